@@ -1,0 +1,3 @@
+import { libraryBuild } from '../../scripts/libraryBuild.mjs';
+
+export default libraryBuild(import.meta.dirname);

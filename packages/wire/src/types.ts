@@ -1,0 +1,42 @@
+/** One bucket as its subject sees it. Times are epoch milliseconds on the server's clock. */
+export type ChargeState<Id extends string = string> = {
+  id: Id;
+  label: string;
+  group: string;
+  /** What can be spent now. Never below 0; above `max` after a grant. */
+  current: number;
+  max: number;
+  /** Gained at each interval. Of a window: its maximum. */
+  rechargeAmount: number;
+  /** Of a window: its length. */
+  rechargeIntervalMs: number;
+  rechargeIntervalHours: number;
+  /** When the current interval or window ends; null when full. */
+  nextRechargeAt: number | null;
+  /** Null when full. */
+  fullAt: number | null;
+  /** Only while a token bucket is in debt: what must recharge before `current` rises. */
+  debt?: number;
+  /** Only on a sliding window that is not full: what the window that ends at `nextRechargeAt` and the one before it hold. */
+  sliding?: { used: number; previous: number };
+};
+
+/** Every pool's state for one caller, and the server's time when it was read. */
+export type ChargeStatus<Id extends string = string> = { now: number; pools: ChargeState<Id>[] };
+
+/** The bucket is short. The same cost succeeds after `retryAfterMs`, if nothing else is spent. */
+export type OutOfCharge<Id extends string = string> = {
+  code: 'OUT_OF_CHARGE';
+  poolId: Id;
+  label: string;
+  cost: number;
+  remaining: number;
+  max: number;
+  retryAfterMs: number;
+};
+
+/** Why a charge was refused. Waiting never helps `COST_TOO_HIGH`; `CHARGE_UNAVAILABLE` means that the store failed. */
+export type ChargeError<Id extends string = string> =
+  | OutOfCharge<Id>
+  | { code: 'COST_TOO_HIGH'; poolId: Id; label: string; cost: number; max: number }
+  | { code: 'CHARGE_UNAVAILABLE'; retryAfterMs: number };

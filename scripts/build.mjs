@@ -1,0 +1,3 @@
+import { run } from './run.mjs';
+
+run('npx', ['--no', '--', 'turbo', 'run', 'build', ...process.argv.slice(2)]);

@@ -1,0 +1,52 @@
+// Installs what is missing and builds. With --servers, also what the tests and benchmarks run against.
+import { createHash } from 'node:crypto';
+import { existsSync, readFileSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { root, run, succeeds } from './run.mjs';
+
+const servers = process.argv.includes('--servers');
+if (servers) installSystemPackages();
+installNodeModules();
+if (servers) buildSqliteAddon();
+run('node', ['scripts/build.mjs']);
+
+function installNodeModules() {
+  const stamp = join(root, 'node_modules', '.chargepool-lock');
+  const lock = readFileSync(join(root, 'package-lock.json'));
+  const digest = createHash('sha256').update(lock).digest('hex');
+  if (existsSync(stamp) && readFileSync(stamp, 'utf8') === digest) return;
+  // Only better-sqlite3 needs its install script, and the demo should not wait for a compiler.
+  run('npm', ['ci', '--ignore-scripts', '--include=dev', '--loglevel=error']);
+  writeFileSync(stamp, digest);
+}
+
+function buildSqliteAddon() {
+  if (succeeds('node', ['-e', "new (require('better-sqlite3'))(':memory:')"])) return;
+  console.log('Building better-sqlite3. This can take a minute or two.');
+  run('npm', ['rebuild', 'better-sqlite3']);
+}
+
+function installSystemPackages() {
+  const has = (command) => succeeds(command, ['--version']);
+  const present = {
+    'redis-server': has('redis-server') && has('redis-cli'),
+    postgresql: has('initdb') || succeeds('sh', ['-c', 'ls /usr/lib/postgresql/*/bin/initdb']),
+    chromium: has(process.env.CHROMIUM_PATH ?? 'chromium'),
+  };
+  const missing = Object.keys(present).filter((name) => !present[name]);
+  if (missing.length === 0) return;
+
+  console.log(`The tests need ${missing.join(', ')}, which this machine lacks.`);
+  const sudo = process.getuid?.() === 0 ? [] : ['sudo', '-n'];
+  if (!has('apt-get') || (sudo.length > 0 && !succeeds('sudo', ['-n', 'true']))) {
+    console.error(
+      process.platform === 'darwin'
+        ? 'Run: brew install redis postgresql chromium'
+        : `Run: sudo apt-get update && sudo apt-get install -y ${missing.join(' ')}`,
+    );
+    process.exit(1);
+  }
+  const [command, ...apt] = [...sudo, 'env', 'DEBIAN_FRONTEND=noninteractive', 'apt-get', '-qq'];
+  run(command, [...apt, 'update']);
+  run(command, [...apt, 'install', '-y', '--no-install-recommends', ...missing]);
+}

@@ -1,0 +1,88 @@
+import type { ChargeError, ChargeState } from '@chargepool/wire';
+import { checkChoice } from './checkOptions.ts';
+import type { HeaderFormat } from './types.ts';
+
+export const HTTP_STATUS: Record<ChargeError['code'], number> = {
+  OUT_OF_CHARGE: 429,
+  COST_TOO_HIGH: 400,
+  CHARGE_UNAVAILABLE: 503,
+};
+
+/** The largest integer of a structured field. */
+const MAX_INTEGER = 999_999_999_999_999;
+
+export function headerFormats(option: HeaderFormat | readonly HeaderFormat[] | undefined): HeaderFormat[] {
+  const formats = [option ?? []].flat();
+  for (const format of formats)
+    checkChoice('headers', format, ['x-ratelimit', 'draft-6', 'draft-7', 'draft-8']);
+  if (formats.filter((format) => format !== 'x-ratelimit').length > 1) {
+    throw new TypeError('headers can name only one draft: they all define RateLimit-Policy.');
+  }
+  return formats;
+}
+
+/** `Retry-After` for a refusal that waiting can help, and the rate limit headers of the chosen formats. */
+export function chargeHeaders(
+  formats: readonly HeaderFormat[],
+  pools: readonly ChargeState[],
+  now: number,
+  error?: ChargeError,
+): Record<string, string> {
+  const headers: Record<string, string> = {};
+  if (error && 'retryAfterMs' in error) headers['Retry-After'] = `${seconds(error.retryAfterMs)}`;
+  if (formats.length === 0 || pools.length === 0) return headers;
+
+  const quotas = pools.map((state) => {
+    // Of the pool that refused, the reset is the retry time, so that the two headers agree.
+    const resetMs =
+      error?.code === 'OUT_OF_CHARGE' && error.poolId === state.id
+        ? error.retryAfterMs
+        : (state.fullAt ?? now) - now;
+    const window = seconds(Math.ceil(state.max / state.rechargeAmount) * state.rechargeIntervalMs);
+    return { state, limit: Math.floor(state.max), remaining: Math.floor(state.current), resetMs, window };
+  });
+  // The formats that describe one quota get the pool that refused, else the emptiest.
+  const { limit, remaining, resetMs, window } =
+    quotas.find(({ state }) => error && 'poolId' in error && error.poolId === state.id) ??
+    quotas.reduce((a, b) => (b.state.current / b.state.max < a.state.current / a.state.max ? b : a));
+
+  for (const format of formats) {
+    if (format === 'x-ratelimit') {
+      headers['X-RateLimit-Limit'] = `${limit}`;
+      headers['X-RateLimit-Remaining'] = `${remaining}`;
+      headers['X-RateLimit-Reset'] = `${seconds(now + resetMs)}`;
+    } else if (format === 'draft-8') {
+      headers.RateLimit = quotas
+        .map((q) => `${quoted(q.state.id)};r=${q.remaining};t=${seconds(q.resetMs)}`)
+        .join(', ');
+      headers['RateLimit-Policy'] = quotas
+        .map((q) => `${quoted(q.state.id)};q=${q.limit};w=${q.window}`)
+        .join(', ');
+    } else {
+      headers['RateLimit-Policy'] = `${limit};w=${window}`;
+      if (format === 'draft-7') {
+        headers.RateLimit = `limit=${limit}, remaining=${remaining}, reset=${seconds(resetMs)}`;
+      } else {
+        headers['RateLimit-Limit'] = `${limit}`;
+        headers['RateLimit-Remaining'] = `${remaining}`;
+        headers['RateLimit-Reset'] = `${seconds(resetMs)}`;
+      }
+    }
+  }
+  return headers;
+}
+
+function seconds(ms: number): number {
+  return Math.min(MAX_INTEGER, Math.max(0, Math.ceil(ms / 1000)));
+}
+
+/** A structured-field string holds printable ASCII only, so anything else, and `%`, is percent-encoded UTF-8. */
+function quoted(text: string): string {
+  const ascii = text.replace(/[^ -$&-~]+/g, (run) =>
+    Array.from(
+      new TextEncoder().encode(run),
+      (byte) => `%${byte.toString(16).toUpperCase().padStart(2, '0')}`,
+    ).join(''),
+  );
+  return `"${ascii.replace(/["\\]/g, '\\$&')}"`;
+}

@@ -1,0 +1,31 @@
+import { show } from '../system/show.ts';
+import type { Caller, Subject } from '../system/types.ts';
+import type { Awaitable, Identify } from './types.ts';
+
+export function identifyCaller<Source>(
+  identify: Identify<Source> | undefined,
+  source: Source,
+): Awaitable<Caller> {
+  const identity = identify?.(source);
+  return isThenable(identity) ? Promise.resolve(identity).then(toCaller) : toCaller(identity);
+}
+
+function isThenable(value: unknown): value is Promise<unknown> {
+  return typeof (value as Promise<unknown> | null | undefined)?.then === 'function';
+}
+
+function toCaller(identity: Subject | Caller): Caller {
+  if (typeof identity !== 'object' || identity === null) return { subject: identity };
+  const { subject, tier, limits } = identity;
+  // A whole user record would otherwise put everybody in the shared bucket, in silence.
+  const stranger =
+    'subject' in identity
+      ? undefined
+      : Object.keys(identity).find((key) => key !== 'tier' && key !== 'limits');
+  if (stranger !== undefined) {
+    throw new TypeError(
+      `identify must return a subject or { subject, tier, limits }, not an object with ${show(stranger)}.`,
+    );
+  }
+  return { subject, tier, limits };
+}

@@ -1,0 +1,68 @@
+import { type DocumentNode, GraphQLError, type GraphQLSchema, parse } from 'graphql';
+import type { PlanSettings } from './pricing/compilePlan.ts';
+import { Pricer, planSettings } from './pricing/Pricer.ts';
+
+/** Options of `estimateCost`. */
+export interface EstimateCostOptions extends Partial<PlanSettings> {
+  schema: GraphQLSchema;
+  /** Pass the same parsed document again and its compiled price is reused. */
+  document: DocumentNode | string;
+  variables?: Readonly<Record<string, unknown>> | null | undefined;
+  operationName?: string | null | undefined;
+  /** The pool of everything that names none. */
+  pool?: string | undefined;
+}
+
+const MAX_PRICERS = 16;
+const pricers = new WeakMap<
+  GraphQLSchema,
+  { pool: string | undefined; settings: PlanSettings; pricer: Pricer }[]
+>();
+
+/**
+ * The price of an operation by pool, without `minCost` and without zero amounts. Throws the GraphQLError that
+ * the plugin would answer with.
+ *
+ * @example
+ * estimateCost({ schema, document, variables, pool: 'api' }); // { api: 41, ai: 5 }
+ */
+export function estimateCost(options: EstimateCostOptions): Record<string, number> {
+  const { document, operationName, variables } = options;
+  const pricer = pricerFor(options);
+  const priced = pricer.price(
+    typeof document === 'string' ? parse(document) : document,
+    operationName,
+    variables,
+  );
+  if (priced === undefined) {
+    throw new GraphQLError(
+      operationName
+        ? `The schema can run no operation named "${operationName}".`
+        : 'Give the operationName of an operation that the schema can run.',
+    );
+  }
+  if ('errors' in priced) throw priced.errors[0];
+  const costs: Record<string, number> = {};
+  pricer.table.pools.forEach((id, place) => {
+    if (id !== undefined && priced.estimate[place]! > 0) costs[id] = priced.estimate[place]! / 1000;
+  });
+  return costs;
+}
+
+function pricerFor(options: EstimateCostOptions): Pricer {
+  const { schema, pool } = options;
+  const settings = planSettings(options);
+  const known = pricers.get(schema) ?? [];
+  const match = known.find(
+    (other) =>
+      other.pool === pool &&
+      other.settings.defaultListSize === settings.defaultListSize &&
+      other.settings.maxFields === settings.maxFields &&
+      other.settings.maxDepth === settings.maxDepth &&
+      other.settings.maxWork === settings.maxWork,
+  );
+  if (match) return match.pricer;
+  const pricer = new Pricer(schema, { pool }, settings);
+  pricers.set(schema, [{ pool, settings, pricer }, ...known.slice(0, MAX_PRICERS - 1)]);
+  return pricer;
+}

@@ -1,0 +1,179 @@
+import {
+  type GraphQLField,
+  type GraphQLInputObjectType,
+  type GraphQLNamedType,
+  type GraphQLObjectType,
+  type GraphQLSchema,
+  type GraphQLType,
+  getNamedType,
+  isAbstractType,
+  isInputObjectType,
+  isLeafType,
+  isListType,
+  isWrappingType,
+  SchemaMetaFieldDef,
+  TypeMetaFieldDef,
+} from 'graphql';
+import { type Amounts, isZero, raiseTo } from './amounts.ts';
+import type { SchemaElement } from './directives.ts';
+import type { ListSize } from './listSize.ts';
+import { type Annotations, type PoolChoice, readAnnotations } from './readAnnotations.ts';
+
+type Field = GraphQLField<unknown, unknown>;
+
+/** An argument or input field that can add to a price. */
+export interface InputPrice {
+  readonly name: string;
+  readonly weight: Amounts;
+  readonly objectType: GraphQLInputObjectType | undefined;
+}
+
+/** An output type. */
+export interface TypePrice {
+  readonly type: GraphQLNamedType;
+  readonly weight: Amounts;
+  readonly isLeaf: boolean;
+  /** Filled in as fields are asked for. */
+  readonly fields: Map<string, FieldPrice | undefined>;
+  possibleTypes?: TypePrice[];
+}
+
+/** A field of an object type, with what it inherits from interfaces. */
+export interface FieldPrice {
+  readonly coordinate: string;
+  readonly definition: Field;
+  readonly weight: Amounts;
+  readonly args: readonly InputPrice[];
+  readonly listSize: ListSize | undefined;
+  readonly listDepth: number;
+  readonly returns: TypePrice;
+  /** Introspection and `chargeStatus`, which cost nothing however much they select. */
+  readonly free: boolean;
+  /** A leaf that adds nothing, whatever its arguments. */
+  readonly weightless: boolean;
+}
+
+/** The prices in one schema. It checks all directives at once, and works out each type and field on first use. */
+export class PriceTable {
+  readonly schema: GraphQLSchema;
+  readonly pools: Annotations['pools'];
+  readonly zero: Amounts;
+  readonly #one: Amounts;
+  readonly #annotations: Annotations;
+  readonly #types = new Map<GraphQLNamedType, TypePrice>();
+  readonly #inputs = new Map<GraphQLInputObjectType, { weight: Amounts; fields: InputPrice[] }>();
+
+  constructor(schema: GraphQLSchema, choice: PoolChoice) {
+    this.schema = schema;
+    this.#annotations = readAnnotations(schema, choice);
+    this.pools = this.#annotations.pools;
+    this.zero = this.pools.map(() => 0);
+    this.#one = this.inDefaultPool(1);
+  }
+
+  inDefaultPool(charges: number): Amounts {
+    return this.pools.map((_, place) => (place === 0 ? charges * 1000 : 0));
+  }
+
+  type(type: GraphQLNamedType): TypePrice {
+    let price = this.#types.get(type);
+    if (price === undefined) {
+      const isLeaf = isLeafType(type);
+      const weight = this.#annotations.weights.get(type) ?? (isLeaf ? this.zero : this.#one);
+      price = { type, weight, isLeaf, fields: new Map() };
+      this.#types.set(type, price);
+    }
+    return price;
+  }
+
+  /** The object types that a value of a composite type can have. */
+  possibleTypes(price: TypePrice): TypePrice[] {
+    const { type } = price;
+    price.possibleTypes ??= isAbstractType(type)
+      ? this.schema.getPossibleTypes(type).map((t) => this.type(t))
+      : [price];
+    return price.possibleTypes;
+  }
+
+  /** Undefined for a field that the type lacks. The executor skips those. */
+  field(parent: TypePrice, name: string): FieldPrice | undefined {
+    let price = parent.fields.get(name);
+    if (price === undefined) {
+      price = this.#priceField(parent.type as GraphQLObjectType, name);
+      if (price) parent.fields.set(name, price);
+    }
+    return price;
+  }
+
+  input(type: GraphQLInputObjectType): { weight: Amounts; fields: InputPrice[] } {
+    let price = this.#inputs.get(type);
+    if (price === undefined) {
+      const fields = Object.values(type.getFields()).flatMap((field) => this.#priceInput(field, []));
+      price = { weight: this.#annotations.weights.get(type) ?? this.#one, fields };
+      this.#inputs.set(type, price);
+    }
+    return price;
+  }
+
+  #priceField(parent: GraphQLObjectType, name: string): FieldPrice | undefined {
+    const isRoot = parent === this.schema.getQueryType();
+    const meta = isRoot
+      ? [SchemaMetaFieldDef, TypeMetaFieldDef].find((field) => field.name === name)
+      : undefined;
+    const definition: Field | undefined = meta ?? parent.getFields()[name];
+    if (definition === undefined) return undefined;
+
+    const inherited = parent.getInterfaces().flatMap((type) => type.getFields()[name] ?? []);
+    const weight = this.#weight(definition, inherited);
+    const args = definition.args.flatMap((arg) =>
+      this.#priceInput(
+        arg,
+        inherited.flatMap((field) => field.args.filter((other) => other.name === arg.name)),
+      ),
+    );
+    const listSize = [definition, ...inherited]
+      .map((field) => this.#annotations.listSizes.get(field))
+      .find(Boolean);
+    const returns = this.type(getNamedType(definition.type));
+    return {
+      coordinate: `${parent.name}.${name}`,
+      definition,
+      weight,
+      args,
+      listSize,
+      listDepth: listDepth(definition.type),
+      returns,
+      free: meta !== undefined || (isRoot && name === 'chargeStatus' && returns.type.name === 'ChargeStatus'),
+      weightless:
+        returns.isLeaf && isZero(weight) && isZero(returns.weight) && args.length === 0 && !listSize,
+    };
+  }
+
+  #priceInput(
+    input: SchemaElement & { name: string; type: GraphQLType },
+    inherited: SchemaElement[],
+  ): InputPrice[] {
+    const weight = this.#weight(input, inherited);
+    const type = getNamedType(input.type);
+    const objectType = isInputObjectType(type) ? type : undefined;
+    return objectType || !isZero(weight) ? [{ name: input.name, weight, objectType }] : [];
+  }
+
+  /** The element's own weight; else, in each pool, the highest among its interfaces. */
+  #weight(element: SchemaElement, inherited: SchemaElement[]): Amounts {
+    const { weights } = this.#annotations;
+    const own = weights.get(element);
+    if (own) return own;
+    const [first, ...others] = inherited
+      .map((other) => weights.get(other))
+      .filter((weight) => weight !== undefined);
+    if (!first) return this.zero;
+    const highest = [...first];
+    for (const other of others) raiseTo(highest, other);
+    return highest;
+  }
+}
+
+function listDepth(type: GraphQLType): number {
+  return isWrappingType(type) ? Number(isListType(type)) + listDepth(type.ofType) : 0;
+}

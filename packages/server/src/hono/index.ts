@@ -1,0 +1,1 @@
+export { charge } from './charge.ts';

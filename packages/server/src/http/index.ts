@@ -1,0 +1,1 @@
+export { type ClientIpOptions, clientIp } from './clientIp.ts';

@@ -1,0 +1,1 @@
+export { chargeMetrics } from './chargeMetrics.ts';

@@ -1,0 +1,2 @@
+export { type PostgresStoreOptions, postgresSchema } from './postgresSchema.ts';
+export { postgresStore } from './postgresStore.ts';

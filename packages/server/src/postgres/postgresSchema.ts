@@ -1,0 +1,30 @@
+import { quoteName, type SqlStoreOptions, tableNames } from '../sql/table.ts';
+
+/** Options of `postgresStore`. */
+export interface PostgresStoreOptions extends SqlStoreOptions {
+  /** The schema that holds the table. Default: by the connection's search path. */
+  schema?: string;
+  /** Faster writes, but a crash of PostgreSQL refills every bucket, and replicas get none. Default false. */
+  unlogged?: boolean;
+}
+
+/**
+ * The SQL that creates the table of `postgresStore`.
+ *
+ * @example
+ * await pool.query(postgresSchema({ unlogged: true }));
+ */
+export function postgresSchema(options: Omit<PostgresStoreOptions, 'createTable'> = {}): string {
+  const table = qualifiedTable(options);
+  return `CREATE ${options.unlogged ? 'UNLOGGED ' : ''}TABLE IF NOT EXISTS ${table} (
+  key text COLLATE "C" PRIMARY KEY,
+  value text NOT NULL,
+  expires_at bigint
+);
+CREATE INDEX IF NOT EXISTS ${tableNames(options.table).index} ON ${table} (expires_at);
+`;
+}
+
+export function qualifiedTable({ schema, table }: PostgresStoreOptions): string {
+  return (schema === undefined ? '' : `${quoteName(schema)}.`) + tableNames(table).table;
+}

@@ -1,0 +1,52 @@
+import { sha1 } from '@noble/hashes/legacy.js';
+import { bytesToHex, utf8ToBytes } from '@noble/hashes/utils.js';
+import type { Driver } from './drivers.ts';
+import { errorCode } from './errorCode.ts';
+import { SCRIPT } from './script.ts';
+
+export type RunScript = (keys: string[], args: string[]) => Promise<unknown>;
+
+/** Without this first line Upstash locks the whole database for a script. Redis rejects it. */
+const KEY_LOCKING = '#!lua flags=allow-key-locking';
+
+/** Runs the script by EVALSHA, by EVAL when the server has lost it, and with key locking until that is rejected. */
+export function scriptRunner(driver: Driver): RunScript {
+  let script = variant(KEY_LOCKING + SCRIPT);
+  const keyLocking = script;
+
+  async function recover(
+    error: unknown,
+    tried: typeof script,
+    keys: string[],
+    args: string[],
+  ): Promise<unknown> {
+    try {
+      if (errorCode(error) !== 'NOSCRIPT') throw error;
+      return await driver.eval(tried.source, keys, args);
+    } catch (cause) {
+      if (tried !== keyLocking || !rejectsFlag(cause)) throw cause;
+      if (script === keyLocking) script = variant(SCRIPT);
+      return run(keys, args);
+    }
+  }
+
+  function run(keys: string[], args: string[]): Promise<unknown> {
+    const tried = script;
+    const reply = driver.evalSha
+      ? driver.evalSha(tried.sha, keys, args)
+      : driver.eval(tried.source, keys, args);
+    return Promise.resolve(reply).catch((error) => recover(error, tried, keys, args));
+  }
+
+  return run;
+}
+
+function variant(source: string): { source: string; sha: string } {
+  return { source, sha: bytesToHex(sha1(utf8ToBytes(source))) };
+}
+
+/** Redis 7 complains of the flag; older servers cannot compile a first line that starts with `#`. */
+function rejectsFlag(error: unknown): boolean {
+  const [complaint] = String(error instanceof Error ? error.message : error).split(', command was:');
+  return /shebang|flag|compil|unexpected symbol|syntax/i.test(complaint!);
+}

@@ -1,0 +1,18 @@
+import type { Outcome } from './types.ts';
+
+/** A store's failure after which the step may or may not have run. */
+export class UncertainError extends Error {
+  override readonly name = 'UncertainError';
+  /** Resolves once the store has found out: to the outcome if the step ran. It never rejects. */
+  readonly outcome: Promise<Outcome | undefined>;
+
+  constructor(cause: unknown, outcome: Promise<Outcome | undefined>) {
+    super('The store did not say whether the step ran.', { cause });
+    this.outcome = outcome;
+  }
+}
+
+/** By name, because a program can load the ESM and the CommonJS build side by side. */
+export function isUncertain(error: unknown): error is UncertainError {
+  return error instanceof Error && error.name === 'UncertainError';
+}

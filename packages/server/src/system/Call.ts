@@ -1,0 +1,19 @@
+import { Step } from '../store/Step.ts';
+import type { Entry, StepKind } from '../store/types.ts';
+import type { Pool } from './config.ts';
+import type { Subject } from './types.ts';
+
+/** A step, with what the system must remember about it until the store has answered. */
+export class Call extends Step<Pool> {
+  declare readonly subject: Subject;
+  /** `performance.now()` when it was sent; NaN if it was not, or if nobody is listening. */
+  declare sentAt: number;
+  declare cacheVersion: number;
+
+  constructor(kind: StepKind, now: number, entries: readonly Entry<Pool>[], subject: Subject) {
+    super(kind, now, entries);
+    this.subject = subject;
+    this.sentAt = NaN;
+    this.cacheVersion = 0;
+  }
+}

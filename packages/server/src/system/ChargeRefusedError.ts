@@ -1,0 +1,42 @@
+import { type ChargeError, formatRetryTime } from '@chargepool/wire';
+
+/**
+ * A refusal as an exception: what reads, `topOff` and `grantCharge` reject with when the store fails, and the
+ * `cause` of a refused tRPC call. Its message is safe to show to a client.
+ *
+ * @example
+ * if (error instanceof ChargeRefusedError) console.log(error.charge.code);
+ */
+export class ChargeRefusedError extends Error {
+  override readonly name = 'ChargeRefusedError';
+  readonly code: ChargeError['code'];
+  readonly charge: ChargeError;
+
+  constructor(charge: ChargeError) {
+    super(messageOf(charge));
+    this.code = charge.code;
+    this.charge = charge;
+  }
+}
+
+/** The refusal inside a `ChargeRefusedError`. By name, because the ESM and CommonJS builds can both be loaded. */
+export function refusalIn(error: unknown): ChargeError | undefined {
+  return error instanceof Error && error.name === 'ChargeRefusedError'
+    ? (error as ChargeRefusedError).charge
+    : undefined;
+}
+
+export function unavailable(): ChargeError {
+  return { code: 'CHARGE_UNAVAILABLE', retryAfterMs: 1000 };
+}
+
+export function messageOf(error: ChargeError): string {
+  switch (error.code) {
+    case 'OUT_OF_CHARGE':
+      return `Out of charge for ${error.label}. Try again in ${formatRetryTime(error.retryAfterMs)}.`;
+    case 'COST_TOO_HIGH':
+      return `This costs ${error.cost}, but the limit for ${error.label} is ${error.max}.`;
+    case 'CHARGE_UNAVAILABLE':
+      return `The service is unavailable. Try again in ${formatRetryTime(error.retryAfterMs)}.`;
+  }
+}

@@ -1,0 +1,88 @@
+import type { ChargeError } from '@chargepool/wire';
+import type { Step } from '../store/Step.ts';
+import type { Outcome } from '../store/types.ts';
+import type { Call } from './Call.ts';
+import type { ChargeConfig, ChargeEvent, Costs } from './types.ts';
+
+const WARNING_INTERVAL_MS = 10_000;
+
+/** A step that takes back a late charge has no call behind it. */
+type Origin = Partial<Pick<Call, 'subject' | 'sentAt'>>;
+
+/** Tells `onEvent` and the log what happened. Nothing that they do reaches a request. */
+export class Reporter {
+  readonly #onEvent: ChargeConfig['onEvent'];
+  readonly #warn: ChargeConfig['warn'];
+  readonly #warnedAt = new Map<string, number>();
+
+  constructor({ onEvent, warn = (message) => console.warn(message) }: ChargeConfig) {
+    this.#onEvent = onEvent;
+    this.#warn = warn;
+  }
+
+  sending(call: Call): void {
+    if (this.#onEvent) call.sentAt = performance.now();
+  }
+
+  charged(call: Call, outcome: Outcome): void {
+    if (this.#onEvent) this.#emit({ type: 'charged', costs: costsOf(call, outcome.short), ...common(call) });
+  }
+
+  refused(call: Call, error: ChargeError, dryRun: boolean): void {
+    if (!this.#onEvent) return;
+    this.#emit({ type: 'refused', costs: costsOf(call), error: { ...error }, dryRun, ...common(call) });
+    // The `charged` event that may follow a dry run is for the same trip.
+    call.sentAt = NaN;
+  }
+
+  settled(charge: Call, { short }: Outcome, actual: number[], settle: Call): void {
+    if (!this.#onEvent) return;
+    this.#emit({
+      type: 'settled',
+      costs: costsOf(charge, short),
+      actual: costsOf(charge, short, actual),
+      ...common(settle),
+    });
+  }
+
+  storeError(step: Step & Origin, cause: unknown): void {
+    this.#warning('The store failed', cause);
+    if (!this.#onEvent) return;
+    const poolIds = step.entries.map(({ pool }) => pool.id);
+    this.#emit({ type: 'store-error', operation: step.kind, poolIds, cause, ...common(step) });
+  }
+
+  #emit(event: ChargeEvent): void {
+    try {
+      const result = this.#onEvent!(event);
+      if (result instanceof Promise) result.catch((cause) => this.#warning('onEvent failed', cause));
+    } catch (cause) {
+      this.#warning('onEvent failed', cause);
+    }
+  }
+
+  #warning(what: string, cause: unknown): void {
+    const now = performance.now();
+    if (!this.#warn || now - (this.#warnedAt.get(what) ?? -Infinity) < WARNING_INTERVAL_MS) return;
+    this.#warnedAt.set(what, now);
+    try {
+      const reason = String(cause).replace(/\s+/g, ' ').slice(0, 300);
+      this.#warn(`[chargepool] ${what}: ${reason} (repeats are not logged for 10 s)`);
+    } catch {
+      // A broken logger leaves nowhere to report to.
+    }
+  }
+}
+
+/** The step's amounts, or `amounts` in their place, without the dry runs that were `short` and so paid nothing. */
+function costsOf({ entries }: Step, short?: readonly number[], amounts?: readonly number[]): Costs {
+  const costs: Costs = {};
+  entries.forEach((entry, i) => {
+    if (!short?.includes(i)) costs[entry.pool.id] = (amounts?.[i] ?? entry.amount) / 1000;
+  });
+  return costs;
+}
+
+function common({ subject, sentAt = NaN }: Origin): Pick<ChargeEvent, 'subject' | 'storeMs'> {
+  return { subject, storeMs: Number.isNaN(sentAt) ? undefined : performance.now() - sentAt };
+}

@@ -1,0 +1,2 @@
+export { type ManualClock, manualClock } from './manualClock.ts';
+export { type ConformanceCase, storeConformance } from './storeConformance.ts';

@@ -1,0 +1,160 @@
+import { createChargeSystem } from '../createChargeSystem.ts';
+import type { ChargeStore } from '../store/contract.ts';
+import type { ChargeEngine, ChargeReceipt, PoolConfig } from '../system/types.ts';
+import { type ManualClock, manualClock } from './manualClock.ts';
+import { type Move, type Timeline, timelines } from './timelines.ts';
+
+/** One test of a store. `run` rejects, saying what differed, if the store fails it. */
+export interface ConformanceCase {
+  name: string;
+  run(): Promise<void>;
+}
+
+type Harness = { charges: ChargeEngine; clock: ManualClock };
+
+/**
+ * The tests that every store must pass, for any test runner. Each case uses keys of its own, so `createStore`
+ * may return the same store every time.
+ *
+ * @example
+ * for (const { name, run } of storeConformance(() => mongoStore(collection))) test(name, run);
+ */
+export function storeConformance(createStore: () => ChargeStore | Promise<ChargeStore>): ConformanceCase[] {
+  function conformanceCase(
+    name: string,
+    pools: PoolConfig[],
+    body: (harness: Harness) => Promise<void>,
+  ): ConformanceCase {
+    async function run(): Promise<void> {
+      const clock = manualClock();
+      const failures: unknown[] = [];
+      const charges = createChargeSystem({
+        pools,
+        clock,
+        store: await createStore(),
+        keyPrefix: `conformance:${crypto.randomUUID()}:`,
+        timeoutMs: 30_000,
+        warn: false,
+        onEvent: (event) => event.type === 'store-error' && failures.push(event.cause),
+      });
+      const [result] = await Promise.allSettled([body({ charges, clock })]);
+      // The store's own error says more than the wrong result that follows from it.
+      if (failures.length > 0) throw failures[0];
+      if (result.status === 'rejected') throw result.reason;
+    }
+    return { name, run };
+  }
+
+  const hourly = { rechargeInterval: '1h' };
+  return [
+    ...timelines.map((timeline) =>
+      conformanceCase(timeline.name, timeline.pools, (harness) => play(timeline, harness)),
+    ),
+    conformanceCase(
+      'concurrent charges admit exactly the budget',
+      [{ id: 'a', maxCharges: 50, ...hourly }],
+      admitsTheBudget,
+    ),
+    conformanceCase(
+      'concurrent charges on two pools, in either order, are all or none',
+      [
+        { id: 'a', maxCharges: 100, ...hourly },
+        { id: 'b', maxCharges: 15, ...hourly },
+      ],
+      chargesAllOrNone,
+    ),
+    conformanceCase(
+      'different subjects have different buckets',
+      [{ id: 'a', maxCharges: 1, ...hourly }],
+      keepsSubjectsApart,
+    ),
+  ];
+}
+
+async function play({ moves }: Timeline, { charges, clock }: Harness): Promise<void> {
+  const start = clock();
+  const receipts: ChargeReceipt[] = [];
+
+  async function make(move: Move): Promise<object> {
+    const caller = { subject: 'someone', ...move.as };
+    const pool = move.pool ?? 'a';
+    if (move.charge !== undefined) {
+      const result = await charges.consumeCharge(
+        typeof move.charge === 'number' ? { [pool]: move.charge } : move.charge,
+        caller,
+      );
+      if (!result.ok) return result;
+      receipts.push(result);
+    }
+    if (move.settle !== undefined) await receipts.at(move.of ?? -1)!.settle(move.settle);
+    if (move.grant !== undefined) await charges.grantCharge(pool, move.grant, caller);
+    if (move.topOff) await charges.topOff(pool, caller);
+    const state = await charges.getChargeState(pool, caller);
+    const since = (time: number | null) => time && time - start;
+    return { ...state, nextRechargeAt: since(state.nextRechargeAt), fullAt: since(state.fullAt) };
+  }
+
+  for (const [index, [time, move, expected]] of moves.entries()) {
+    clock.set(start + time);
+    expectFields(await make(move), expected, `Move ${index + 1}, ${JSON.stringify(move)} at ${time} ms`);
+  }
+}
+
+async function admitsTheBudget({ charges }: Harness): Promise<void> {
+  const results = await Promise.all(
+    Array.from({ length: 40 }, () => charges.consumeCharge('a', { cost: 3 })),
+  );
+  const { current } = await charges.getChargeState('a');
+  expectFields(
+    { admitted: results.filter(({ ok }) => ok).length, current },
+    { admitted: 16, current: 2 },
+    '40 charges of 3',
+  );
+}
+
+async function chargesAllOrNone({ charges }: Harness): Promise<void> {
+  await Promise.all(
+    Array.from({ length: 30 }, (_, i) => charges.consumeCharge(i % 2 ? { a: 2, b: 1 } : { b: 1, a: 2 })),
+  );
+  const [a, b] = await charges.getAllChargeStates();
+  expectFields({ a: a?.current, b: b?.current }, { a: 70, b: 0 }, '30 charges of { a: 2, b: 1 }');
+}
+
+async function keepsSubjectsApart({ charges }: Harness): Promise<void> {
+  const long = 'x'.repeat(10_000);
+  const subjects = [
+    ...[
+      '',
+      'a',
+      'A',
+      'a ',
+      'a:a',
+      'a}:a',
+      '{a}',
+      '%007b',
+      '{',
+      "'; --",
+      '"',
+      '\\',
+      '\0',
+      '\n',
+      '|',
+      '1',
+      '1.0',
+      '01',
+    ],
+    ...['\u00e9', 'e\u0301', '\ud800', '\ud801', '\ufffd', '😀', '__proto__', 'null', `${long}1`, `${long}2`],
+  ];
+  for (const ok of [true, false]) {
+    for (const subject of subjects) {
+      const what = `${ok ? 'First' : 'Second'} charge of ${JSON.stringify(subject.slice(-20))}`;
+      expectFields(await charges.consumeCharge('a', { subject }), { ok }, what);
+    }
+  }
+}
+
+function expectFields(actual: object, expected: object, what: string): void {
+  if (Object.entries(expected).every(([name, value]) => (actual as Record<string, unknown>)[name] === value))
+    return;
+  throw new Error(`${what}: expected ${JSON.stringify(expected)}, got ${JSON.stringify(actual)}.`);
+}

@@ -1,0 +1,59 @@
+import type { ChargeState } from '@chargepool/wire';
+import { checkOptions } from '../adapter/checkOptions.ts';
+import { createTariff, refundsOn } from '../adapter/createTariff.ts';
+import { identifyCaller } from '../adapter/identifyCaller.ts';
+import { skippedReceipt } from '../adapter/skippedReceipt.ts';
+import type { Port } from '../system/port.ts';
+import type { ChargeReceipt, Costs } from '../system/types.ts';
+import { type Chain, chainOf, extendChain } from './chain.ts';
+import { PRICE } from './priceList.ts';
+import { toTRPCError } from './toTRPCError.ts';
+import type { ProcedureCall, TRPCChargeOptions } from './types.ts';
+import { watchStream } from './watchStream.ts';
+
+/** The buckets that each call met, for `responseMeta`. A call is known by its `getRawInput`. */
+export type Ledger = WeakMap<object, { pools: ChargeState[] }[]>;
+
+type Result = { ok: true; data: unknown } | { ok: false };
+
+interface MiddlewareCall extends ProcedureCall<{ charge?: unknown }, unknown> {
+  getRawInput: object;
+  next(options: { ctx: { charge: ChargeReceipt } }): Promise<Result>;
+}
+
+export function chargeMiddleware(
+  port: Port,
+  pools: string | Costs,
+  options: TRPCChargeOptions<unknown, unknown> &
+    Required<Pick<TRPCChargeOptions<unknown, unknown>, 'identify'>>,
+  ledger: Ledger | undefined,
+): (call: MiddlewareCall) => Promise<Result> {
+  checkOptions('charge', options, ['cost', 'refund', 'skip', 'identify']);
+  const tariff = createTariff(port, pools, options);
+  const identify = (call: MiddlewareCall) => options.identify(call.ctx, call);
+
+  async function middleware(call: MiddlewareCall): Promise<Result> {
+    const earlier: Chain | undefined = chainOf(call.ctx?.charge, call.getRawInput);
+    const receipt =
+      options.skip && (await options.skip(call))
+        ? skippedReceipt()
+        : await port.charge(await tariff.costs(call), await identifyCaller(identify, call));
+    ledger?.set(call.getRawInput, [...(ledger.get(call.getRawInput) ?? []), receipt]);
+    if (!receipt.ok) {
+      await Promise.all(earlier?.receipts.map((paid) => paid.refund()) ?? []);
+      throw toTRPCError(receipt.error);
+    }
+
+    const charge = extendChain(earlier, receipt, Object.keys(tariff.listed), call.getRawInput);
+    const result = await call.next({ ctx: { charge } });
+    if (tariff.refund === 'never') return result;
+    const finish = async (failed: boolean) => {
+      if (refundsOn(tariff.refund, failed)) await receipt.refund();
+    };
+    const stream = result.ok ? watchStream(result.data, finish) : undefined;
+    if (stream) return { ...result, data: stream } as Result;
+    await finish(!result.ok);
+    return result;
+  }
+  return Object.assign(middleware, { [PRICE]: tariff.listed });
+}

@@ -1,0 +1,98 @@
+import fc from 'fast-check';
+import { expect, test } from 'vitest';
+import { createChargeSystem } from '../src/index.ts';
+import { manualClock, storeConformance } from '../src/testing/index.ts';
+import { createModel } from './model.ts';
+
+const amount = (max) =>
+  fc.oneof(
+    fc.integer({ min: 1, max }),
+    fc.integer({ min: 1, max: max * 1000 }).map((n) => n / 1000),
+  );
+const cost = fc.oneof({ weight: 6, arbitrary: amount(8) }, fc.constant(0), amount(30));
+const id = fc.constantFrom('a', 'b', 'c');
+const subject = fc.constantFrom('ann', 'bob');
+
+const pool = (name) =>
+  fc
+    .tuple(
+      fc.record({ maxCharges: amount(20), scope: fc.constantFrom('subject', 'global') }),
+      fc.oneof(
+        fc.record({
+          rechargeInterval: fc.constantFrom(0.25, 7, 333.5, 1000),
+          rechargeAmount: fc.constantFrom(0.3, 1, 4),
+        }),
+        fc.record({
+          algorithm: fc.constantFrom('fixed-window', 'sliding-window'),
+          window: fc.constantFrom(10, 777, 3000),
+        }),
+      ),
+    )
+    .map(([common, own]) => ({ id: name, ...common, ...own }));
+
+const charge = fc.record({ subject, costs: fc.dictionary(id, cost, { minKeys: 1, noNullPrototype: true }) });
+const move = fc.oneof(
+  { weight: 5, arbitrary: charge },
+  {
+    weight: 3,
+    arbitrary: fc.record({
+      wait: fc.oneof(fc.integer({ min: -300, max: 30 }), fc.integer({ min: 0, max: 4000 })),
+    }),
+  },
+  { weight: 3, arbitrary: fc.record({ settle: cost, which: fc.nat(3) }) },
+  fc.record({ subject, id, grant: amount(15) }),
+  fc.record({ subject, topOff: id }),
+);
+
+async function play(charges, clock, moves) {
+  const log = [];
+  const receipts = [];
+  for (const move of moves) {
+    const caller = { subject: move.subject };
+    if (move.costs) {
+      const result = await charges.consumeCharge(move.costs, caller);
+      if (result.ok) receipts.unshift(result);
+      log.push(result.ok || result);
+    }
+    if ('wait' in move) clock.set(clock() + move.wait);
+    if ('settle' in move) await receipts[move.which]?.settle(move.settle);
+    if (move.grant) await charges.grantCharge(move.id, move.grant, caller);
+    if (move.topOff) await charges.topOff(move.topOff, caller);
+    const states = await charges.getAllChargeStates({ subject: move.subject ?? 'ann' });
+    log.push(states.map(({ id, current, fullAt }) => ({ id, current, fullAt })));
+  }
+  return log;
+}
+
+/** What every store must pass: the published conformance suite, and agreement with the reference model. */
+export function storeSuite(getStore, numRuns = 40, { slowClocks = true } = {}) {
+  for (const { name, run } of storeConformance(getStore))
+    test(name, () => expect(run()).resolves.toBeUndefined());
+
+  test('agrees with the reference model', async () => {
+    const scenario = [
+      fc.tuple(pool('a'), pool('b'), pool('c')),
+      fc.array(
+        move.filter(({ wait }) => slowClocks || !(wait < 0)),
+        { minLength: 10, maxLength: 30 },
+      ),
+    ];
+    await fc.assert(
+      fc.asyncProperty(...scenario, async (pools, moves) => {
+        const [clock, modelClock] = [manualClock(), manualClock()];
+        const keyPrefix = `${crypto.randomUUID()}:`;
+        const charges = createChargeSystem({
+          pools,
+          clock,
+          keyPrefix,
+          store: await getStore(),
+          timeoutMs: 30_000,
+        });
+        expect(await play(charges, clock, moves)).toEqual(
+          await play(createModel(pools, modelClock), modelClock, moves),
+        );
+      }),
+      { seed: 2026, numRuns },
+    );
+  });
+}

@@ -1,0 +1,199 @@
+import { getChargeError, onOutOfCharge, type PoolIdOf } from '@chargepool/client';
+import { useChargeStatus } from '@chargepool/client/react';
+import { chargeLink } from '@chargepool/client/trpc';
+import { createChargeSystem } from '@chargepool/server';
+import { charge as expressCharge } from '@chargepool/server/express';
+import { charge as fastifyCharge } from '@chargepool/server/fastify';
+import { chargeStatusResolvers, useCharge } from '@chargepool/server/graphql';
+import { charge as honoCharge } from '@chargepool/server/hono';
+import { clientIp } from '@chargepool/server/http';
+import { chargeMetrics } from '@chargepool/server/otel';
+import { postgresStore } from '@chargepool/server/postgres';
+import { sqliteStore } from '@chargepool/server/sqlite';
+import { createTRPCCharge } from '@chargepool/server/trpc';
+import { MutationCache, QueryCache, useMutation } from '@tanstack/react-query';
+import { createTRPCClient, httpLink, type TRPCClientError } from '@trpc/client';
+import { createTRPCReact } from '@trpc/react-query';
+import { initTRPC } from '@trpc/server';
+import { createHTTPHandler } from '@trpc/server/adapters/standalone';
+import { createTRPCContext } from '@trpc/tanstack-react-query';
+import { Redis as Upstash } from '@upstash/redis';
+import Database from 'better-sqlite3';
+import express from 'express';
+import fastify from 'fastify';
+import { createSchema, createYoga } from 'graphql-yoga';
+import { Hono } from 'hono';
+import { Cluster, Redis } from 'ioredis';
+import { Redis as Valkey } from 'iovalkey';
+import { Pool } from 'pg';
+import { createClient, createCluster } from 'redis';
+import { expectTypeOf, test } from 'vitest';
+import { z } from 'zod';
+
+type Id = 'ai' | 'budget';
+type Context = { user?: { id: string } };
+
+const charges = createChargeSystem({
+  pools: [
+    { id: 'ai', maxCharges: 20, rechargeInterval: '30m' },
+    { id: 'budget', algorithm: 'fixed-window', maxCharges: 5, window: '1d' },
+  ],
+  onEvent: chargeMetrics(),
+});
+const { charge, status, errorFormatter, responseMeta } = createTRPCCharge(charges, {
+  identify: (ctx: Context) => ctx.user?.id,
+});
+const t = initTRPC.context<Context & { db: 'db' }>().create({ errorFormatter });
+const router = t.router({
+  ask: t.procedure.use(charge('ai')).mutation(() => 'hi'),
+  charges: t.procedure.query(status),
+});
+type Router = typeof router;
+
+test('a misspelt pool does not compile', () => {
+  // @ts-expect-error
+  charges.consumeCharge('al');
+  // @ts-expect-error
+  charges.consumeCharge({ ai: 1, budgte: 1 });
+  // @ts-expect-error
+  charges.getChargeState('ai', { limits: { al: {} } });
+  // @ts-expect-error
+  charges.withCharge('al', () => new Response());
+  // @ts-expect-error
+  t.procedure.use(charge('al'));
+  // @ts-expect-error
+  useCharge(charges, { pool: 'al' });
+  // @ts-expect-error
+  expressCharge(charges, 'al');
+  // @ts-expect-error
+  createChargeSystem({ pools: [{ id: 'a', algorithm: 'fixed-window', maxCharges: 1, rechargeInterval: 1 }] });
+});
+
+test('input and context are inferred in and after a charge', () => {
+  t.procedure
+    .use(({ next }) => next({ ctx: { user: { id: 'ann' } } }))
+    .input(z.object({ n: z.number() }))
+    .use(
+      charge('ai', {
+        cost: ({ input, ctx }) => {
+          expectTypeOf(input).toEqualTypeOf<{ n: number }>();
+          expectTypeOf(ctx.db).toEqualTypeOf<'db'>();
+          return input.n;
+        },
+        identify: (ctx) => ctx.user.id,
+      }),
+    )
+    .mutation(({ ctx, input }) => {
+      expectTypeOf(ctx.charge.pools[0]!.id).toEqualTypeOf<Id>();
+      expectTypeOf(ctx.user.id).toEqualTypeOf<string>();
+      expectTypeOf(input.n).toEqualTypeOf<number>();
+    });
+  createHTTPHandler({ router, responseMeta, createContext: () => ({ db: 'db' as const }) });
+  initTRPC.create().procedure.use(createTRPCCharge(charges).charge('ai'));
+});
+
+test('the refusal is typed on the client, also through a formatter of your own', () => {
+  const refusal = ({} as TRPCClientError<Router>).data?.charge;
+  if (refusal?.code === 'OUT_OF_CHARGE') expectTypeOf(refusal.poolId).toEqualTypeOf<Id>();
+
+  const own = initTRPC.create({
+    errorFormatter(failure) {
+      const shape = errorFormatter(failure);
+      return { ...shape, data: { ...shape.data, mine: 1 } };
+    },
+  });
+  const composed = own.router({});
+  expectTypeOf<PoolIdOf<typeof composed>>().toEqualTypeOf<Id>();
+  expectTypeOf(({} as TRPCClientError<typeof composed>).data!.mine).toEqualTypeOf<number>();
+});
+
+test('pool ids reach the client from a system, a router or an error', () => {
+  expectTypeOf<PoolIdOf<typeof charges>>().toEqualTypeOf<Id>();
+  expectTypeOf<PoolIdOf<Router>>().toEqualTypeOf<Id>();
+  expectTypeOf<PoolIdOf<unknown> | PoolIdOf<Error>>().toEqualTypeOf<string>();
+  for (const refusal of [
+    getChargeError<Router>(new Error()),
+    getChargeError({} as TRPCClientError<Router> | null),
+  ]) {
+    if (refusal?.code === 'OUT_OF_CHARGE') expectTypeOf(refusal.poolId).toEqualTypeOf<Id>();
+  }
+  createTRPCClient<Router>({
+    links: [
+      chargeLink({ onOutOfCharge: (e) => expectTypeOf(e.poolId).toEqualTypeOf<Id>() }),
+      httpLink({ url: '' }),
+    ],
+  });
+});
+
+test('the client fits React Query and both tRPC bindings', () => {
+  const trpc = createTRPCContext<Router>().useTRPC();
+  useMutation(
+    trpc.ask.mutationOptions({
+      onError: onOutOfCharge(
+        (e) => expectTypeOf(e.poolId).toEqualTypeOf<Id>(),
+        (error) => error.data?.code,
+      ),
+    }),
+  );
+  const onError = onOutOfCharge((e) => e.retryText);
+  new QueryCache({ onError });
+  new MutationCache({ onError });
+  new MutationCache({
+    onError: onOutOfCharge((e, _variables, _context, mutation) => e.retryAt + mutation.mutationId),
+  });
+
+  const { pools, canAfford } = useChargeStatus(trpc.charges.queryOptions());
+  expectTypeOf(pools.ai?.current).toEqualTypeOf<number | undefined>();
+  // @ts-expect-error
+  canAfford('al');
+  const classic = useChargeStatus(createTRPCReact<Router>().useUtils().charges.queryOptions());
+  expectTypeOf<keyof typeof classic.pools>().toEqualTypeOf<Id>();
+});
+
+test('real drivers and frameworks fit as they are', () => {
+  const pools = [{ id: 'a', maxCharges: 1, rechargeInterval: 1 }];
+  for (const redis of [
+    Upstash.fromEnv(),
+    new Redis(),
+    new Cluster([]),
+    new Valkey(),
+    createClient(),
+    createCluster({ rootNodes: [] }),
+  ]) {
+    createChargeSystem({ pools, redis });
+  }
+  createChargeSystem({
+    pools,
+    redis: { eval: (script, keys, args) => new Redis().eval(script, keys.length, ...keys, ...args) },
+  });
+  const threeMethods = {
+    get: async (key: string) => key,
+    set: async () => 1,
+    eval: async (_: string, keys: string[]) => keys,
+  };
+  createChargeSystem({ pools, redis: threeMethods });
+  createChargeSystem({ pools, store: sqliteStore(new Database()), onStoreError: postgresStore(new Pool()) });
+
+  const schema = createSchema({ typeDefs: '', resolvers: [chargeStatusResolvers] });
+  createYoga({
+    schema,
+    plugins: [useCharge(charges, { pool: 'ai', identify: (ctx) => ctx.request.headers.get('x') })],
+  });
+  createYoga({
+    context: (): Context => ({}),
+    plugins: [useCharge(charges, { identify: (ctx: Context) => ctx.user?.id })],
+  });
+
+  express().post('/', expressCharge(charges, 'ai', { identify: (req) => clientIp(req) }));
+  fastify().post(
+    '/',
+    { preHandler: fastifyCharge(charges, 'ai', { identify: (req) => clientIp(req) }) },
+    (req) => req.charge?.refund(),
+  );
+  new Hono().post('/', honoCharge(charges, 'ai', { identify: (c) => clientIp(c.req.raw) }), (c) =>
+    c.json(c.get('charge').pools),
+  );
+  expectTypeOf(
+    charges.withCharge('ai', (_: Request, route: { id: string }) => Response.json(route)),
+  ).parameters.toEqualTypeOf<[Request, { id: string }]>();
+});

@@ -1,0 +1,36 @@
+import { getChargeError, type OutOfChargeError } from './getChargeError.ts';
+
+/** Options of `createChargeFetch` and `useChargeFetch`. */
+export interface ChargeFetchOptions {
+  /** Called with the body of an `out_of_charge` 429, and its wait in words. */
+  onOutOfCharge?:
+    | ((body: OutOfChargeError & { error: 'out_of_charge' }, retryText: string) => void)
+    | undefined;
+  /** Default: the global `fetch`. */
+  fetch?: typeof fetch | undefined;
+}
+
+/**
+ * A `fetch` that reports refusals. Every Response comes back unread, and anyone else's 429 passes through.
+ *
+ * @example
+ * const chargeFetch = createChargeFetch({ onOutOfCharge: (body, retryText) => toast(`Back in ${retryText}`) });
+ */
+export function createChargeFetch(
+  options: ChargeFetchOptions = {},
+): (input: RequestInfo | URL, init?: RequestInit) => Promise<Response> {
+  return async (input, init) => {
+    const response = await (options.fetch ?? fetch)(input, init);
+    if (response.status === 429 && /json/i.test(response.headers.get('content-type') ?? '')) {
+      const refusal = getChargeError(
+        await response
+          .clone()
+          .json()
+          .catch(() => undefined),
+      );
+      if (refusal?.code === 'OUT_OF_CHARGE')
+        options.onOutOfCharge?.({ error: 'out_of_charge', ...refusal }, refusal.retryText);
+    }
+    return response;
+  };
+}

@@ -1,0 +1,65 @@
+import { type ChargeError, HTTP_ERRORS } from '@chargepool/wire';
+
+type Loose = Record<string, unknown>;
+
+/**
+ * Where clients keep a refusal: tRPC in `data.charge`; GraphQL in `errors[].extensions`, which urql calls
+ * `graphQLErrors`, graphql-request puts in `response` and Apollo Client 3 in `networkError.result`; a client's
+ * result in `error`; a wrapper in `cause`.
+ */
+const PATHS = [
+  'data',
+  'charge',
+  'extensions',
+  'errors',
+  'graphQLErrors',
+  'response',
+  'networkError',
+  'result',
+  'error',
+  'cause',
+];
+const MAX_VISITS = 1000;
+
+const FIELDS: Record<ChargeError['code'], string[]> = {
+  OUT_OF_CHARGE: ['poolId', 'label', 'cost', 'remaining', 'max', 'retryAfterMs'],
+  COST_TOO_HIGH: ['poolId', 'label', 'cost', 'max'],
+  CHARGE_UNAVAILABLE: ['retryAfterMs'],
+};
+
+/** The nearest well-formed refusal inside `root`, and the object that holds it. It throws if reading `root` does. */
+export function findRefusal(root: unknown): [ChargeError, object] | undefined {
+  // A Set visits what is added while it is iterated, once each, so cycles end.
+  const queue = new Set([root]);
+  let visits = 0;
+  for (const node of queue as Set<Loose>) {
+    if (++visits > MAX_VISITS) break;
+    if (!node || typeof node !== 'object') continue;
+    const refusal = readRefusal(node);
+    if (refusal) return [refusal, node];
+    // Apollo Client 4 leaves the body of a 429 unparsed unless it is application/graphql-response+json.
+    const unparsed = typeof node.bodyText === 'string' && findRefusal(JSON.parse(node.bodyText));
+    if (unparsed) return [unparsed[0], node];
+    for (const child of Array.isArray(node) ? node.slice(0, MAX_VISITS) : PATHS.map((path) => node[path])) {
+      // A GraphQL result's `data` is the user's, whatever it looks like.
+      if (child !== node.data || node instanceof Error || node.message) queue.add(child);
+    }
+  }
+  return undefined;
+}
+
+function readRefusal(node: Loose): ChargeError | undefined {
+  const code = (Object.keys(FIELDS) as ChargeError['code'][]).find(
+    (known) => node.code === known || node.error === HTTP_ERRORS[known],
+  );
+  if (!code) return undefined;
+  const refusal: Loose = { code };
+  for (const name of FIELDS[code]) {
+    const value = node[name];
+    const isText = name === 'poolId' || name === 'label';
+    if (isText ? typeof value !== 'string' : !Number.isFinite(value) || (value as number) < 0)
+      return undefined;
+    refusal[name] = value;
+  }
+  return refusal as ChargeError;
+}

@@ -1,0 +1,130 @@
+import { ApolloClient, gql, HttpLink, InMemoryCache } from '@apollo/client';
+import { createTRPCClient, httpLink } from '@trpc/client';
+import { Client, fetchExchange } from '@urql/core';
+import { request } from 'graphql-request';
+import { afterEach, expect, test, vi } from 'vitest';
+import { REFUSAL, startApi } from '../test/startApi.ts';
+import { createChargeFetch, getChargeError, isOutOfCharge, onOutOfCharge } from './index.ts';
+
+afterEach(() => vi.useRealTimers());
+const caught = (error) => error;
+const apollo = (uri, headers) =>
+  new ApolloClient({ link: new HttpLink({ uri, headers }), cache: new InMemoryCache() })
+    .query({ query: gql`{ poem }` })
+    .catch(caught);
+
+test.each([
+  [
+    'tRPC',
+    (url) =>
+      createTRPCClient({ links: [httpLink({ url: `${url}/trpc` })] })
+        .ask.mutate()
+        .catch(caught),
+  ],
+  ['a raw tRPC body', async (url) => (await fetch(`${url}/trpc/look`)).json()],
+  ['a raw GraphQL result', async (url) => (await fetch(`${url}/graphql?query={poem}`)).json()],
+  ['graphql-request', (url) => request(`${url}/graphql`, '{ poem }').catch(caught)],
+  ['Apollo Client', (url) => apollo(`${url}/graphql`)],
+  ['Apollo Client given application/json', (url) => apollo(`${url}/graphql`, { accept: 'application/json' })],
+  [
+    'the shape that Apollo Client 3 gives',
+    async (url) => ({ networkError: { result: await (await fetch(`${url}/graphql?query={poem}`)).json() } }),
+  ],
+  [
+    'urql',
+    async (url) =>
+      (await new Client({ url: `${url}/graphql`, exchanges: [fetchExchange] }).query('{ poem }', {})).error,
+  ],
+  ['a plain HTTP body', async (url) => (await fetch(`${url}/ask`)).json()],
+])('the refusal is found in %s, and behind a cause', async (_, call) => {
+  const api = await startApi();
+  await api.spend();
+  const error = await call(api.url);
+  const refusal = getChargeError(error);
+  expect(refusal).toEqual({ ...REFUSAL, retryAt: expect.any(Number), retryText: '45m' });
+  expect(getChargeError(new Error('outer', { cause: new Error('inner', { cause: error }) }))).toBe(refusal);
+  expect(isOutOfCharge(error)).toBe(true);
+});
+
+test('retryAt is on this clock, and stays as first read', () => {
+  vi.useFakeTimers({ now: 1000 });
+  const error = { errors: [{ message: 'other' }, { extensions: { ...REFUSAL } }] };
+  expect(getChargeError(error).retryAt).toBe(2_701_000);
+  vi.advanceTimersByTime(5000);
+  expect([getChargeError(error).retryAt, getChargeError(getChargeError(error)).retryAt]).toEqual([
+    2_701_000, 2_701_000,
+  ]);
+});
+
+test('the other two codes are refusals, but not OUT_OF_CHARGE', () => {
+  const bodies = [
+    { error: 'cost_too_high', poolId: 'ai', label: 'AI', cost: 4, max: 3 },
+    { code: 'CHARGE_UNAVAILABLE', retryAfterMs: 1000 },
+  ];
+  expect(bodies.map(getChargeError)).toMatchObject([
+    { code: 'COST_TOO_HIGH', retryAt: null },
+    { code: 'CHARGE_UNAVAILABLE', retryText: '1s' },
+  ]);
+  expect(bodies.map(isOutOfCharge)).toEqual([false, false]);
+});
+
+const cycle = new Error('cycle');
+cycle.cause = cycle;
+const endless = () => Object.defineProperty({}, 'cause', { get: endless });
+
+test.each(
+  [
+    ...[
+      undefined,
+      null,
+      429,
+      'OUT_OF_CHARGE',
+      new Error('Out of charge'),
+      cycle,
+      endless(),
+      { errors: [null] },
+      { code: 'constructor' },
+    ],
+    new Proxy({}, { get: () => expect.unreachable() }),
+    ...[
+      { code: 'OUT_OF_CHARGE' },
+      { error: 'service_unavailable' },
+      { data: { charge: REFUSAL } },
+      { bodyText: '{' },
+    ],
+    ...[
+      { retryAfterMs: '5' },
+      { retryAfterMs: -1 },
+      { retryAfterMs: Infinity },
+      { poolId: 7 },
+      { max: null },
+    ].map((flaw) => ({ ...REFUSAL, ...flaw })),
+  ].map((value, i) => [i, () => value]),
+)('look-alike %i gives undefined', (_, value) => {
+  expect(getChargeError(value())).toBeUndefined();
+});
+
+test('onOutOfCharge sends each error one way, with the other arguments', () => {
+  const [handler, otherwise] = [vi.fn(), vi.fn()];
+  for (const error of [{ ...REFUSAL }, cycle]) onOutOfCharge(handler, otherwise)(error, 'variables');
+  expect([handler.mock.calls, otherwise.mock.calls]).toMatchObject([
+    [[{ retryText: '45m' }, 'variables']],
+    [[cycle, 'variables']],
+  ]);
+  expect(onOutOfCharge(handler)(cycle)).toBeUndefined();
+});
+
+test("createChargeFetch reports our 429, passes on anyone else's, and reads no Response", async () => {
+  const api = await startApi();
+  await api.spend(2);
+  const heard = vi.fn();
+  const chargeFetch = createChargeFetch({ onOutOfCharge: heard });
+  const texts = [];
+  for (const path of ['ask', 'ask', 'html429', 'json429'])
+    texts.push(await (await chargeFetch(`${api.url}/${path}`)).text());
+  expect(texts).toEqual([
+    'answer',
+    ...['out_of_charge', 'Slow down', 'rate_limited'].map((text) => expect.stringContaining(text)),
+  ]);
+  expect(heard.mock.calls).toMatchObject([[{ error: 'out_of_charge', ...REFUSAL }, '45m']]);
+});

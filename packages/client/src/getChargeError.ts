@@ -1,0 +1,67 @@
+import { type ChargeError, formatRetryTime, type OutOfCharge } from '@chargepool/wire';
+import { findRefusal } from './findRefusal.ts';
+import type { PoolIdOf } from './PoolIdOf.ts';
+
+interface Retry {
+  /** Epoch milliseconds on this device's clock, counted from when the error was first read. */
+  retryAt: number;
+  /** The whole wait in words, such as `45m`. */
+  retryText: string;
+}
+
+/** An `OUT_OF_CHARGE` refusal as the client reads it. */
+export type OutOfChargeError<Id extends string = string> = OutOfCharge<Id> & Retry;
+
+/** A refusal as the client reads it. Waiting never helps `COST_TOO_HIGH`, so it has no retry time. */
+export type ClientChargeError<Id extends string = string> =
+  | OutOfChargeError<Id>
+  | (Extract<ChargeError<Id>, { code: 'CHARGE_UNAVAILABLE' }> & Retry)
+  | (Extract<ChargeError<Id>, { code: 'COST_TOO_HIGH' }> & { retryAt: null; retryText: null });
+
+const readings = new WeakMap<object, ClientChargeError>();
+
+/**
+ * The refusal in an error of tRPC, Apollo Client, urql or graphql-request, in a GraphQL result, in a parsed HTTP
+ * body, or in the `cause` of any error. Anything else gives undefined; it never throws. The same error always
+ * gives the same object.
+ *
+ * @example
+ * const refusal = getChargeError<AppRouter>(error);
+ * if (refusal?.code === 'OUT_OF_CHARGE') toast(`${refusal.label} is back in ${refusal.retryText}`);
+ */
+export function getChargeError<Source = unknown>(
+  error: Source,
+): ClientChargeError<PoolIdOf<Source>> | undefined;
+export function getChargeError<Source>(error: unknown): ClientChargeError<PoolIdOf<Source>> | undefined;
+export function getChargeError(error: unknown): ClientChargeError | undefined {
+  try {
+    const found = findRefusal(error);
+    if (!found) return undefined;
+    const [refusal, holder] = found;
+    const reading: ClientChargeError =
+      readings.get(holder) ??
+      (refusal.code === 'COST_TOO_HIGH'
+        ? { ...refusal, retryAt: null, retryText: null }
+        : {
+            ...refusal,
+            retryAt: Date.now() + refusal.retryAfterMs,
+            retryText: formatRetryTime(refusal.retryAfterMs),
+          });
+    // Reading a reading, as a hook may be asked to, gives itself.
+    readings.set(holder, reading).set(reading, reading);
+    return reading;
+  } catch {
+    // A getter or a proxy threw, or a body was no JSON.
+    return undefined;
+  }
+}
+
+/**
+ * Whether an error is an `OUT_OF_CHARGE` refusal.
+ *
+ * @example
+ * if (!isOutOfCharge(error)) report(error);
+ */
+export function isOutOfCharge(error: unknown): boolean {
+  return getChargeError(error)?.code === 'OUT_OF_CHARGE';
+}

@@ -1,0 +1,11 @@
+export { type ChargeError, type ChargeState, type ChargeStatus, formatRetryTime } from '@chargepool/wire';
+export { type ChargeRetryOptions, chargeRetry } from './chargeRetry.ts';
+export { type ChargeFetchOptions, createChargeFetch } from './createChargeFetch.ts';
+export {
+  type ClientChargeError,
+  getChargeError,
+  isOutOfCharge,
+  type OutOfChargeError,
+} from './getChargeError.ts';
+export { onOutOfCharge } from './onOutOfCharge.ts';
+export type { PoolIdOf } from './PoolIdOf.ts';

@@ -1,0 +1,19 @@
+import { getChargeError, type OutOfChargeError } from './getChargeError.ts';
+import type { PoolIdOf } from './PoolIdOf.ts';
+
+/**
+ * An `onError` for a mutation, a QueryCache or a MutationCache. `OUT_OF_CHARGE` goes to `handler` and every other
+ * error to `otherwise`, each with the remaining arguments.
+ *
+ * @example
+ * useMutation(trpc.ask.mutationOptions({ onError: onOutOfCharge((e) => toast(`Back in ${e.retryText}`), showError) }));
+ */
+export function onOutOfCharge<Failure = unknown, Rest extends unknown[] = unknown[]>(
+  handler: NoInfer<(refusal: OutOfChargeError<PoolIdOf<Failure>>, ...rest: Rest) => unknown>,
+  otherwise?: NoInfer<(error: Failure, ...rest: Rest) => unknown>,
+): (error: Failure, ...rest: Rest) => unknown {
+  return (error, ...rest) => {
+    const refusal = getChargeError(error);
+    return refusal?.code === 'OUT_OF_CHARGE' ? handler(refusal, ...rest) : otherwise?.(error, ...rest);
+  };
+}

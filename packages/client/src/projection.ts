@@ -1,0 +1,45 @@
+import type { ChargeState } from '@chargepool/wire';
+
+// How a bucket recharges after the server reported it, if nothing is spent. Times are on the server's clock.
+
+/** The state at a time no earlier than the one it was read at. */
+export function stateAt<Id extends string>(state: ChargeState<Id>, time: number): ChargeState<Id> {
+  const { debt, sliding, ...plain } = state;
+  const { max, nextRechargeAt, fullAt, rechargeIntervalMs: interval } = state;
+  if (!nextRechargeAt || !fullAt) return state;
+  // A grant can leave a sliding window above its maximum.
+  if (time >= fullAt)
+    return { ...plain, current: max - Math.min(0, sliding?.used ?? 0), nextRechargeAt: null, fullAt: null };
+
+  const ticks = time < nextRechargeAt ? 0 : Math.floor((time - nextRechargeAt) / interval) + 1;
+  const next = Math.ceil(nextRechargeAt + ticks * interval);
+  let balance: number;
+  if (sliding) {
+    const [used, previous] = ticks ? [0, sliding.used] : [sliding.used, sliding.previous];
+    balance = max - used - Math.ceil((Math.round(previous * 1000) * (next - time)) / interval) / 1000;
+    Object.assign(plain, { sliding: { used, previous } });
+  } else {
+    const start = state.current - (debt ?? 0);
+    const gain = (from: number) => Math.ceil((fullAt - from) / interval) * state.rechargeAmount;
+    // If counting forward would fill it before `fullAt`, a GraphQL query left out `debt` or `sliding`.
+    // Counting back from `fullAt` then never shows too much.
+    const incomplete = start + gain(nextRechargeAt + 1) >= max;
+    balance = incomplete ? Math.max(state.current, max - gain(time)) : start + ticks * state.rechargeAmount;
+    if (balance < 0) Object.assign(plain, { debt: -balance });
+  }
+  return { ...plain, current: Math.max(0, Math.round(balance * 1000) / 1000), nextRechargeAt: next };
+}
+
+/** The first time from `now` on at which the bucket holds `amount`; Infinity if it never will. */
+export function timeOfAmount(state: ChargeState, amount: number, now: number): number {
+  const holds = (time: number) => stateAt(state, time).current >= amount;
+  if (holds(now)) return now;
+  let [early, late] = [now, state.fullAt ?? now];
+  if (!holds(late)) return Infinity;
+  for (let middle = early; ; ) {
+    middle = Math.floor((early + late) / 2);
+    if (middle <= early || middle >= late) return late;
+    if (holds(middle)) late = middle;
+    else early = middle;
+  }
+}

@@ -1,0 +1,224 @@
+// @vitest-environment jsdom
+import {
+  dehydrate,
+  HydrationBoundary,
+  notifyManager,
+  QueryClient,
+  QueryClientProvider,
+  useMutation,
+} from '@tanstack/react-query';
+import { act, cleanup, renderHook } from '@testing-library/react';
+import { createTRPCClient, httpLink } from '@trpc/client';
+import { createTRPCReact } from '@trpc/react-query';
+import { createTRPCOptionsProxy } from '@trpc/tanstack-react-query';
+import { StrictMode, version } from 'react';
+import { hydrateRoot } from 'react-dom/client';
+import { renderToString } from 'react-dom/server';
+import { afterEach, beforeEach, describe, expect, inject, test, vi } from 'vitest';
+import { REFUSAL, startApi } from '../../test/startApi.ts';
+import { useChargeFetch, useChargeStatus, useRetryCountdown } from './index.ts';
+
+globalThis.IS_REACT_ACT_ENVIRONMENT = true;
+// Its default, a timer of 0 ms, can be left waiting by a fake clock that stands still.
+notifyManager.setScheduler(queueMicrotask);
+const HOUR = 3_600_000;
+const realTimeout = setTimeout;
+beforeEach(() => vi.useFakeTimers({ toFake: ['Date', 'setTimeout', 'clearTimeout'] }));
+afterEach(() => {
+  cleanup();
+  vi.useRealTimers();
+});
+
+const pass = (ms) => act(() => vi.advanceTimersByTimeAsync(ms));
+
+/** Lets real requests finish while the fake clock stands still. */
+async function eventually(read, expected) {
+  for (let i = 0; i < 1000 && read() !== expected; i++) {
+    await act(() => new Promise((resolve) => realTimeout(resolve, 5)));
+    await pass(0);
+  }
+  expect(read()).toBe(expected);
+}
+
+const classic = createTRPCReact();
+// jsdom's AbortSignal is not one that Node's fetch accepts.
+const plainFetch = (url, init) => fetch(url, { ...init, signal: undefined });
+
+async function setUp(interval = '10s') {
+  const api = await startApi(interval);
+  const queryClient = new QueryClient({ defaultOptions: { queries: { retry: false, staleTime: Infinity } } });
+  const client = createTRPCClient({ links: [httpLink({ url: `${api.url}/trpc`, fetch: plainFetch })] });
+  const wrapper = ({ children }) => (
+    <StrictMode>
+      <classic.Provider client={client} queryClient={queryClient}>
+        <QueryClientProvider client={queryClient}>{children}</QueryClientProvider>
+      </classic.Provider>
+    </StrictMode>
+  );
+  const get = (path) => ({ queryKey: [path], queryFn: async () => (await fetch(api.url + path)).json() });
+  const trpc = createTRPCOptionsProxy({ client, queryClient });
+  return { ...api, queryClient, trpc, get, render: (hook) => renderHook(hook, { wrapper }) };
+}
+
+test('this run has the React that it was meant to', () => {
+  expect(version.split('.')[0]).toBe(inject('reactMajor'));
+});
+
+describe('useChargeStatus', () => {
+  const fields = 'id current max rechargeAmount rechargeIntervalMs nextRechargeAt fullAt';
+  test.each([
+    ['@trpc/tanstack-react-query', ({ trpc }) => trpc.charges.queryOptions()],
+    ['@trpc/react-query', () => classic.useUtils().charges.queryOptions()],
+    [
+      'GraphQL',
+      ({ get }) => ({
+        ...get(`/graphql?query={chargeStatus{now pools{${fields}}}}`),
+        select: ({ data }) => data,
+      }),
+    ],
+    ['HTTP', ({ get }) => get('/status')],
+  ])("counts up from %s without polling, though the server's clock is years off", async (_, useOptions) => {
+    const system = await setUp();
+    await system.spend();
+    system.clock.advance(4000);
+    const { result } = system.render(() => useChargeStatus(useOptions(system)));
+    expect([result.current.isPending, result.current.canAfford('ai')]).toEqual([true, false]);
+    await eventually(() => result.current.pools.ai?.current, 0);
+    const requests = system.requests.length;
+    expect([
+      result.current.affordableAt({ ai: 2 }) - Date.now(),
+      result.current.affordableAt('ai', 4),
+    ]).toEqual([16_000, Infinity]);
+
+    const seen = [];
+    for (const ms of [5999, 1, 10_000, HOUR]) {
+      await pass(ms);
+      seen.push([result.current.pools.ai.current, result.current.canAfford('ai', 2)]);
+    }
+    expect(seen).toEqual([
+      [0, false],
+      [1, false],
+      [2, true],
+      [3, true],
+    ]);
+    expect(system.requests).toHaveLength(requests);
+  });
+
+  test('asks again, once for all meters, after a mutation, a refused query and a refused fetch', async () => {
+    const { render, trpc, queryClient, spend, clock, url, requests } = await setUp();
+    const { result } = render(() => ({
+      status: useChargeStatus(trpc.charges.queryOptions()),
+      another: useChargeStatus(trpc.charges.queryOptions()),
+      ask: useMutation(trpc.ask.mutationOptions()),
+      chargeFetch: useChargeFetch(),
+    }));
+    const current = () => result.current.status.pools.ai?.current;
+    await eventually(current, 3);
+    requests.length = 0;
+    act(() => result.current.ask.mutate());
+
+    await eventually(current, 2);
+    expect(requests).toEqual(['/trpc/ask', '/trpc/charges']);
+
+    await spend(2);
+    queryClient.prefetchQuery(trpc.look.queryOptions());
+    await eventually(current, 0);
+
+    await pass(10_000);
+    clock.advance(10_000);
+    expect(current()).toBe(1);
+    await spend(1);
+    result.current.chargeFetch(`${url}/ask`);
+    await eventually(current, 0);
+  });
+
+  test('catches up when a sleeping tab wakes, and waits past 24.8 days', async () => {
+    const { render, get, spend } = await setUp('30d');
+    await spend();
+    const { result } = render(() => useChargeStatus(get('/status')));
+    await eventually(() => result.current.pools.ai?.current, 0);
+    vi.setSystemTime(Date.now() + 30 * 24 * HOUR - 60_000);
+    await pass(59_999);
+    expect(result.current.pools.ai.current).toBe(0);
+    await pass(1);
+    expect(result.current.pools.ai.current).toBe(1);
+    vi.setSystemTime(Date.now() + 31 * 24 * HOUR);
+    act(() => void document.dispatchEvent(new Event('visibilitychange')));
+    expect(result.current.pools.ai.current).toBe(2);
+  });
+});
+
+test.each([HOUR, -HOUR])('both hooks hydrate cleanly on a clock that is %i ms off', async (skew) => {
+  const { get, spend, queryClient, requests } = await setUp();
+  await spend();
+  await queryClient.prefetchQuery(get('/status'));
+  const state = JSON.stringify(dehydrate(queryClient));
+  function Meter({ error }) {
+    return `${useChargeStatus({ ...get('/status'), staleTime: Infinity }).pools.ai.current} ${useRetryCountdown(error).text}`;
+  }
+  const page = () => (
+    <StrictMode>
+      <QueryClientProvider client={new QueryClient()}>
+        <HydrationBoundary state={JSON.parse(state)}>
+          <Meter error={{ ...REFUSAL, retryAfterMs: 30_000 }} />
+        </HydrationBoundary>
+      </QueryClientProvider>
+    </StrictMode>
+  );
+  const container = document.createElement('div');
+  container.innerHTML = renderToString(page());
+  vi.setSystemTime(Date.now() + skew);
+  const onRecoverableError = vi.fn();
+  const root = await act(async () => hydrateRoot(container, page(), { onRecoverableError }));
+  expect([container.textContent, onRecoverableError.mock.calls]).toEqual(['0 30s', []]);
+  await pass(10_000);
+  expect([container.textContent, requests.length]).toEqual(['1 20s', 1]);
+  act(() => root.unmount());
+});
+
+describe('useRetryCountdown', () => {
+  const countdown = (initialProps) =>
+    renderHook(({ from }) => useRetryCountdown(from), { initialProps, wrapper: StrictMode });
+
+  test('ticks down to ready, starts again for a new error, and leaves no timer', async () => {
+    const { result, rerender, unmount } = countdown({ from: { ...REFUSAL, retryAfterMs: 2500 } });
+    const seen = [];
+    for (const ms of [0, 500, 1000, 999, 1]) {
+      await pass(ms);
+      seen.push(`${result.current.text} ${result.current.ready}`);
+    }
+    expect(seen).toEqual(['3s false', '2s false', '1s false', '1s false', '0s true']);
+    rerender({ from: { ...REFUSAL, retryAfterMs: 40 * 24 * HOUR } });
+    await pass(1000);
+    expect(result.current).toEqual({ remainingMs: 40 * 24 * HOUR - 1000, text: '40d', ready: false });
+    unmount();
+    expect(vi.getTimerCount()).toBe(0);
+  });
+
+  test.each([
+    [() => null, 0],
+    [() => new Error('other'), 0],
+    [() => Date.now() + 700, 700],
+    [() => ({ ...REFUSAL, code: 'COST_TOO_HIGH' }), Infinity],
+  ])('source %# has %d ms left', (make, remainingMs) => {
+    expect(countdown({ from: make() }).result.current).toMatchObject({
+      remainingMs,
+      ready: remainingMs === 0,
+    });
+  });
+});
+
+test('useChargeFetch keeps its identity and calls the latest listener', async () => {
+  const { url, spend } = await setUp('45m');
+  await spend();
+  const [stale, latest] = [vi.fn(), vi.fn()];
+  const { result, rerender } = renderHook(useChargeFetch, { initialProps: { onOutOfCharge: stale } });
+  const chargeFetch = result.current;
+  rerender({ onOutOfCharge: latest });
+  expect((await (await chargeFetch(`${url}/ask`)).json()).error).toBe('out_of_charge');
+  expect([result.current, stale.mock.calls, latest.mock.calls]).toEqual([
+    chargeFetch,
+    [],
+    [[expect.objectContaining(REFUSAL), '45m']],
+  ]);
+});

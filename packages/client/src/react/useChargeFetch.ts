@@ -1,0 +1,30 @@
+import { useEffect, useMemo, useRef } from 'react';
+import { type ChargeFetchOptions, createChargeFetch } from '../createChargeFetch.ts';
+import { announceSpending } from './useRefreshOnSpending.ts';
+
+/**
+ * `createChargeFetch` as a hook. The function keeps its identity, uses the latest options, and refreshes
+ * `useChargeStatus` after a refusal.
+ *
+ * @example
+ * const chargeFetch = useChargeFetch({ onOutOfCharge: (body, retryText) => toast(`Back in ${retryText}`) });
+ */
+export function useChargeFetch(
+  options: ChargeFetchOptions = {},
+): (input: RequestInfo | URL, init?: RequestInit) => Promise<Response> {
+  const latest = useRef(options);
+  useEffect(() => {
+    latest.current = options;
+  });
+  return useMemo(
+    () =>
+      createChargeFetch({
+        fetch: (input, init) => (latest.current.fetch ?? fetch)(input, init),
+        onOutOfCharge(body, retryText) {
+          announceSpending();
+          latest.current.onOutOfCharge?.(body, retryText);
+        },
+      }),
+    [],
+  );
+}

@@ -1,0 +1,110 @@
+import type { ChargeState, ChargeStatus } from '@chargepool/wire';
+import { type QueryKey, type UseQueryOptions, useQuery, useQueryClient } from '@tanstack/react-query';
+import { stateAt, timeOfAmount } from '../projection.ts';
+import { useNow, useRenderAt } from './useNow.ts';
+import { useRefreshOnSpending } from './useRefreshOnSpending.ts';
+
+type Costs<Id extends string> = { [Pool in Id]?: number };
+
+/** What `useChargeStatus` returns. */
+export interface LiveChargeStatus<Id extends string = string, Failure = Error> {
+  /** Each pool as it stands now, by id. Empty until the first answer. Times in it are on the server's clock. */
+  pools: { [Pool in Id]?: ChargeState<Id> };
+  /** Whether a cost (default 1), or costs by pool, could be paid now. False until the first answer. */
+  canAfford: (pools: Id | Costs<Id>, cost?: number) => boolean;
+  /** When it could be, on this device's clock: 0 if it can now, Infinity if never or not yet known. */
+  affordableAt: (pools: Id | Costs<Id>, cost?: number) => number;
+  isPending: boolean;
+  error: Failure | null;
+  refetch: () => Promise<unknown>;
+}
+
+type StatusSource = ChargeStatus | { chargeStatus: ChargeStatus };
+type IdsOf<Data> = Data extends { chargeStatus: infer Status }
+  ? IdsOf<Status>
+  : Data extends { pools: readonly { id: infer Id extends string }[] }
+    ? Id
+    : string;
+
+/** The least time between two renders, for buckets that recharge many times a second. */
+const FRAME_MS = 100;
+
+/**
+ * When this device first saw each answer. Recharge counts from then, so neither clock needs to be right.
+ * React Query's `dataUpdatedAt` cannot serve: after hydration it is on the server's clock.
+ */
+const arrivals = new WeakMap<object, { updatedAt: number; seenAt: number }>();
+
+/**
+ * Live quota meters from a status query of tRPC, GraphQL (`{ chargeStatus }`) or plain HTTP. It counts recharge
+ * up locally, and asks the server again only after a mutation or a refusal, or when React Query would anyway.
+ *
+ * @example
+ * const { pools, canAfford } = useChargeStatus(trpc.charges.queryOptions());
+ * return <meter value={pools.ai?.current} max={pools.ai?.max} />;
+ */
+export function useChargeStatus<Data, Failure = Error, Selected = Data, Key extends QueryKey = QueryKey>(
+  options: UseQueryOptions<Data, Failure, Selected, Key>,
+): LiveChargeStatus<IdsOf<Selected>, Failure> {
+  const { select, ...rest } = options;
+  const { data, dataUpdatedAt, isPending, error, refetch } = useQuery(
+    rest as UseQueryOptions<Data, Failure, Data, Key>,
+  );
+  useRefreshOnSpending(useQueryClient(), options.queryKey);
+  const now = useNow();
+
+  const source = (data && select ? select(data) : data) as StatusSource | undefined;
+  const status = source && 'chargeStatus' in source ? source.chargeStatus : source;
+  if (source && !(Array.isArray(status?.pools) && typeof status.now === 'number')) {
+    throw new TypeError(
+      'useChargeStatus: the query must give { now, pools } or { chargeStatus: { now, pools } }.',
+    );
+  }
+  const states = status?.pools ?? [];
+  const elapsed =
+    status && now !== undefined ? Math.max(0, now - seenAt(data as object, dataUpdatedAt, now)) : 0;
+  const serverNow = (status?.now ?? 0) + elapsed;
+  const onThisClock = (serverTime: number) => serverTime - serverNow + (now ?? serverNow);
+  const live = states.map((state) => (elapsed > 0 ? stateAt(state, serverNow) : state));
+
+  const nextChange = Math.min(...states.map((state, i) => changesAt(state, live[i]!, serverNow)));
+  useRenderAt(now === undefined ? Infinity : onThisClock(nextChange));
+
+  function affordableAt(pools: string | Costs<string>, cost = 1): number {
+    const times = Object.entries(typeof pools === 'string' ? { [pools]: cost } : pools).map(
+      ([id, amount = 0]) => {
+        const state = states.find((candidate) => candidate.id === id);
+        return state ? timeOfAmount(state, amount, serverNow) : Infinity;
+      },
+    );
+    const latest = Math.max(serverNow, ...times);
+    return latest === serverNow ? 0 : onThisClock(latest);
+  }
+
+  const result: LiveChargeStatus<string, Failure> = {
+    pools: Object.fromEntries(live.map((state) => [state.id, state])),
+    canAfford: (pools, cost) => affordableAt(pools, cost) === 0,
+    affordableAt,
+    isPending,
+    error,
+    refetch,
+  };
+  return result as LiveChargeStatus<IdsOf<Selected>, Failure>;
+}
+
+function seenAt(data: object, updatedAt: number, now: number): number {
+  if (arrivals.get(data)?.updatedAt !== updatedAt) arrivals.set(data, { updatedAt, seenAt: now });
+  return arrivals.get(data)!.seenAt;
+}
+
+function changesAt(reported: ChargeState, live: ChargeState, now: number): number {
+  if (!live.fullAt) return Infinity;
+  // A sliding window rises all the time; it is shown at each whole charge, and at least once a second.
+  const next = live.sliding
+    ? Math.min(now + 1000, timeOfAmount(reported, Math.floor(live.current) + 1, now))
+    : live.nextRechargeAt!;
+  return Math.min(
+    live.fullAt,
+    live.rechargeIntervalMs < FRAME_MS || live.sliding ? Math.max(next, now + FRAME_MS) : next,
+  );
+}

@@ -1,0 +1,25 @@
+import { type Duration, parseDuration } from '@chargepool/wire';
+import type { ClientChargeError } from './getChargeError.ts';
+
+/** A longer `setTimeout` fires at once. */
+const MAX_TIMER_MS = 2 ** 31 - 1;
+const MAX_JITTER_MS = 250;
+
+/** `maxWait` in milliseconds. */
+export function checkedMaxWait(maxWait: Duration): number {
+  const ms = parseDuration(maxWait);
+  if (Number.isNaN(ms)) throw new TypeError(`maxWait must be a duration, not ${maxWait}.`);
+  return Math.min(ms, MAX_TIMER_MS - MAX_JITTER_MS - 1);
+}
+
+export function isWorthWaiting(
+  refusal: ClientChargeError,
+  maxWaitMs: number,
+): refusal is Exclude<ClientChargeError, { retryAt: null }> {
+  return refusal.retryAt !== null && refusal.retryAfterMs <= maxWaitMs;
+}
+
+/** The server's wait, and a little more so that refused clients do not all return together. */
+export function withJitter(retryAfterMs: number): number {
+  return Math.ceil(retryAfterMs + Math.random() * Math.min(MAX_JITTER_MS, 20 + retryAfterMs / 10));
+}

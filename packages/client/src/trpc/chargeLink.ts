@@ -1,0 +1,80 @@
+import type { Duration } from '@chargepool/wire';
+import type { Operation, TRPCLink } from '@trpc/client';
+import { TRPCClientError } from '@trpc/client';
+import type { AnyTRPCRouter } from '@trpc/server';
+import { observable, type Unsubscribable } from '@trpc/server/observable';
+import { type ClientChargeError, getChargeError, type OutOfChargeError } from '../getChargeError.ts';
+import type { PoolIdOf } from '../PoolIdOf.ts';
+import { checkedMaxWait, isWorthWaiting, withJitter } from '../retryPolicy.ts';
+
+/** Options of `chargeLink`. */
+export interface ChargeLinkOptions<Id extends string = string> {
+  /** Hears every refusal, and whether the link will try again. */
+  onRefused?: (refusal: ClientChargeError<Id>, call: { op: Operation; willRetry: boolean }) => void;
+  /** Hears each `OUT_OF_CHARGE` that reaches the caller. */
+  onOutOfCharge?: (refusal: OutOfChargeError<Id>, call: { op: Operation }) => void;
+  /** Wait and try again, if the server names a wait no longer than this. Default: never. */
+  maxWait?: Duration;
+  /** How often to try again. Default 3. */
+  retries?: number;
+}
+
+/**
+ * A tRPC link that reports refusals in one place and, if asked, waits and retries. An abort cancels the wait.
+ *
+ * @example
+ * links: [chargeLink({ onOutOfCharge: (e) => toast(e.retryText), maxWait: '5s' }), httpBatchLink({ url })]
+ */
+export function chargeLink<Router extends AnyTRPCRouter = AnyTRPCRouter>(
+  options: ChargeLinkOptions<PoolIdOf<NoInfer<Router>>> = {},
+): TRPCLink<Router> {
+  const { onRefused, onOutOfCharge, maxWait, retries = 3 } = options as ChargeLinkOptions;
+  const maxWaitMs = maxWait === undefined ? -1 : checkedMaxWait(maxWait);
+
+  return () =>
+    ({ op, next }) =>
+      observable((observer) => {
+        let request: Unsubscribable | undefined;
+        let timer: ReturnType<typeof setTimeout> | undefined;
+        const stopWaiting = () => {
+          clearTimeout(timer);
+          op.signal?.removeEventListener('abort', abort);
+        };
+        const abort = () => {
+          stopWaiting();
+          observer.error(TRPCClientError.from(op.signal?.reason));
+        };
+
+        function attempt(failures: number): void {
+          stopWaiting();
+          request = next(op).subscribe({
+            next: (result) => observer.next(result),
+            complete: () => observer.complete(),
+            error(error) {
+              const refusal = getChargeError(error as unknown);
+              if (!refusal) return observer.error(error);
+              const willRetry =
+                failures < retries && !op.signal?.aborted && isWorthWaiting(refusal, maxWaitMs);
+              if (willRetry) {
+                timer = setTimeout(attempt, withJitter(refusal.retryAfterMs), failures + 1);
+                op.signal?.addEventListener('abort', abort);
+              }
+              try {
+                onRefused?.(refusal, { op, willRetry });
+                if (!willRetry && refusal.code === 'OUT_OF_CHARGE') onOutOfCharge?.(refusal, { op });
+              } catch (listenerError) {
+                // Thrown from here, it would leave the call pending for ever.
+                console.error(listenerError);
+              }
+              if (!willRetry) observer.error(error);
+            },
+          });
+        }
+
+        attempt(0);
+        return () => {
+          stopWaiting();
+          request?.unsubscribe();
+        };
+      });
+}

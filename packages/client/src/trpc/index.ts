@@ -1,0 +1,1 @@
+export { type ChargeLinkOptions, chargeLink } from './chargeLink.ts';

@@ -1,0 +1,69 @@
+import { createChargeSystem } from '@chargepool/server';
+import {
+  chargeStatusResolvers,
+  chargeStatusTypeDefs,
+  chargeTypeDefs,
+  useCharge,
+} from '@chargepool/server/graphql';
+import { manualClock } from '@chargepool/server/testing';
+import { createTRPCCharge } from '@chargepool/server/trpc';
+import { listen } from '@chargepool/testkit';
+import { getRequestListener } from '@hono/node-server';
+import { initTRPC } from '@trpc/server';
+import { fetchRequestHandler } from '@trpc/server/adapters/fetch';
+import { createSchema, createYoga } from 'graphql-yoga';
+import { onTestFinished } from 'vitest';
+
+/** A real server with one pool of 3, behind tRPC, GraphQL and plain HTTP. */
+export async function startApi(rechargeInterval = '45m') {
+  const clock = manualClock();
+  const charges = createChargeSystem({
+    clock,
+    pools: [{ id: 'ai', label: 'AI', maxCharges: 3, rechargeInterval }],
+  });
+  const { charge, status, errorFormatter } = createTRPCCharge(charges);
+  const t = initTRPC.create({ errorFormatter });
+  const router = t.router({
+    ask: t.procedure.use(charge('ai')).mutation(() => 'answer'),
+    look: t.procedure.use(charge('ai')).query(() => 'answer'),
+    huge: t.procedure.use(charge('ai', { cost: 4 })).query(() => 'answer'),
+    charges: t.procedure.query(status),
+  });
+  const yoga = createYoga({
+    schema: createSchema({
+      typeDefs: [chargeTypeDefs, chargeStatusTypeDefs, 'type Query { poem: String }'],
+      resolvers: [chargeStatusResolvers],
+    }),
+    plugins: [useCharge(charges, { pool: 'ai' })],
+  });
+  const routes = {
+    trpc: (req) => fetchRequestHandler({ endpoint: '/trpc', req, router }),
+    graphql: async (request) => {
+      const response = await yoga.fetch(request);
+      return new Response(await response.text(), { status: response.status, headers: [...response.headers] });
+    },
+    ask: charges.withCharge('ai', () => new Response('answer')),
+    status: charges.chargeStatusHandler(),
+    html429: () => new Response('<h1>Slow down</h1>', { status: 429 }),
+    json429: () => Response.json({ error: 'rate_limited', retryAfterMs: 5 }, { status: 429 }),
+  };
+  const requests = [];
+  const route = (request) => {
+    const { pathname } = new URL(request.url);
+    requests.push(pathname);
+    return routes[pathname.split('/')[1]](request);
+  };
+  const server = await listen(getRequestListener(route, { overrideGlobalObjects: false }));
+  onTestFinished(server.stop);
+  return { url: server.url, clock, requests, spend: (cost = 3) => charges.consumeCharge('ai', { cost }) };
+}
+
+export const REFUSAL = {
+  code: 'OUT_OF_CHARGE',
+  poolId: 'ai',
+  label: 'AI',
+  cost: 1,
+  remaining: 0,
+  max: 3,
+  retryAfterMs: 2_700_000,
+};

@@ -1,0 +1,35 @@
+import type { IncomingMessage } from 'node:http';
+import type { ChargeSystem } from '@chargepool/server';
+import { createTRPCCharge } from '@chargepool/server/trpc';
+import { initTRPC, TRPCError } from '@trpc/server';
+import { z } from 'zod';
+import { MAX_TEXT_LENGTH, MAZE_SIZES, PRICE_OF_FAILING, priceOfCounting, priceOfMaze } from '../prices.ts';
+import { identify, type PoolId } from './charges.ts';
+import { countWords, drawMaze } from './work.ts';
+
+// The return type is left to inference, because that is how tRPC's types reach the client.
+export function createRouter(charges: ChargeSystem<PoolId>) {
+  const { charge, status, errorFormatter, responseMeta } = createTRPCCharge(charges, { identify });
+  const t = initTRPC.context<{ req: IncomingMessage }>().create({ errorFormatter, isDev: false });
+
+  const router = t.router({
+    charges: t.procedure.query(status),
+    countWords: t.procedure
+      .input(z.string().max(MAX_TEXT_LENGTH))
+      .use(charge({ text: 1, budget: 1 }, { cost: ({ input }) => priceOfCounting(input) }))
+      .mutation(({ input }) => countWords(input)),
+    drawMaze: t.procedure
+      .input(z.enum(['small', 'medium', 'large']))
+      .use(charge({ mazes: 1, budget: 1 }, { cost: ({ input }) => priceOfMaze(input) }))
+      .mutation(({ input }) => ({ side: MAZE_SIZES[input], walls: drawMaze(MAZE_SIZES[input]) })),
+    fail: t.procedure.use(charge(PRICE_OF_FAILING, { refund: 'on-error' })).mutation((): null => {
+      throw new TRPCError({
+        code: 'INTERNAL_SERVER_ERROR',
+        message: 'It failed, as promised. The charge was refunded.',
+      });
+    }),
+  });
+  return { router, responseMeta };
+}
+
+export type AppRouter = ReturnType<typeof createRouter>['router'];

@@ -1,0 +1,55 @@
+import { type ChargeState, formatRetryTime } from '@chargepool/client';
+import { useRetryCountdown } from '@chargepool/client/react';
+import type { ReactNode } from 'react';
+import { useStatus } from './useStatus.ts';
+
+export function Meters(): ReactNode {
+  const { pools, error, affordableAt } = useStatus();
+  const states = Object.values(pools);
+  return (
+    <div className="meters">
+      {error ? (
+        <p role="alert" className="card refused">
+          The quota cannot be read just now.
+        </p>
+      ) : null}
+      {[...new Set(states.map(({ group }) => group))].map((group) => (
+        <section key={group} className="card" aria-label={group}>
+          <h2>{group}</h2>
+          {states
+            .filter((state) => state.group === group)
+            .map((state) => (
+              <Meter key={state.id} state={state} fullAt={affordableAt(state.id, state.max)} />
+            ))}
+        </section>
+      ))}
+    </div>
+  );
+}
+
+function Meter({ state, fullAt }: { state: ChargeState; fullAt: number }): ReactNode {
+  const { label, current, max, rechargeAmount, rechargeIntervalMs } = state;
+  const full = useRetryCountdown(fullAt);
+  const level = current === 0 ? 'empty' : current <= max / 4 ? 'low' : 'ok';
+  return (
+    <div className="meter" data-level={level}>
+      <p aria-hidden="true">
+        <strong>{label}</strong>
+        <span>
+          <b>{current}</b> / {max}
+        </span>
+      </p>
+      <meter aria-label={label} aria-valuetext={`${current} of ${max}`} value={current} max={max} />
+      <p className="note">
+        <span>
+          +{rechargeAmount} every {formatRetryTime(rechargeIntervalMs)}
+        </span>
+        <span>{full.ready ? 'Full' : `Full in ${full.text}`}</span>
+      </p>
+      {/* Announcing every recharge would drown out the rest of the page. */}
+      <span role="status" className="unseen">
+        {level === 'ok' ? '' : `${label} is ${level}.`}
+      </span>
+    </div>
+  );
+}

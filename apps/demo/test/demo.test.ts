@@ -1,0 +1,173 @@
+import { spawn } from 'node:child_process';
+import { once } from 'node:events';
+import { fileURLToPath } from 'node:url';
+import { manualClock } from '@chargepool/server/testing';
+import { launchBrowser, listen, startRedis, startRestBridge, stopProcess } from '@chargepool/testkit';
+import axe from 'axe-core';
+import { afterAll, expect, onTestFinished, test } from 'vitest';
+import { createApp } from '../src/server/createApp.ts';
+
+const browser = await launchBrowser();
+afterAll(() => browser.close());
+
+/** The demo in Chromium. The two clocks are years apart, and move together only when told. */
+async function open(options) {
+  const clock = manualClock();
+  const server = await listen(createApp({ clock }));
+  const page = await browser.newPage({ viewport: { width: 1220, height: 720 }, ...options });
+  onTestFinished(() => Promise.all([page.close(), server.stop()]));
+  const requests = [];
+  page
+    .on('request', (request) => requests.push(request.url()))
+    .on('pageerror', (error) => expect.unreachable(error.message));
+  let statusReads = 0;
+  page.on('requestfinished', (request) => request.url().includes('trpc/charges') && statusReads++);
+  await page.clock.install({ time: 0 });
+  await page.clock.pauseAt(3_600_000);
+  await page.goto(server.url);
+
+  // React Query and tRPC's batching use a timer of 0 ms, which a paused clock must be told to run.
+  const see = (read) =>
+    expect.poll(() =>
+      page.clock
+        .runFor(0)
+        .then(read)
+        .catch(() => undefined),
+    );
+  const card = (name) => page.getByRole('region', { name });
+  const meter = (name) =>
+    see(() => page.getByRole('meter', { name }).getAttribute('aria-valuetext', { timeout: 100 }));
+  await meter('Text').toBe('10 of 10');
+  return {
+    ...{ page, requests, see, card, meter },
+    text: (name, role) => see(() => card(name).getByRole(role).last().textContent()),
+    async press(name) {
+      const before = statusReads;
+      await card(name).getByRole('button').click();
+      await see(() => statusReads).toBeGreaterThan(before);
+    },
+    async pass(ms) {
+      clock.advance(ms);
+      await page.clock.runFor(ms);
+    },
+  };
+}
+
+test.each([
+  {
+    card: 'Count words',
+    pool: 'Text',
+    spends: ['7 of 10', '4 of 10', '1 of 10'],
+    verb: 'Count',
+    wait: 8,
+    risen: '3 of 10',
+    after: '0 of 10',
+    result: '22 words',
+  },
+  {
+    card: 'Find primes',
+    pool: 'GraphQL points',
+    spends: ['70 of 100', '40 of 100'],
+    verb: 'Run',
+    wait: 4,
+    risen: '50 of 100',
+    after: '20 of 100',
+    result: 'Requested50Actual30Returned20',
+  },
+])(
+  '$card: spend until refused, see the countdown and the meter rise without a request, and succeed again',
+  async ({ card, pool, ...step }) => {
+    const { press, pass, meter, text, requests } = await open();
+    for (const reading of step.spends) {
+      await press(card);
+      await meter(pool).toBe(reading);
+    }
+    await press(card);
+    await text(card, 'alert').toBe(`Out of charge for ${pool}. Try again in ${step.wait}s.`);
+    await text(card, 'button').toBe(`${step.verb} in ${step.wait}s`);
+
+    requests.length = 0;
+    await pass(1000);
+    await text(card, 'button').toBe(`${step.verb} in ${step.wait - 1}s`);
+    await pass(step.wait * 1000 - 1000);
+    await meter(pool).toBe(step.risen);
+    await text(card, 'button').toBe(step.verb);
+    await text(card, 'alert').toBe('');
+    expect(requests).toEqual([]);
+
+    await press(card);
+    await meter(pool).toBe(step.after);
+    await text(card, 'status').toContain(step.result);
+  },
+);
+
+test('a failure is refunded, and by keyboard the pro user has their own quota but the same budget', async () => {
+  const { page, press, meter, text } = await open();
+  await press('Fail on purpose');
+  await text('Fail on purpose', 'alert').toContain('refunded');
+  await press('Draw a maze');
+  await meter('Global budget').toBe('94 of 100');
+  await meter('Text').toBe('10 of 10');
+
+  await page.getByRole('radio', { name: 'Free user' }).focus();
+  await page.keyboard.press('ArrowRight');
+  await meter('Mazes').toBe('30 of 30');
+  for (const key of ['Tab', 'Tab', 'Enter']) await page.keyboard.press(key);
+  await meter('Global budget').toBe('91 of 100');
+});
+
+test.each([
+  ['light', 1220],
+  ['dark', 1220],
+  ['light', 360],
+])('in %s at %i px it fits and passes axe', async (colorScheme, width) => {
+  const { page, press, text } = await open({
+    colorScheme,
+    viewport: { width, height: 720 },
+    deviceScaleFactor: 1.5,
+    reducedMotion: 'reduce',
+  });
+  for (const card of ['Count words', 'Find primes', 'Fail on purpose', ...Array(4).fill('Draw a maze')])
+    await press(card);
+  await text('Draw a maze', 'alert').toContain('Out of charge');
+  // SCREENSHOTS=docs/images npx vitest run demo
+  if (process.env.SCREENSHOTS)
+    await page.screenshot({
+      path: `${process.env.SCREENSHOTS}/demo-${colorScheme}-${width}.png`,
+      fullPage: true,
+    });
+
+  await page.clock.resume();
+  await page.evaluate(axe.source);
+  expect(
+    await page.evaluate(
+      'axe.run().then(({ violations }) => violations.map(({ id, nodes }) => id + nodes[0].html))',
+    ),
+  ).toEqual([]);
+  expect(await page.evaluate('document.documentElement.scrollWidth')).toBe(width);
+});
+
+test.each(['memory', 'Redis', 'Upstash'])(
+  'the server picks the %s store from its environment',
+  async (store) => {
+    const redis = await startRedis();
+    const bridge = await startRestBridge(redis.port);
+    const variables = {
+      Redis: { REDIS_URL: `redis://127.0.0.1:${redis.port}` },
+      Upstash: { UPSTASH_REDIS_REST_URL: bridge.url, UPSTASH_REDIS_REST_TOKEN: bridge.token },
+    };
+    const main = fileURLToPath(new URL('../src/server/main.ts', import.meta.url));
+    const child = spawn(process.execPath, ['--import', 'tsx', main], {
+      env: { PORT: '0', ...variables[store] },
+    });
+    onTestFinished(() => Promise.all([stopProcess(child), bridge.stop(), redis.stop()]));
+    const [, named, url] = /\((\w+) store\): (\S+)/.exec(await once(child.stdout, 'data'));
+    await expect
+      .poll(async () => (await fetch(`${url}/graphql?query={primes(first:1){value}}`)).status)
+      .toBe(200);
+    expect([named, await redis.admin.exists('chargepool-demo:{free-user}:api')]).toEqual([
+      store,
+      store === 'memory' ? 0 : 1,
+    ]);
+  },
+);

@@ -1,0 +1,65 @@
+import { type Child, startChild, startRedis } from '@chargepool/testkit';
+import { httpLoad } from './httpLoad.ts';
+import type { ServerChoice } from './httpServer.ts';
+import { type Contender, printSamples, printTarget, rate, ratio, takeTurns } from './measure.ts';
+
+const body = JSON.stringify({
+  query: 'query ($n: Int!) { books(first: $n) { title author { name } } }',
+  variables: { n: 5 },
+});
+const REQUESTS = {
+  tRPC: (user: string) => `GET /books HTTP/1.1\r\nhost: localhost\r\nx-user: ${user}\r\n\r\n`,
+  Yoga: (user: string) =>
+    `POST /graphql HTTP/1.1\r\nhost: localhost\r\nx-user: ${user}\r\ncontent-type: application/json\r\ncontent-length: ${body.length}\r\n\r\n${body}`,
+};
+
+export async function run(): Promise<void> {
+  const redis = await startRedis();
+  try {
+    await compare('tRPC', ['rate-limiter-flexible'], redis.port);
+    await compare('Yoga', ['rate-limiter-flexible', '@envelop/rate-limiter'], redis.port);
+  } finally {
+    await redis.stop();
+  }
+}
+
+async function compare(
+  framework: ServerChoice['framework'],
+  peers: ServerChoice['limiter'][],
+  redisPort: number,
+): Promise<void> {
+  const choices: Record<string, Omit<ServerChoice, 'framework'>> = {
+    'no limiter': { limiter: 'none' },
+    'chargepool, memory': { limiter: 'chargepool' },
+    'chargepool, Redis': { limiter: 'chargepool', redisPort },
+  };
+  for (const limiter of peers) {
+    choices[limiter] = { limiter, redisPort };
+    choices[`${limiter}, auto-pipelining`] = { limiter, redisPort, enableAutoPipelining: true };
+  }
+  const servers: Child[] = [];
+  try {
+    const contenders: Record<string, Contender> = {};
+    for (const [name, choice] of Object.entries(choices)) {
+      const server = startChild(new URL('./httpServer.ts', import.meta.url));
+      servers.push(server);
+      const { port } = await server.ask<{ port: number }>({ framework, ...choice });
+      contenders[name] = httpLoad(port, 10_000, REQUESTS[framework]);
+      await contenders[name]();
+    }
+    const samples = await takeTurns(contenders);
+    printSamples(`${framework} over 64 sockets, 10,000 subjects`, samples);
+    printTarget(
+      'on memory, × no limiter',
+      ratio(samples['chargepool, memory']!, samples['no limiter']!),
+      '≥',
+      0.9,
+    );
+    for (const peer of peers) {
+      const [best] = [samples[peer]!, samples[`${peer}, auto-pipelining`]!].sort((a, b) => rate(b) - rate(a));
+      printTarget(`on Redis, × the better ${peer}`, ratio(samples['chargepool, Redis']!, best!), '≥', 1);
+    }
+  } finally {
+    await Promise.all(servers.map((server) => server.stop()));
+  }
+}

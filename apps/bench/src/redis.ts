@@ -1,0 +1,63 @@
+import { startRedis } from '@chargepool/testkit';
+import { Redis } from 'ioredis';
+import { RateLimiterRedis } from 'rate-limiter-flexible';
+import { ourLimiter, ours, PEER_LIMITS, subjectsOf, theirs } from './limiters.ts';
+import { closedLoop, printSamples, printTarget, rate, ratio, takeTurns } from './measure.ts';
+
+const PEER = 'rate-limiter-flexible';
+
+export async function run(): Promise<void> {
+  const server = await startRedis();
+  const [own, plain, pipelined] = [false, false, true].map(
+    (enableAutoPipelining) => new Redis(server.port, '127.0.0.1', { enableAutoPipelining }),
+  ) as [Redis, Redis, Redis];
+  const charges = ourLimiter({ redis: own });
+  const peer = (storeClient: Redis) => new RateLimiterRedis({ ...PEER_LIMITS, storeClient });
+
+  async function compare(
+    title: string,
+    inFlight: number,
+    subjectCount: number,
+    count: number,
+    target: number,
+  ) {
+    const load = { inFlight, count, subjects: subjectsOf(subjectCount) };
+    const samples = await takeTurns({
+      chargepool: ours(charges, { ...load, count: inFlight > 1 ? count * 4 : count }),
+      [PEER]: theirs(peer(plain), load),
+      [`${PEER}, auto-pipelining`]: theirs(peer(pipelined), load),
+      'bare PING': () =>
+        closedLoop(
+          load,
+          () => plain.ping(),
+          (reply) => reply === 'PONG',
+        ),
+    });
+    const [best] = [samples[PEER]!, samples[`${PEER}, auto-pipelining`]!].sort((a, b) => rate(b) - rate(a));
+    printSamples(title, samples);
+    printTarget('charges a second, × the better peer', ratio(samples.chargepool!, best!), '≥', target);
+    return ratio(samples.chargepool!, best!, 'p99');
+  }
+
+  try {
+    printTarget(
+      'p99, × the same peer',
+      await compare('Redis, 256 in flight, 10,000 subjects', 256, 10_000, 40_000, 3),
+      '≤',
+      1,
+    );
+    await compare('Redis, 256 in flight, one bucket', 256, 1, 60_000, 10);
+    await compare('Redis, one call at a time', 1, 10_000, 10_000, 0.9);
+    await checkBooks();
+  } finally {
+    for (const client of [own, plain, pipelined]) client.disconnect();
+    await server.stop();
+  }
+
+  /** Every result was checked on its own; this checks that a batch's results add up. */
+  async function checkBooks(): Promise<void> {
+    await ours(charges, { count: 50_000, inFlight: 256, subjects: ['audited'] })();
+    const { current } = await charges.getChargeState('api', { subject: 'audited' });
+    if (current !== 1e9 - 50_000) throw new Error(`50,000 charges left ${current}.`);
+  }
+}

@@ -1,0 +1,70 @@
+import { startRedis, startRestBridge } from '@chargepool/testkit';
+import { Ratelimit } from '@upstash/ratelimit';
+import { Redis } from '@upstash/redis';
+import { ourLimiter, ours } from './limiters.ts';
+import { type Contender, closedLoop, printSamples, printTarget, takeTurns } from './measure.ts';
+
+export async function run(): Promise<void> {
+  const server = await startRedis();
+  const bridge = await startRestBridge(server.port, { delayMs: 5, keyLocking: true });
+  const client = () => new Redis({ url: bridge.url, token: bridge.token, enableTelemetry: false });
+  const charges = ourLimiter({ redis: client() });
+  const peer = new Ratelimit({
+    redis: client(),
+    limiter: Ratelimit.tokenBucket(1, '1 h', 1e9),
+    analytics: false,
+    timeout: 0,
+    enableTelemetry: false,
+  });
+
+  /** Requests and commands for each charge. Redis counts the commands inside a script too. */
+  async function bill(
+    name: string,
+    contender: Contender,
+    count: number,
+  ): Promise<{ requests: number; commands: number }> {
+    await server.admin.config('RESETSTAT');
+    bridge.requests = 0;
+    await contender();
+    const calls = [
+      ...(await server.admin.info('commandstats')).matchAll(/cmdstat_(?!config|info)\S+?:calls=(\d+)/g),
+    ];
+    const figures = {
+      requests: bridge.requests / count,
+      commands: calls.reduce((sum, [, n]) => sum + Number(n), 0) / count,
+    };
+    console.log(
+      `  ${name}: ${figures.requests.toPrecision(2)} requests and ${figures.commands.toPrecision(2)} commands a charge`,
+    );
+    return figures;
+  }
+
+  async function compare(title: string, count: number, inFlight: number) {
+    const contenders = {
+      chargepool: ours(charges, { count, inFlight, subjects: ['user'] }),
+      '@upstash/ratelimit': () =>
+        closedLoop(
+          { count, inFlight },
+          () => peer.limit('user'),
+          ({ success, remaining }) => success && remaining < 1e9,
+        ),
+    };
+    printSamples(`@upstash/redis through the bridge with 5 ms added, ${title}`, await takeTurns(contenders));
+    await bill('@upstash/ratelimit', contenders['@upstash/ratelimit'], count);
+    return bill('chargepool', contenders.chargepool, count);
+  }
+
+  try {
+    const lone = await compare('one call at a time', 50, 1);
+    printTarget('requests a charge', lone.requests, '≤', 1);
+    printTarget('commands a charge', lone.commands, '≤', 4);
+    printTarget(
+      'commands a charge',
+      (await compare('256 in flight on one bucket', 5120, 256)).commands,
+      '≤',
+      0.1,
+    );
+  } finally {
+    await Promise.all([bridge.stop(), server.stop()]);
+  }
+}

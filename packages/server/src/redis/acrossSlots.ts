@@ -1,7 +1,7 @@
 import type { Bucket } from '../algorithms/types.ts';
 import { Step } from '../store/Step.ts';
 import { reversal } from '../store/settlement.ts';
-import { isShort, transact } from '../store/transact.ts';
+import { isShort, isWritten } from '../store/transact.ts';
 import type { Entry, Outcome } from '../store/types.ts';
 import { isUncertain, UncertainError } from '../store/UncertainError.ts';
 
@@ -12,77 +12,63 @@ type Apply = (step: Step) => Promise<Outcome>;
  * another and gives all back if one is refused or fails. In between it holds too much, never too little.
  */
 export async function acrossSlots(step: Step, parts: Entry[][], apply: Apply): Promise<Outcome> {
-  if (step.kind !== 'charge') {
-    const steps = parts.map((entries) => new Step(step.kind, step.now, entries));
-    return joined(step, parts, await Promise.all(steps.map(apply)));
-  }
-
-  const giveBack = async (part: Step, outcome: Outcome | undefined) => {
-    const undo = outcome && reversal(part, outcome, step.now);
-    if (undo) await apply(undo);
-  };
   // A subject's own pools go first, so that a subject who is out of charge cannot hold a shared pool.
-  const charges = parts
+  const steps = parts
     .toSorted((a, b) => Number(a[0]!.subject === '') - Number(b[0]!.subject === ''))
-    .map((entries) => new Step('charge', step.now, entries));
+    .map((entries) => new Step(step.kind, step.now, entries));
+  try {
+    if (step.kind === 'charge') return await chargeInTurn(step, steps, apply);
+    return joined(step, steps, await Promise.all(steps.map(apply)));
+  } catch (error) {
+    // A part's late outcome is dealt with here. The system must not take it for that of the whole step.
+    throw isUncertain(error) ? new UncertainError(error.cause, Promise.resolve(undefined)) : error;
+  }
+}
+
+async function chargeInTurn(step: Step, parts: Step[], apply: Apply): Promise<Outcome> {
   const outcomes: Outcome[] = [];
-  const giveAllBack = () => Promise.all(outcomes.map((outcome, i) => giveBack(charges[i]!, outcome)));
+  async function giveBack(outcome: Outcome | undefined, index: number): Promise<void> {
+    const undo = outcome && reversal(parts[index]!, outcome, step.now);
+    if (undo) await apply(undo);
+  }
 
   try {
-    for (const part of charges) {
+    for (const part of parts) {
       if (step.abandoned) throw new Error('The call was given up between two slots.');
-      const outcome = await apply(part);
-      outcomes.push(outcome);
-      if (!outcome.ok) break;
+      outcomes.push(await apply(part));
+      if (!outcomes.at(-1)!.ok) break;
     }
-  } catch (cause) {
-    // The caller is told of `cause`; a failure to give back has nothing to add to it.
-    const cleanUp = [
-      giveAllBack(),
-      isUncertain(cause) && cause.outcome.then((late) => giveBack(charges[outcomes.length]!, late)),
-    ];
-    const cleaned = Promise.allSettled(cleanUp).then(() => undefined);
-    if (isUncertain(cause)) throw new UncertainError(cause.cause, cleaned);
-    await cleaned;
-    throw cause;
+  } catch (error) {
+    // The caller is told of `error`; a failure to give back has nothing to add to it.
+    if (isUncertain(error)) error.outcome.then((late) => giveBack(late, outcomes.length)).catch(() => {});
+    await Promise.allSettled(outcomes.map(giveBack));
+    throw error;
   }
-
-  const entries = charges.map((part) => part.entries);
-  if (outcomes.at(-1)!.ok) return joined(step, entries, outcomes);
+  if (outcomes.at(-1)!.ok) return joined(step, parts, outcomes);
 
   // The refusal must name the longest wait, so the parts that were not reached are read.
-  const unreached = entries.slice(outcomes.length).map((part) => apply(new Step('read', step.now, part)));
-  const [, read] = await Promise.all([giveAllBack(), Promise.all(unreached)]);
-  const before = outcomes.map((outcome, i) => {
-    const undo = reversal(charges[i]!, outcome, step.now);
-    return undo ? undone(charges[i]!, outcome, undo) : outcome;
-  });
-  const { buckets } = joined(step, entries, [...before, ...read]);
-  return {
-    ok: false,
-    buckets,
-    short: step.entries.flatMap((entry, i) => (isShort(entry, buckets[i]!) ? [i] : [])),
-  };
+  const reads = parts.slice(outcomes.length).map(({ entries }) => apply(new Step('read', step.now, entries)));
+  const [unreached] = await Promise.all([Promise.all(reads), ...outcomes.map(giveBack)]);
+  const before = outcomes.map((outcome, i) => uncharged(parts[i]!, outcome));
+  const { buckets } = joined(step, parts, [...before, ...unreached]);
+  const short = step.entries.flatMap((entry, i) => (isShort(entry, buckets[i]!) ? [i] : []));
+  return { ok: false, buckets, short };
 }
 
 /** The part's buckets as they were before it was charged. */
-function undone(part: Step, outcome: Outcome, undo: Step): Outcome {
-  const buckets = part.entries.map((entry, i) => {
-    const entries = undo.entries.filter(({ pool }) => pool === entry.pool);
-    return (
-      transact({ kind: 'settle', now: undo.now, entries }, [outcome.buckets[i]]).buckets[0] ??
-      outcome.buckets[i]!
-    );
-  });
+function uncharged(part: Step, outcome: Outcome): Outcome {
+  const buckets = outcome.buckets.map((bucket, i) =>
+    isWritten(part, outcome, i) ? { ...bucket, spent: bucket.spent - part.entries[i]!.amount } : bucket,
+  );
   return { ...outcome, buckets };
 }
 
 /** One outcome, in the order of the step's entries. */
-function joined(step: Step, parts: (readonly Entry[])[], outcomes: Outcome[]): Outcome {
+function joined(step: Step, parts: Step[], outcomes: Outcome[]): Outcome {
   const buckets: Bucket[] = [];
   const short: number[] = [];
   outcomes.forEach((outcome, part) => {
-    parts[part]!.forEach((entry, i) => {
+    parts[part]!.entries.forEach((entry, i) => {
       const index = step.entries.indexOf(entry);
       buckets[index] = outcome.buckets[i]!;
       if (outcome.short?.includes(i)) short.push(index);

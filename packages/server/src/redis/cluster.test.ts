@@ -56,6 +56,31 @@ describe.each(['ioredis', 'node-redis'])('Cluster through %s', async (client) =>
     expect((await charges.getChargeState('own', { subject: 'ann' })).current).toBe(10);
   });
 
+  test('a first part whose return goes unanswered is given back once, not twice', async () => {
+    let replies = Infinity;
+    const flaky = {
+      async eval(script, keys, args) {
+        const reply = await (client === 'ioredis'
+          ? redis.eval(script, keys.length, ...keys, ...args)
+          : redis.eval(script, { keys, arguments: args }));
+        if (--replies < 0) throw new Error('Socket closed');
+        return reply;
+      },
+    };
+    const charges = system('twice:', budgets(10, 5), {
+      redis: undefined,
+      store: redisStore(flaky, { cluster: true }),
+    });
+    const charge = () => charges.consumeCharge({ own: 4, shared: 4 }, { subject: 'ann' });
+    await charge();
+    replies = 2;
+    expect((await charge()).code).toBe('CHARGE_UNAVAILABLE');
+    replies = 1000;
+    // The question of what happened, then time for any second return to follow it.
+    await expect.poll(() => replies).toBeLessThan(1000);
+    for (let i = 0; i < 5; i++) expect(await currents(charges, 'ann')).toEqual([6, 1]);
+  });
+
   test("the client's own key prefix, and a hash tag in ours, cause no CROSSSLOT", async () => {
     const prefixed = await connectCluster(client, ports, 'app:');
     onTestFinished(prefixed.close);

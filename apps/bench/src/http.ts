@@ -44,10 +44,11 @@ async function compare(
       const server = startChild(new URL('./httpServer.ts', import.meta.url));
       servers.push(server);
       const { port } = await server.ask<{ port: number }>({ framework, ...choice });
-      contenders[name] = httpLoad(port, 10_000, REQUESTS[framework]);
-      await contenders[name]();
+      await httpLoad(port, 30_000, REQUESTS[framework])();
+      contenders[name] = httpLoad(port, 2000, REQUESTS[framework]);
     }
-    const samples = await takeTurns(contenders);
+    // Many short rounds, because the differences are smaller than a shared machine's drift.
+    const samples = await takeTurns(contenders, 31);
     printSamples(`${framework} over 64 sockets, 10,000 subjects`, samples);
     printTarget(
       'on memory, × no limiter',

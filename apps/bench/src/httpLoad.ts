@@ -6,6 +6,7 @@ const CONNECTIONS = 64;
 
 /** Load on keep-alive sockets, written and read by hand so that the client leaves the cores to the server. */
 export function httpLoad(port: number, count: number, request: (user: string) => string): Contender {
+  let sent = 0;
   return async () => {
     const sockets = Array.from({ length: CONNECTIONS }, () =>
       connect({ port, host: '127.0.0.1', noDelay: true }).setEncoding('latin1'),
@@ -28,9 +29,11 @@ export function httpLoad(port: number, count: number, request: (user: string) =>
         });
     });
     try {
+      // A busy Node server accepts one connection at each turn of its loop, so all are accepted first.
+      await Promise.all(exchanges.map((exchange) => exchange(request('user0'))));
       return await closedLoop(
         { count, inFlight: CONNECTIONS },
-        (index, worker) => exchanges[worker]!(request(`user${index % 10_000}`)),
+        (_, worker) => exchanges[worker]!(request(`user${sent++ % 10_000}`)),
         (response) =>
           response.startsWith('HTTP/1.1 200') && response.includes('Book 4') && !response.includes('"error'),
       );

@@ -6,7 +6,7 @@ export interface Sample {
 
 export type Contender = () => Promise<Sample>;
 
-const ROUNDS = Number(process.env.BENCH_ROUNDS ?? 9);
+const ROUNDS = 15;
 
 export function median(values: number[]): number {
   return values.toSorted((a, b) => a - b)[values.length >> 1]!;

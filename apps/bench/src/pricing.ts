@@ -16,6 +16,9 @@ import { OPERATIONS } from './operations.ts';
 
 type Price = (document: DocumentNode, n: number) => number;
 
+/** Documents parsed ahead at a time. With many more, the time goes to collecting them. */
+const GROUP = 10;
+
 export async function run(): Promise<void> {
   const schema = sizedGitHubSchema();
   const estimators: ComplexityEstimator[] = [
@@ -53,13 +56,18 @@ function contender(price: Price, source: string, count: number, fresh: boolean):
   const expected = Array.from({ length: 100 }, (_, i) => price(parse(source), i + 1));
   if (!(expected[99]! > expected[0]!)) throw new Error('The price does not depend on the variables.');
   return async () => {
-    const documents = Array.from({ length: fresh ? count : 1 }, () => parse(source));
-    const start = performance.now();
-    for (let i = 0; i < count; i++) {
-      if (price(documents[fresh ? i : 0]!, (i % 100) + 1) !== expected[i % 100])
-        throw new Error('Wrong price.');
+    const seen = parse(source);
+    let elapsed = 0;
+    for (let done = 0; done < count; done += GROUP) {
+      const documents = Array.from({ length: GROUP }, () => (fresh ? parse(source) : seen));
+      const start = performance.now();
+      for (const [i, document] of documents.entries()) {
+        const size = (done + i) % 100;
+        if (price(document, size + 1) !== expected[size]) throw new Error('Wrong price.');
+      }
+      elapsed += performance.now() - start;
     }
-    return { perSecond: (count * 1000) / (performance.now() - start), p99: NaN };
+    return { perSecond: (count * 1000) / elapsed, p99: NaN };
   };
 }
 

@@ -1,17 +1,13 @@
 import { show } from '../system/show.ts';
 import type { Caller, Subject } from '../system/types.ts';
+import { andThen } from './andThen.ts';
 import type { Awaitable, Identify } from './types.ts';
 
 export function identifyCaller<Source>(
   identify: Identify<Source> | undefined,
   source: Source,
 ): Awaitable<Caller> {
-  const identity = identify?.(source);
-  return isThenable(identity) ? Promise.resolve(identity).then(toCaller) : toCaller(identity);
-}
-
-function isThenable(value: unknown): value is Promise<unknown> {
-  return typeof (value as Promise<unknown> | null | undefined)?.then === 'function';
+  return andThen(identify?.(source), toCaller);
 }
 
 function toCaller(identity: Subject | Caller): Caller {

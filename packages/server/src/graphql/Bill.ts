@@ -38,7 +38,7 @@ export class Bill {
   }
 
   /** Whether a result can change the price. Deferred and streamed parts are paid in full up front. */
-  get settles(): boolean {
+  get #settles(): boolean {
     return this.#terms.settle && !this.#priced.plan.incremental;
   }
 
@@ -57,19 +57,24 @@ export class Bill {
 
   /** The arguments to execute with, so that `actual` can tell the types in the result. */
   prepare(args: ExecutionArgs): ExecutionArgs {
-    const typed = this.settles ? withTypeNames(args.document, this.#priced.plan) : undefined;
+    const typed = this.#settles ? withTypeNames(args.document, this.#priced.plan) : undefined;
     this.#addedKey = typed?.key;
     return typed ? { ...args, document: typed.document } : args;
   }
 
   /** The cost of a result. It also removes what `prepare` added. */
   actual(result: ExecutionResult): Costs {
-    if (!this.settles) return this.requested;
+    if (!this.#settles) return this.requested;
     const { plan, quote, estimate } = this.#priced;
     const amounts = quote.actual(plan.root, result.data, this.#addedKey);
     // An error can null out work that was done.
     if (result.errors?.length || !result.data) raiseTo(amounts, estimate);
     return this.#costs(amounts);
+  }
+
+  differs(actual: Costs): boolean {
+    for (const id in actual) if (actual[id] !== this.requested[id]) return true;
+    return false;
   }
 
   /** A copy of the result with the caller's figures. The original may be in a response cache. */

@@ -1,6 +1,7 @@
 import type { ChargeState, ChargeStatus } from '@chargepool/wire';
 import type { OnExecuteHook, OnSubscribeHook } from '@envelop/core';
 import { type ExecutionArgs, type ExecutionResult, GraphQLError, type GraphQLSchema } from 'graphql';
+import { andThen } from '../adapter/andThen.ts';
 import { identifyCaller } from '../adapter/identifyCaller.ts';
 import { skippedReceipt } from '../adapter/skippedReceipt.ts';
 import type { Awaitable, Identify } from '../adapter/types.ts';
@@ -78,17 +79,17 @@ export function chargeHooks(
       const { executeFn } = payload;
       let actual = bill.requested;
       let states = receipt.pools;
-      payload.setExecuteFn(async (args) => {
-        const result = await executeFn(bill.prepare(args));
-        if (readStatus) {
-          states = await statesOfFree(readStatus);
-        } else if (bill.settles && !isStream(result)) {
-          actual = bill.actual(result);
-          await receipt.settle(actual);
-          states = receipt.pools;
-        }
+      async function readStates(result: ExecutionResult): Promise<ExecutionResult> {
+        if (!readStatus) await receipt.settle(actual);
+        states = readStatus ? await statesOfFree(readStatus) : receipt.pools;
         return result;
-      });
+      }
+      // A result that cost exactly its estimate goes on without a promise.
+      function settle(result: ExecutionResult): Awaitable<ExecutionResult> {
+        if (!isStream(result)) actual = bill.actual(result);
+        return readStatus || bill.differs(actual) ? readStates(result) : result;
+      }
+      payload.setExecuteFn((args) => andThen(executeFn(bill.prepare(args)), settle));
       return {
         onExecuteDone({ result, setResult }) {
           if (!isStream(result))

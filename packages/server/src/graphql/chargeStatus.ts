@@ -48,7 +48,12 @@ export const chargeStatusTypeDefs: string = /* GraphQL */ `
   }
 `;
 
-/** The resolvers of `chargeStatusTypeDefs`. They get the system and the caller from `useCharge`. */
+/**
+ * The resolvers of `chargeStatusTypeDefs`. They get the system and the caller from `useCharge`.
+ *
+ * @example
+ * createSchema({ typeDefs, resolvers: [chargeStatusResolvers, resolvers] });
+ */
 export const chargeStatusResolvers: {
   Query: { chargeStatus: (source: unknown, args: unknown, context: object) => Promise<ChargeStatus> };
 } = {

@@ -1,9 +1,10 @@
 import { SWEEP_ROWS, sweepSchedule } from '../sql/table.ts';
-import { Batcher } from '../store/Batcher.ts';
+import { Batcher, unbatched } from '../store/Batcher.ts';
 import { planBatch, runBatch, writesOf } from '../store/batch.ts';
 import type { ChargeStore } from '../store/contract.ts';
 import { requestsAreIsolated } from '../store/requestsAreIsolated.ts';
 import type { Step } from '../store/Step.ts';
+import { applyOf } from '../store/submit.ts';
 import type { Outcome } from '../store/types.ts';
 import { type PostgresStoreOptions, postgresSchema, qualifiedTable } from './postgresSchema.ts';
 
@@ -20,7 +21,7 @@ interface PgPool {
 }
 
 /** Concurrent steps share a transaction, and so a lock and a flush to disk. */
-const BATCHING = { maxEntries: 100, maxInFlight: 2 };
+const BATCHING = { maxWeight: 200, maxInFlight: 2 };
 
 // The timeouts keep a frozen application from holding a bucket, or a connection from waiting on one, for long.
 const BEGIN = `BEGIN ISOLATION LEVEL READ COMMITTED;
@@ -101,6 +102,5 @@ export function postgresStore(pool: PgPool, options: PostgresStoreOptions = {}):
     }
   }
 
-  const shared = requestsAreIsolated() ? undefined : new Batcher(send, BATCHING);
-  return { apply: (step: Step) => (shared ?? new Batcher(send, BATCHING)).add(step) };
+  return { apply: applyOf(requestsAreIsolated() ? unbatched(send) : new Batcher(send, BATCHING).submit) };
 }

@@ -171,10 +171,10 @@ test('concurrent charges share scripts, in order, and replay state grows only wi
   const charges = system({ pools: [{ ...ai, maxCharges: 1200 }] });
   await charges.getChargeState('ai');
   const burst = () => Promise.all(Array.from({ length: 256 }, () => charges.consumeCharge('ai')));
-  expect((await commandsDuring(burst)).evalsha).toBeLessThanOrEqual(4);
+  expect((await commandsDuring(burst)).evalsha).toBe(2);
   for (let i = 0; i < 3; i++) await burst();
   expect((await burst()).map(({ ok }) => ok)).toEqual([...Array(176).fill(true), ...Array(80).fill(false)]);
-  expect((await admin.keys('*lane:*')).length).toBeLessThanOrEqual(4);
+  expect((await admin.keys('*lane:*')).length).toBe(2);
 });
 
 test('a thousand pools fit in one step', async () => {

@@ -1,8 +1,9 @@
-import { Batcher } from '../store/Batcher.ts';
+import { Batcher, unbatched } from '../store/Batcher.ts';
 import type { ChargeStore } from '../store/contract.ts';
 import { bucketKey } from '../store/keys.ts';
 import { requestsAreIsolated } from '../store/requestsAreIsolated.ts';
 import type { Step } from '../store/Step.ts';
+import { applyOf } from '../store/submit.ts';
 import type { Entry, Outcome } from '../store/types.ts';
 import { acrossSlots } from './acrossSlots.ts';
 import { type ChargeRedis, driverFor } from './drivers.ts';
@@ -20,8 +21,8 @@ export interface RedisStoreOptions {
 
 type Apply = (step: Step) => Promise<Outcome>;
 
-/** A full batch holds Redis for well under a millisecond. */
-const BATCHING = { maxEntries: 64, maxInFlight: 32 };
+/** A full batch holds Redis for about a quarter of a millisecond, and several are in flight under load. */
+const BATCHING = { maxWeight: 128, maxInFlight: 32 };
 
 /**
  * Keeps buckets in Redis. The `redis` option of `createChargeSystem` is this with its defaults.
@@ -36,15 +37,7 @@ export function redisStore(redis: ChargeRedis, options: RedisStoreOptions = {}):
 
   function channel(laneTag: string): Apply {
     const send = laneSender(run, laneTag);
-    if (batch) {
-      const batcher = new Batcher(send, BATCHING);
-      return (step) => batcher.add(step);
-    }
-    return async (step) => {
-      const [result] = await send([step]);
-      if (result instanceof Error) throw result;
-      return result!;
-    };
+    return applyOf(batch ? new Batcher(send, BATCHING).submit : unbatched(send));
   }
   if (!cluster) return { apply: channel('0') };
 

@@ -8,10 +8,10 @@ function setUp() {
   const sent = [];
   const send = (steps) =>
     new Promise((resolve) => sent.push({ steps, reply: () => resolve(steps.map(() => ({ ok: true }))) }));
-  const batcher = new Batcher(send, { maxEntries: 4, maxInFlight: 2 });
+  const batcher = new Batcher(send, { maxWeight: 4, maxInFlight: 2 });
   function add(entries = 1) {
-    const step = { entries: Array(entries), abandoned: false };
-    batcher.add(step).catch((error) => Object.assign(step, { error }));
+    const step = { entries: Array(entries).fill({ subject: 'ann' }), abandoned: false };
+    batcher.submit({ step, resolve() {}, reject: (error) => Object.assign(step, { error }) });
     return step;
   }
   return { add, sent, sizes: () => sent.map(({ steps }) => steps.length) };
@@ -31,9 +31,9 @@ test('a lone step waits for no timer, and later ones wait for the reply or a mil
   expect(sizes()).toEqual([1, 2, 1]);
 });
 
-test('batches are capped by entries, abandoned steps are dropped, and stuck batches stop blocking', async () => {
+test('batches are capped by weight, abandoned steps are dropped, and stuck batches stop blocking', async () => {
   const { add, sizes } = setUp();
-  const steps = [3, 2, 2, 1, 9].map(add);
+  const steps = [4, 2, 2, 1, 9].map(add);
   await vi.advanceTimersByTimeAsync(500);
   expect(sizes()).toEqual([1, 2]);
   steps[3].abandoned = true;

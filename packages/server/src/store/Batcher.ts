@@ -1,19 +1,14 @@
 import type { Step } from './Step.ts';
+import type { Job, Submit } from './submit.ts';
 import type { Outcome } from './types.ts';
 
-/** Runs steps in one trip and gives each its own result. */
+/** Runs steps in one trip and gives each its own result. It rejects rather than throws. */
 export type SendBatch = (steps: Step[]) => Promise<(Outcome | Error)[]>;
 
 export interface BatcherLimits {
-  /** Buckets touched by one batch. A single step may touch more. */
-  readonly maxEntries: number;
+  /** A batch is closed once its steps weigh this much, as `weightOf` counts. */
+  readonly maxWeight: number;
   readonly maxInFlight: number;
-}
-
-interface Job {
-  readonly step: Step;
-  readonly resolve: (outcome: Outcome) => void;
-  readonly reject: (cause: unknown) => void;
 }
 
 const MAX_WAITING = 100_000;
@@ -24,6 +19,11 @@ const STUCK_MS = 1000;
 /** ...up to this many, which bounds what piles up inside the driver. */
 const MAX_STUCK = 512;
 
+/** Sends each job by itself, where one request may not wait on another's I/O. */
+export function unbatched(send: SendBatch): Submit {
+  return (job) => void deliver(send, [job], () => {});
+}
+
 /**
  * Gathers concurrent steps into batches. When nothing is in flight, a step leaves at the end of the current
  * task. Otherwise it leaves with the next reply, with a full batch or after HOLD_MS, whichever comes first,
@@ -32,8 +32,11 @@ const MAX_STUCK = 512;
 export class Batcher {
   readonly #send: SendBatch;
   readonly #limits: BatcherLimits;
-  readonly #flights = new Set<{ sentAt: number }>();
+  /** When each batch in flight was sent, oldest first. */
+  readonly #flights: number[] = [];
   #waiting: Job[] = [];
+  /** Of the jobs that came since the last flush. */
+  #newWeight = 0;
   #scheduled = false;
   #timer: ReturnType<typeof setTimeout> | undefined;
 
@@ -42,17 +45,22 @@ export class Batcher {
     this.#limits = limits;
   }
 
-  add(step: Step): Promise<Outcome> {
-    if (this.#waiting.length >= MAX_WAITING) {
-      return Promise.reject(new Error(`${MAX_WAITING} calls are already waiting for the store.`));
+  readonly submit: Submit = (job) => {
+    const waiting = this.#waiting;
+    if (waiting.length >= MAX_WAITING) {
+      job.reject(new Error(`${MAX_WAITING} calls are already waiting for the store.`));
+      return;
     }
-    return new Promise((resolve, reject) => {
-      const count = this.#waiting.push({ step, resolve, reject });
-      if (count === this.#limits.maxEntries) this.#flush();
-      else if (this.#flights.size === 0) this.#flushSoon();
-      else if (!this.#scheduled) this.#timer ??= setTimeout(this.#flush, HOLD_MS);
-    });
-  }
+    this.#newWeight += weightOf(job, waiting.at(-1) ?? job);
+    waiting.push(job);
+    if (this.#newWeight >= this.#limits.maxWeight) {
+      this.#flush();
+    } else if (this.#flights.length === 0) {
+      this.#flushSoon();
+    } else if (!this.#scheduled) {
+      this.#timer ??= setTimeout(this.#flush, HOLD_MS);
+    }
+  };
 
   #flushSoon(): void {
     if (this.#scheduled) return;
@@ -62,21 +70,26 @@ export class Batcher {
 
   readonly #flush = (): void => {
     this.#scheduled = false;
-    clearTimeout(this.#timer);
+    this.#newWeight = 0;
+    if (this.#timer !== undefined) clearTimeout(this.#timer);
     this.#timer = undefined;
     const waiting = this.#waiting;
     let next = 0;
     while (next < waiting.length) {
+      // Its caller has had an answer, and it must not be sent.
       if (waiting[next]!.step.abandoned) {
         waiting[next++]!.reject(new Error('The call was given up before it was sent.'));
         continue;
       }
       if (!this.#hasRoom()) break;
       const first = next;
-      let entries = waiting[next++]!.step.entries.length;
-      for (; next < waiting.length && !waiting[next]!.step.abandoned; next++) {
-        entries += waiting[next]!.step.entries.length;
-        if (entries > this.#limits.maxEntries) break;
+      let weight = weightOf(waiting[next]!, waiting[next++]!);
+      for (
+        ;
+        next < waiting.length && weight < this.#limits.maxWeight && !waiting[next]!.step.abandoned;
+        next++
+      ) {
+        weight += weightOf(waiting[next]!, waiting[next - 1]!);
       }
       this.#launch(waiting.slice(first, next));
     }
@@ -88,25 +101,36 @@ export class Batcher {
   };
 
   #hasRoom(): boolean {
+    const flights = this.#flights;
     const { maxInFlight } = this.#limits;
-    if (this.#flights.size < maxInFlight) return true;
-    if (this.#flights.size >= MAX_STUCK) return false;
-    const cutoff = performance.now() - STUCK_MS;
-    return [...this.#flights].filter((flight) => flight.sentAt > cutoff).length < maxInFlight;
+    if (flights.length < maxInFlight) return true;
+    return flights.length < MAX_STUCK && flights.at(-maxInFlight)! <= performance.now() - STUCK_MS;
   }
 
   #launch(jobs: Job[]): void {
-    const flight = { sentAt: performance.now() };
-    this.#flights.add(flight);
-    const land = (results: (Outcome | Error)[] | undefined, cause?: unknown) => {
-      this.#flights.delete(flight);
-      for (let i = 0; i < jobs.length; i++) {
-        const result = results?.[i];
-        if (result === undefined || result instanceof Error) jobs[i]!.reject(result ?? cause);
-        else jobs[i]!.resolve(result);
-      }
+    const flights = this.#flights;
+    const sentAt = performance.now();
+    flights.push(sentAt);
+    deliver(this.#send, jobs, () => {
+      flights.splice(flights.indexOf(sentAt), 1);
       if (this.#waiting.length > 0) this.#flushSoon();
-    };
-    this.#send(jobs.map((job) => job.step)).then(land, (cause) => land(undefined, cause));
+    });
   }
+}
+
+/** A bucket counts 2, or 1 if the job before had the same subject: then it is most likely read and written already. */
+function weightOf({ step }: Job, previous: Job): number {
+  return step.entries.length * (step.entries[0]!.subject === previous.step.entries[0]!.subject ? 1 : 2);
+}
+
+function deliver(send: SendBatch, jobs: Job[], landed: () => void): void {
+  const land = (results: (Outcome | Error)[] | undefined, cause?: unknown) => {
+    for (let i = 0; i < jobs.length; i++) {
+      const result = results?.[i];
+      if (result === undefined || result instanceof Error) jobs[i]!.reject(result ?? cause);
+      else jobs[i]!.resolve(result);
+    }
+    landed();
+  };
+  send(jobs.map((job) => job.step)).then(land, (cause) => land(undefined, cause));
 }

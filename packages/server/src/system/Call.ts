@@ -6,14 +6,14 @@ import type { Subject } from './types.ts';
 /** A step, with what the system must remember about it until the store has answered. */
 export class Call extends Step<Pool> {
   declare readonly subject: Subject;
-  /** `performance.now()` when it was sent; NaN if it was not, or if nobody is listening. */
-  declare sentAt: number;
+  /** `performance.now()` when it was sent; undefined if it was not, or if nobody is listening. */
+  declare sentAt: number | undefined;
   declare cacheVersion: number;
 
   constructor(kind: StepKind, now: number, entries: readonly Entry<Pool>[], subject: Subject) {
     super(kind, now, entries);
     this.subject = subject;
-    this.sentAt = NaN;
+    this.sentAt = undefined;
     this.cacheVersion = 0;
   }
 }

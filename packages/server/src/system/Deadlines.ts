@@ -1,64 +1,77 @@
-/** A place in the queue of `Deadlines`. */
-export interface Deadline {
-  readonly at: number;
-  readonly expire: () => void;
-  previous: Deadline | undefined;
-  next: Deadline | undefined;
-  pending: boolean;
+/** Something with a deadline. `Deadlines` owns its fields. */
+export abstract class Expiring {
+  declare expiresAt: number;
+  declare previous: Expiring | undefined;
+  declare next: Expiring | undefined;
+  declare pending: boolean;
+
+  constructor() {
+    this.expiresAt = 0;
+    this.previous = undefined;
+    this.next = undefined;
+    this.pending = false;
+  }
+
+  abstract expire(): void;
 }
 
 /** Deadlines of one length. They fall due in the order they were set, so one timer serves them all. */
 export class Deadlines {
   readonly #ms: number;
-  #first: Deadline | undefined;
-  #last: Deadline | undefined;
+  readonly #reusable: boolean;
+  #first: Expiring | undefined;
+  #last: Expiring | undefined;
   #timer: ReturnType<typeof setTimeout> | undefined;
 
-  constructor(ms: number) {
+  constructor(ms: number, reusable: boolean) {
     this.#ms = ms;
+    this.#reusable = reusable;
   }
 
-  set(expire: () => void): Deadline {
+  set(item: Expiring): void {
     const previous = this.#last;
-    const deadline: Deadline = {
-      at: performance.now() + this.#ms,
-      expire,
-      previous,
-      next: undefined,
-      pending: true,
-    };
-    if (previous) previous.next = deadline;
-    else this.#first = deadline;
-    this.#last = deadline;
-    this.#timer ??= setTimeout(this.#fire, this.#ms);
-    return deadline;
+    item.expiresAt = Math.ceil(performance.now()) + this.#ms;
+    item.previous = previous;
+    item.pending = true;
+    if (previous) previous.next = item;
+    else this.#first = item;
+    this.#last = item;
+    if (this.#timer === undefined) this.#timer = setTimeout(this.#fire, this.#ms);
+    else if (!previous) this.#timer.ref();
   }
 
   /** Returns false if the deadline has already passed. */
-  clear(deadline: Deadline): boolean {
-    if (!deadline.pending) return false;
-    const { previous, next } = deadline;
+  clear(item: Expiring): boolean {
+    if (!item.pending) return false;
+    const { previous, next } = item;
     if (previous) previous.next = next;
     else this.#first = next;
     if (next) next.previous = previous;
     else this.#last = previous;
-    deadline.pending = false;
-    deadline.previous = deadline.next = undefined;
-    if (this.#first === undefined) {
+    item.pending = false;
+    item.previous = item.next = undefined;
+    if (this.#first === undefined) this.#rest();
+    return true;
+  }
+
+  /** Leaving the timer to run out is cheaper than setting one for each call, where it can let the process end. */
+  #rest(): void {
+    if (this.#reusable && this.#timer?.unref) {
+      this.#timer.unref();
+    } else {
       clearTimeout(this.#timer);
       this.#timer = undefined;
     }
-    return true;
   }
 
   readonly #fire = (): void => {
     // Timers have a resolution of a millisecond and may fire that much early.
-    const now = performance.now() + 1;
-    for (let due = this.#first; due && due.at <= now; due = this.#first) {
+    const now = Math.ceil(performance.now());
+    for (let due = this.#first; due && due.expiresAt <= now + 1; due = this.#first) {
       this.clear(due);
       due.expire();
     }
     clearTimeout(this.#timer);
-    this.#timer = this.#first && setTimeout(this.#fire, this.#first.at - now + 1);
+    this.#timer = this.#first && setTimeout(this.#fire, this.#first.expiresAt - now);
   };
 }

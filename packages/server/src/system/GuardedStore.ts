@@ -2,12 +2,13 @@ import type { ChargeOutcome, ChargeStore } from '../store/contract.ts';
 import { requestsAreIsolated } from '../store/requestsAreIsolated.ts';
 import type { Step } from '../store/Step.ts';
 import { reversal } from '../store/settlement.ts';
+import { type Job, submitOf } from '../store/submit.ts';
 import type { Outcome } from '../store/types.ts';
 import { isUncertain } from '../store/UncertainError.ts';
 import { Breaker } from './Breaker.ts';
-import { Deadlines } from './Deadlines.ts';
+import { Deadlines, Expiring } from './Deadlines.ts';
 
-/** What to do with a step's end. Neither method may throw; `failed` may return a rejected promise. */
+/** What to do with a step's end. Neither method may throw. */
 export interface Handler<S extends Step, T> {
   answered(step: S, outcome: Outcome, store: GuardedStore): T;
   failed(step: S, cause: unknown, store: GuardedStore): T | Promise<T>;
@@ -24,63 +25,39 @@ const NOT_ANSWERING = new Error('The store has stopped answering, so this call w
 
 /** A store with a deadline. A charge or grant that lands after its caller was told it failed is taken back. */
 export class GuardedStore {
+  readonly options: GuardOptions;
+  readonly breaker: Breaker;
   readonly #store: ChargeStore;
-  readonly #options: GuardOptions;
-  readonly #breaker: Breaker;
   /** Absent where one request's timer cannot serve another. */
   readonly #deadlines: Deadlines | undefined;
 
   constructor(store: ChargeStore, options: GuardOptions) {
+    this.options = options;
+    this.breaker = new Breaker(options.timeoutMs);
     this.#store = store;
-    this.#options = options;
-    this.#breaker = new Breaker(options.timeoutMs);
-    this.#deadlines = requestsAreIsolated() ? undefined : new Deadlines(options.timeoutMs);
+    this.#deadlines = requestsAreIsolated() ? undefined : new Deadlines(options.timeoutMs, true);
   }
 
   /** Calls one of the handler's methods, once. A store that answers at once costs no promise and no timer. */
   run<S extends Step, T>(step: S, handler: Handler<S, T>): T | Promise<T> {
     // A settlement is owed whatever the store's health, and there is at most one for each admitted charge.
-    if (step.kind !== 'settle' && !this.#breaker.admits()) return handler.failed(step, NOT_ANSWERING, this);
+    if (step.kind !== 'settle' && !this.breaker.admits()) return handler.failed(step, NOT_ANSWERING, this);
+    const submit = submitOf(this.#store);
+    if (submit) return this.#await(step, handler, submit);
+
     let answer: ChargeOutcome | Promise<ChargeOutcome>;
     try {
       answer = this.#store.apply(step);
     } catch (cause) {
       return handler.failed(step, cause, this);
     }
-    if (typeof (answer as Promise<ChargeOutcome> | undefined)?.then !== 'function') {
-      return this.#finish(step, answer as Outcome, handler);
-    }
-    return this.#await(step, answer as Promise<Outcome>, handler);
+    const promise = answer as Promise<Outcome> | undefined;
+    if (typeof promise?.then !== 'function') return this.finish(step, answer as Outcome, handler);
+    return this.#await(step, handler, (job) => promise.then(job.resolve.bind(job), job.reject.bind(job)));
   }
 
-  #await<S extends Step, T>(step: S, answer: Promise<Outcome>, handler: Handler<S, T>): Promise<T> {
-    const { timeoutMs } = this.#options;
-    const deadlines = this.#deadlines ?? new Deadlines(timeoutMs);
-    return new Promise((resolve) => {
-      const deadline = deadlines.set(() => {
-        step.abandoned = step.kind !== 'settle';
-        this.#breaker.unanswered();
-        resolve(handler.failed(step, new Error(`The store did not answer within ${timeoutMs} ms.`), this));
-      });
-      answer.then(
-        (outcome) => {
-          if (deadlines.clear(deadline)) resolve(this.#finish(step, outcome, handler));
-          else this.#takeBack(step, outcome);
-        },
-        (error) => {
-          const uncertain = isUncertain(error);
-          if (uncertain) void error.outcome.then((outcome) => this.#takeBack(step, outcome));
-          if (!deadlines.clear(deadline)) return;
-          if (uncertain) this.#breaker.unanswered();
-          else this.#breaker.answered();
-          resolve(handler.failed(step, uncertain ? error.cause : error, this));
-        },
-      );
-    });
-  }
-
-  #finish<S extends Step, T>(step: S, outcome: Outcome | undefined, handler: Handler<S, T>): T | Promise<T> {
-    this.#breaker.answered();
+  finish<S extends Step, T>(step: S, outcome: Outcome | undefined, handler: Handler<S, T>): T | Promise<T> {
+    this.breaker.answered();
     if (outcome?.buckets?.length === step.entries.length) return handler.answered(step, outcome, this);
     return handler.failed(
       step,
@@ -89,14 +66,71 @@ export class GuardedStore {
     );
   }
 
-  #takeBack(step: Step, outcome: Outcome | undefined): void {
+  takeBack(step: Step, outcome: Outcome | undefined): void {
     if (!outcome?.buckets) return;
-    this.#breaker.answered();
+    this.breaker.answered();
     try {
-      const undo = reversal(step, outcome, this.#options.now());
-      if (undo) void this.run(undo, { answered() {}, failed: this.#options.reversalFailed });
+      const undo = reversal(step, outcome, this.options.now());
+      if (undo) void this.run(undo, { answered() {}, failed: this.options.reversalFailed });
     } catch (cause) {
-      this.#options.reversalFailed(step, cause);
+      this.options.reversalFailed(step, cause);
     }
+  }
+
+  #await<S extends Step, T>(step: S, handler: Handler<S, T>, submit: (job: Job) => void): Promise<T> {
+    const deadlines = this.#deadlines ?? new Deadlines(this.options.timeoutMs, false);
+    return new Promise((answer) => {
+      const race = new Race(this, deadlines, step, handler, answer);
+      deadlines.set(race);
+      submit(race);
+    });
+  }
+}
+
+/** The race between a store's answer and the deadline. */
+class Race<S extends Step, T> extends Expiring implements Job {
+  declare readonly step: S;
+  declare private readonly store: GuardedStore;
+  declare private readonly deadlines: Deadlines;
+  declare private readonly handler: Handler<S, T>;
+  declare private readonly answer: (result: T | Promise<T>) => void;
+
+  constructor(
+    store: GuardedStore,
+    deadlines: Deadlines,
+    step: S,
+    handler: Handler<S, T>,
+    answer: (result: T | Promise<T>) => void,
+  ) {
+    super();
+    this.step = step;
+    this.store = store;
+    this.deadlines = deadlines;
+    this.handler = handler;
+    this.answer = answer;
+  }
+
+  resolve(outcome: Outcome): void {
+    const { store, step } = this;
+    if (this.deadlines.clear(this)) this.answer(store.finish(step, outcome, this.handler));
+    else store.takeBack(step, outcome);
+  }
+
+  reject(error: unknown): void {
+    const { store, step } = this;
+    const uncertain = isUncertain(error);
+    if (uncertain) void error.outcome.then((outcome) => store.takeBack(step, outcome));
+    if (!this.deadlines.clear(this)) return;
+    if (uncertain) store.breaker.unanswered();
+    else store.breaker.answered();
+    this.answer(this.handler.failed(step, uncertain ? error.cause : error, store));
+  }
+
+  expire(): void {
+    const { store, step } = this;
+    step.abandoned = step.kind !== 'settle';
+    store.breaker.unanswered();
+    const cause = new Error(`The store did not answer within ${store.options.timeoutMs} ms.`);
+    this.answer(this.handler.failed(step, cause, store));
   }
 }

@@ -32,7 +32,7 @@ export class Reporter {
     if (!this.#onEvent) return;
     this.#emit({ type: 'refused', costs: costsOf(call), error: { ...error }, dryRun, ...common(call) });
     // The `charged` event that may follow a dry run is for the same trip.
-    call.sentAt = NaN;
+    call.sentAt = undefined;
   }
 
   settled(charge: Call, { short }: Outcome, actual: number[], settle: Call): void {
@@ -83,6 +83,6 @@ function costsOf({ entries }: Step, short?: readonly number[], amounts?: readonl
   return costs;
 }
 
-function common({ subject, sentAt = NaN }: Origin): Pick<ChargeEvent, 'subject' | 'storeMs'> {
-  return { subject, storeMs: Number.isNaN(sentAt) ? undefined : performance.now() - sentAt };
+function common({ subject, sentAt }: Origin): Pick<ChargeEvent, 'subject' | 'storeMs'> {
+  return { subject, storeMs: sentAt === undefined ? undefined : performance.now() - sentAt };
 }

@@ -200,8 +200,21 @@ test('each call has its own deadline; then calls fail fast, with one trial at a 
   expect([(await consumeCharge('ai')).code, store.calls]).toEqual(['CHARGE_UNAVAILABLE', 4]);
   release();
   expect((await trial).ok).toBe(true);
-  await vi.advanceTimersByTimeAsync(0);
-  expect([await current(), vi.getTimerCount()]).toEqual([9, 0]);
+  await vi.advanceTimersByTimeAsync(100);
+  expect(await current()).toBe(9);
+});
+
+test('a deadline keeps the process alive only while a call is waiting', async () => {
+  const { consumeCharge, store } = setUp();
+  store.held = Promise.resolve();
+  const timers = () => process.getActiveResourcesInfo().filter((name) => name === 'Timeout').length;
+  const idle = timers();
+  for (let i = 0; i < 2; i++) {
+    const call = consumeCharge('ai');
+    expect(timers()).toBe(idle + 1);
+    await call;
+    expect(timers()).toBe(idle);
+  }
 });
 
 describe('waitForCharge', () => {

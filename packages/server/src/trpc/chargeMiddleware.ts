@@ -30,6 +30,7 @@ export function chargeMiddleware(
 ): (call: MiddlewareCall) => Promise<Result> {
   checkOptions('charge', options, ['cost', 'refund', 'skip', 'identify']);
   const tariff = createTariff(port, pools, options);
+  const poolIds = Object.keys(tariff.listed);
   const identify = (call: MiddlewareCall) => options.identify(call.ctx, call);
 
   async function middleware(call: MiddlewareCall): Promise<Result> {
@@ -44,7 +45,7 @@ export function chargeMiddleware(
       throw toTRPCError(receipt.error);
     }
 
-    const charge = extendChain(earlier, receipt, Object.keys(tariff.listed), call.getRawInput);
+    const charge = extendChain(earlier, receipt, poolIds, call.getRawInput);
     const result = await call.next({ ctx: { charge } });
     if (tariff.refund === 'never') return result;
     const finish = async (failed: boolean) => {

@@ -3,6 +3,7 @@ import {
   type FragmentDefinitionNode,
   type GraphQLAbstractType,
   GraphQLError,
+  type GraphQLNamedType,
   type GraphQLObjectType,
   type GraphQLSchema,
   Kind,
@@ -26,6 +27,18 @@ export function tooComplex(limit: keyof ComplexityLimits, limits: ComplexityLimi
   return new GraphQLError(`The operation is too complex: more than ${limits[limit]} ${excess}.`, {
     extensions: { code: 'OPERATION_TOO_COMPLEX', limit, max: limits[limit] },
   });
+}
+
+interface TypeCondition {
+  readonly type: GraphQLNamedType;
+  readonly isAbstract: boolean;
+}
+
+export interface Collection {
+  /** The nodes of each response key. */
+  readonly fields: FieldNode[][];
+  /** The type conditions that were met on the way. */
+  readonly tests: { condition: TypeCondition; applies: boolean }[];
 }
 
 /** The specification's CollectFields for one operation, keeping count of its work and of the variables it read. */
@@ -52,9 +65,21 @@ export class FieldCollector {
     this.#limits = limits;
   }
 
-  /** The fields that the executor runs on an object of this type, by response key. */
-  collect(type: GraphQLObjectType, sets: readonly SelectionSetNode[]): Map<string, FieldNode[]> {
+  /**
+   * The fields that the executor runs on an object of this type. Most implementations of an interface meet the
+   * same type conditions, so the `previous` collection of the same sets is returned if it holds for this type too.
+   */
+  collect(
+    type: GraphQLObjectType,
+    sets: readonly SelectionSetNode[],
+    previous: Collection | undefined,
+  ): Collection {
+    if (previous?.tests.every(({ condition, applies }) => this.#isOfType(type, condition) === applies)) {
+      this.spend(previous.tests.length + previous.fields.length);
+      return previous;
+    }
     const fields = new Map<string, FieldNode[]>();
+    const tests: Collection['tests'] = [];
     let spread: Set<string> | undefined;
     // A queue and no recursion, because fragments can nest as deep as the document is long.
     const queue = sets.slice();
@@ -67,15 +92,16 @@ export class FieldCollector {
           const key = (selection.alias ?? selection.name).value;
           if (!fields.get(key)?.push(selection)) fields.set(key, [selection]);
         } else if (selection.kind === Kind.INLINE_FRAGMENT) {
-          if (this.#applies(selection.typeCondition, type)) queue.push(selection.selectionSet);
+          if (this.#applies(selection.typeCondition, type, tests)) queue.push(selection.selectionSet);
         } else if (!spread?.has(selection.name.value)) {
           spread = (spread ?? new Set<string>()).add(selection.name.value);
           const fragment = this.#fragments.get(selection.name.value);
-          if (fragment && this.#applies(fragment.typeCondition, type)) queue.push(fragment.selectionSet);
+          if (fragment && this.#applies(fragment.typeCondition, type, tests))
+            queue.push(fragment.selectionSet);
         }
       }
     }
-    return fields;
+    return { fields: [...fields.values()], tests };
   }
 
   /** Numbers a selection set, and counts its fields the first time. */
@@ -112,14 +138,19 @@ export class FieldCollector {
     return true;
   }
 
-  #applies(condition: NamedTypeNode | undefined, type: GraphQLObjectType): boolean {
-    if (!condition || condition.name.value === type.name) return true;
-    const named = this.#schema.getType(condition.name.value);
-    // `isAbstractType` is slow outside production, and this runs for every possible type.
-    return (
-      named !== undefined &&
-      'resolveType' in named &&
-      this.#schema.isSubType(named as GraphQLAbstractType, type)
-    );
+  #applies(node: NamedTypeNode | undefined, type: GraphQLObjectType, tests: Collection['tests']): boolean {
+    const named = node && this.#schema.getType(node.name.value);
+    if (!named) return !node;
+    // `isAbstractType` is slow outside production.
+    const condition = { type: named, isAbstract: 'resolveType' in named };
+    const applies = this.#isOfType(type, condition);
+    tests.push({ condition, applies });
+    return applies;
+  }
+
+  #isOfType(type: GraphQLObjectType, condition: TypeCondition): boolean {
+    return condition.isAbstract
+      ? this.#schema.isSubType(condition.type as GraphQLAbstractType, type)
+      : condition.type === type;
   }
 }

@@ -36,6 +36,8 @@ export interface TypePrice {
   /** Filled in as fields are asked for. */
   readonly fields: Map<string, FieldPrice | undefined>;
   possibleTypes?: TypePrice[];
+  /** The place of each possible type, by its name. */
+  places?: Map<unknown, number>;
 }
 
 /** A field of an object type, with what it inherits from interfaces. */
@@ -92,6 +94,7 @@ export class PriceTable {
     price.possibleTypes ??= isAbstractType(type)
       ? this.schema.getPossibleTypes(type).map((t) => this.type(t))
       : [price];
+    price.places ??= new Map(price.possibleTypes.map((possible, place) => [possible.type.name, place]));
     return price.possibleTypes;
   }
 

@@ -51,7 +51,7 @@ export function planSettings(options: Partial<PlanSettings>): PlanSettings {
 export class Pricer {
   readonly table: PriceTable;
   readonly #settings: PlanSettings;
-  readonly #documents = new WeakMap<DocumentNode, Map<string | undefined, Compiled>>();
+  readonly #documents = new WeakMap<DocumentNode, Map<string | undefined, Compiled> | null>();
 
   constructor(schema: GraphQLSchema, choice: PoolChoice, settings: PlanSettings) {
     this.table = new PriceTable(schema, choice);
@@ -110,7 +110,9 @@ export class Pricer {
     const rootType = node && this.table.schema.getRootType(node.operation);
     if (!node || !rootType) return undefined;
     operation = { node, rootType, fragments, plans: [] };
-    this.#documents.set(document, (known ?? new Map()).set(name, operation));
+    // A plan is kept from the second sight on. Keeping one for a document that never returns would cost the
+    // garbage collector more than compiling it did.
+    this.#documents.set(document, known === undefined ? null : (known ?? new Map()).set(name, operation));
     return operation;
   }
 

@@ -59,7 +59,9 @@ export class Quote {
     const object = value as Record<string, unknown>;
     const { variants } = shape;
     const variant =
-      'fields' in variants ? variants : variants.get(object[shape.typeKey ?? addedKey ?? ''] as string);
+      variants[
+        variants.length === 1 ? 0 : (shape.type.places?.get(object[shape.typeKey ?? addedKey ?? '']) ?? -1)
+      ];
     if (addedKey !== undefined && shape.height > 0 && addedKey in object) delete object[addedKey];
     if (variant === undefined) addTo(total, this.estimate(shape));
     else this.#addVariant(total, variant, object, addedKey);

@@ -8,7 +8,7 @@ import {
   type ValueNode,
 } from 'graphql';
 import { type Amounts, raiseTo } from './amounts.ts';
-import { type ComplexityLimits, FieldCollector, tooComplex } from './FieldCollector.ts';
+import { type Collection, type ComplexityLimits, FieldCollector, tooComplex } from './FieldCollector.ts';
 import type { SizedFields } from './listSize.ts';
 import type { FieldPrice, PriceTable, TypePrice } from './PriceTable.ts';
 import type { Plan, PlanField, Shape, Site, Variant } from './plan.ts';
@@ -38,6 +38,7 @@ interface Survey {
   height: number;
   breadth: number;
   typeKeys: string[] | undefined;
+  collection: Collection | undefined;
 }
 
 const MUTATION_COST = 10;
@@ -90,7 +91,12 @@ export function compilePlan(
     depth: number,
     weight: Amounts | undefined,
   ): Shape {
-    const survey: Survey = { height: type.isLeaf ? 0 : 1, breadth: 0, typeKeys: undefined };
+    const survey: Survey = {
+      height: type.isLeaf ? 0 : 1,
+      breadth: 0,
+      typeKeys: undefined,
+      collection: undefined,
+    };
     const types = table.possibleTypes(type);
     collector.spend(types.length);
     const variants = types.map((possible) =>
@@ -110,8 +116,8 @@ export function compilePlan(
     if (!uniform && typeKey === undefined && sets[0]) untyped.add(sets[0]);
     return {
       id: shapeCount++,
-      variants:
-        (uniform && variants[0]) || new Map(variants.map((variant, i) => [types[i]!.type.name, variant])),
+      type,
+      variants: uniform ? variants.slice(0, 1) : variants,
       typeKey,
       fixed,
       variable,
@@ -130,10 +136,13 @@ export function compilePlan(
     const fields: PlanField[] = [];
     const typeKeys: string[] = [];
     let breadth = 0;
-    for (const [key, nodes] of collector.collect(type.type as GraphQLObjectType, sets)) {
+    survey.collection = collector.collect(type.type as GraphQLObjectType, sets, survey.collection);
+    for (const nodes of survey.collection.fields) {
       breadth++;
       const name = nodes[0]!.name.value;
-      if (name === '__typename') typeKeys.push(key);
+      const key = nodes[0]!.alias?.value ?? name;
+      // A few are enough to find one that all variants share.
+      if (name === '__typename' && typeKeys.length < 4) typeKeys.push(key);
       const price = name === '__typename' ? undefined : table.field(type, name);
       if (price === undefined) continue;
       if (depth === 0 && !price.free) free = false;
@@ -148,7 +157,9 @@ export function compilePlan(
       if (freeBreadth > settings.maxFields) throw tooComplex('maxFields', settings);
     }
     survey.breadth = Math.max(survey.breadth, breadth);
-    survey.typeKeys = survey.typeKeys?.filter((key) => typeKeys.includes(key)) ?? typeKeys;
+    if (survey.typeKeys?.length !== 0) {
+      survey.typeKeys = survey.typeKeys?.filter((key) => typeKeys.includes(key)) ?? typeKeys;
+    }
     return fields;
   }
 

@@ -1,6 +1,6 @@
 import type { DocumentNode, FieldNode, SelectionSetNode } from 'graphql';
 import type { Amounts } from './amounts.ts';
-import type { FieldPrice } from './PriceTable.ts';
+import type { FieldPrice, TypePrice } from './PriceTable.ts';
 import type { ArgumentPrice } from './priceArguments.ts';
 
 // A plan is an operation with its fragments inlined and its fixed parts added up, so that only variables remain.
@@ -56,8 +56,9 @@ export interface Variant {
 /** What a field returns. */
 export interface Shape {
   readonly id: number;
-  /** The one variant; or, where they differ, each by its type's name. */
-  readonly variants: Variant | ReadonlyMap<string, Variant>;
+  readonly type: TypePrice;
+  /** One for each possible type, in their order; or a single one, if they are all the same. */
+  readonly variants: readonly Variant[];
   /** The response key under which every variant selects `__typename`. */
   readonly typeKey: string | undefined;
   /** The dearest of the variants that need no variables. */

@@ -1,0 +1,25 @@
+import type { ChargeStore } from './contract.ts';
+import type { Step } from './Step.ts';
+import type { Outcome } from './types.ts';
+
+/** A step on its way, and who to tell. Exactly one method is called, once, and neither throws. */
+export interface Job {
+  readonly step: Step;
+  resolve(outcome: Outcome): void;
+  reject(cause: unknown): void;
+}
+
+export type Submit = (job: Job) => void;
+
+/**
+ * The `apply` of a store that takes jobs. The system calls `submit` directly, which saves two promises a charge.
+ * It hangs on the function and not on the store, so that wrapping or replacing `apply` is never bypassed.
+ */
+export function applyOf(submit: Submit): ((step: Step) => Promise<Outcome>) & { submit: Submit } {
+  const apply = (step: Step) => new Promise<Outcome>((resolve, reject) => submit({ step, resolve, reject }));
+  return Object.assign(apply, { submit });
+}
+
+export function submitOf(store: ChargeStore): Submit | undefined {
+  return (store.apply as { submit?: Submit }).submit;
+}

@@ -132,6 +132,13 @@ describe('useChargeStatus', () => {
     await eventually(current, 0);
   });
 
+  test('an answer that is no status is an error, not a crash', async () => {
+    const { render, get } = await setUp();
+    const { result } = render(() => useChargeStatus(get('/json429')));
+    await eventually(() => result.current.error?.name, 'TypeError');
+    expect(result.current.pools).toEqual({});
+  });
+
   test('catches up when a sleeping tab wakes, and waits past 24.8 days', async () => {
     const { render, get, spend } = await setUp('30d');
     await spend();

@@ -15,16 +15,19 @@ export interface LiveChargeStatus<Id extends string = string, Failure = Error> {
   /** When it could be, on this device's clock: 0 if it can now, Infinity if never or not yet known. */
   affordableAt: (pools: Id | Costs<Id>, cost?: number) => number;
   isPending: boolean;
-  error: Failure | null;
+  error: Failure | Error | null;
   refetch: () => Promise<unknown>;
 }
 
-type StatusSource = ChargeStatus | { chargeStatus: ChargeStatus };
 type IdsOf<Data> = Data extends { chargeStatus: infer Status }
   ? IdsOf<Status>
   : Data extends { pools: readonly { id: infer Id extends string }[] }
     ? Id
     : string;
+
+const NOT_A_STATUS = /* @__PURE__ */ new TypeError(
+  'The status query gave neither { now, pools } nor { chargeStatus }.',
+);
 
 /** The least time between two renders, for buckets that recharge many times a second. */
 const FRAME_MS = 100;
@@ -53,13 +56,7 @@ export function useChargeStatus<Data, Failure = Error, Selected = Data, Key exte
   useRefreshOnSpending(useQueryClient(), options.queryKey);
   const now = useNow();
 
-  const source = (data && select ? select(data) : data) as StatusSource | undefined;
-  const status = source && 'chargeStatus' in source ? source.chargeStatus : source;
-  if (source && !(Array.isArray(status?.pools) && typeof status.now === 'number')) {
-    throw new TypeError(
-      'useChargeStatus: the query must give { now, pools } or { chargeStatus: { now, pools } }.',
-    );
-  }
+  const status = statusIn(data && select ? select(data) : data);
   const states = status?.pools ?? [];
   const elapsed =
     status && now !== undefined ? Math.max(0, now - seenAt(data as object, dataUpdatedAt, now)) : 0;
@@ -86,10 +83,18 @@ export function useChargeStatus<Data, Failure = Error, Selected = Data, Key exte
     canAfford: (pools, cost) => affordableAt(pools, cost) === 0,
     affordableAt,
     isPending,
-    error,
+    // An unchecked fetch hands over the body of a 503 as data, and an outage must not crash the page.
+    error: error ?? (data !== undefined && !status ? NOT_A_STATUS : null),
     refetch,
   };
   return result as LiveChargeStatus<IdsOf<Selected>, Failure>;
+}
+
+/** The status itself, or the one in a GraphQL result or its data. */
+function statusIn(answer: unknown): ChargeStatus | undefined {
+  const { now, pools, chargeStatus, data } = Object(answer);
+  if (typeof now === 'number' && Array.isArray(pools)) return answer as ChargeStatus;
+  return (chargeStatus ?? data) ? statusIn(chargeStatus ?? data) : undefined;
 }
 
 function seenAt(data: object, updatedAt: number, now: number): number {

@@ -4,7 +4,7 @@ export default defineConfig({
   // Node loads graphql's CommonJS build for Yoga and the rest. The source must get the same copy.
   resolve: { alias: [{ find: /^graphql$/, replacement: 'graphql/index.js' }] },
   test: {
-    include: ['{packages,apps}/*/{src,test}/**/*.test.{ts,tsx}', 'examples/*.test.ts'],
+    include: ['{packages,apps}/*/{src,test}/**/*.test.{ts,tsx}', 'examples/*.test.ts', 'test/*.test.ts'],
     typecheck: {
       enabled: true,
       include: ['packages/*/{src,test}/**/*.test-d.ts'],

@@ -1,0 +1,209 @@
+// Installs the packed packages outside the repository and runs them as users would. npm run test:compat [-- name]
+import assert from 'node:assert/strict';
+import { mkdtempSync, readdirSync, readFileSync, rmSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { pathToFileURL } from 'node:url';
+import { startRedis, startRestBridge } from '@chargepool/testkit';
+import { build } from 'esbuild';
+import { Miniflare } from 'miniflare';
+import { createProject, type Project, root, run } from './project.ts';
+
+const read = (path: string) => readFileSync(join(root, path), 'utf8');
+const work = mkdtempSync(join(tmpdir(), 'chargepool-compat-'));
+const project = (name: string, packages: string[]) => createProject(join(work, name), packages);
+
+await run(root, 'npm', 'pack', '-w', 'packages/server', '-w', 'packages/client', '--pack-destination', work);
+const [client, server] = readdirSync(work)
+  .sort()
+  .map((file) => join(work, file)) as [string, string];
+const redis = await startRedis();
+const bridge = await startRestBridge(redis.port);
+
+/** The README's self-contained program, by `import` and by `require`, against the output that the README shows. */
+async function runReadmeProgram({ dir, write }: Project, packageName: string): Promise<void> {
+  const source = /```js\n([\s\S]*?)```/
+    .exec(read('README.md'))![1]!
+    .replace('@chargepool/server', packageName);
+  write('readme.mjs', source);
+  write(
+    'readme.cjs',
+    `(async () => {${source.replace(/import (.*) from (.*);/, 'const $1 = require($2);')}})();`,
+  );
+  const expected = [...source.matchAll(/\/\/ → (.*)/g)].map(([, line]) => `${line}\n`).join('');
+  for (const file of ['readme.mjs', 'readme.cjs']) assert.equal(await run(dir, 'node', file), expected);
+}
+
+async function loadBothWays({ dir }: Project, entries: string[]): Promise<void> {
+  await run(dir, 'node', 'load.mjs', ...entries);
+}
+
+const FRAMEWORKS = ['@trpc/server@11', '@trpc/client@11', 'ioredis'];
+
+const checks: Record<string, () => Promise<void>> = {
+  async 'publint and Are The Types Wrong'() {
+    for (const tarball of [server, client]) {
+      await run(root, 'npx', '--no', '--', 'publint', 'run', '--strict', tarball);
+      await run(root, 'npx', '--no', '--', 'attw', '--no-definitely-typed', tarball);
+    }
+  },
+
+  async 'each tarball alone, with no peers'() {
+    const alone = await project('server', [server]);
+    await runReadmeProgram(alone, '@chargepool/server');
+    await loadBothWays(
+      alone,
+      ['http', 'express', 'fastify', 'hono', 'sqlite', 'postgres', 'testing'].map(
+        (entry) => `@chargepool/server/${entry}`,
+      ),
+    );
+    assert.deepEqual(
+      readdirSync(join(alone.dir, 'node_modules')).filter((name) => !name.startsWith('.')),
+      ['@chargepool', '@noble', 'ipaddr.js', 'zod'],
+    );
+    await loadBothWays(await project('client', [client]), ['@chargepool/client']);
+  },
+
+  async 'Node 20.19 with the oldest peers, React 18 among them'() {
+    const { peerDependencies, dependencies } = JSON.parse(read('package.json'));
+    const oldest = Object.entries<string>({ ...peerDependencies, ...dependencies }).map(
+      ([name, range]) => `${name}@${/[\d.]+/.exec(range)}`,
+    );
+    const versionOf = (name: string) =>
+      oldest.find((spec) => spec.startsWith(`${name}@`))!.slice(name.length);
+    const companions = [
+      `react-dom${versionOf('react')}`,
+      ...['react-query', 'tanstack-react-query'].map((name) => `@trpc/${name}${versionOf('@trpc/server')}`),
+    ];
+    const tools = [
+      'node@20.19.0',
+      'graphql-yoga@5.0.0',
+      'ioredis@5',
+      'vitest@4',
+      'jsdom@26',
+      '@testing-library/react@16',
+      '@hono/node-server@1',
+    ];
+    const old = await project('oldest', [server, client, ...oldest, ...companions, ...tools]);
+    await old.bin('node', 'main.mjs', `${redis.port}`, 'v20.19.0');
+    await old.bin('node', 'frameworks.mjs');
+
+    // The repository's own tests of the hooks, pointed at the installed package.
+    old.write('listen.ts', read('packages/testkit/src/listen.ts'));
+    old.write(
+      'startApi.ts',
+      read('packages/client/test/startApi.ts').replace('@chargepool/testkit', './listen.ts'),
+    );
+    const hooks = read('packages/client/src/react/hooks.test.tsx');
+    old.write(
+      'hooks.test.tsx',
+      hooks.replace('../../test/', './').replace('./index.ts', '@chargepool/client/react'),
+    );
+    await old.bin('node', 'node_modules/vitest/vitest.mjs', 'run');
+  },
+
+  async 'Node 24 with graphql-yoga 6, @envelop/core 6, graphql 17 and node:sqlite'() {
+    const newest = [
+      'node@24',
+      'graphql-yoga@6',
+      '@envelop/core@6',
+      'graphql@17',
+      'express@5',
+      'fastify@5',
+      'hono@5',
+    ];
+    const { bin } = await project('newest', [server, client, ...FRAMEWORKS, ...newest]);
+    await bin('node', 'main.mjs', `${redis.port}`, 'v24');
+    await bin('node', 'frameworks.mjs');
+    await bin('node', 'nodeSqlite.mjs');
+  },
+
+  async 'types under nodenext and bundler, on TypeScript 5 and 7'() {
+    const peers = [
+      'graphql@16',
+      '@envelop/core@5',
+      'react',
+      '@types/react',
+      '@tanstack/react-query',
+      '@types/node@20',
+    ];
+    const { dir, write } = await project('types', [
+      server,
+      client,
+      ...FRAMEWORKS,
+      ...peers,
+      'ts5@npm:typescript@5',
+      'ts7@npm:typescript@7',
+    ]);
+    write('types.cts', read('compat/programs/types.mts'));
+    for (const compiler of ['ts5', 'ts7']) {
+      for (const [module, resolution, ...files] of [
+        ['nodenext', 'nodenext', 'types.mts', 'types.cts'],
+        ['preserve', 'bundler', 'types.mts'],
+      ]) {
+        const flags = `--strict --noEmit --skipLibCheck --target es2022 --module ${module} --moduleResolution ${resolution}`;
+        await run(dir, 'node', `node_modules/${compiler}/bin/tsc`, ...flags.split(' '), ...files);
+      }
+    }
+  },
+
+  async 'Bun, and workerd with the Upstash client'() {
+    const { dir, bin } = await project('runtimes', [
+      server,
+      client,
+      ...FRAMEWORKS,
+      'bun',
+      'graphql-yoga@5',
+      'graphql@16',
+      '@upstash/redis',
+    ]);
+    await bin('bun', 'main.mjs', `${redis.port}`, 'bun');
+
+    const conditions = ['workerd', 'worker', 'browser'];
+    const bundle = await build({
+      entryPoints: [join(dir, 'worker.mjs')],
+      bundle: true,
+      format: 'esm',
+      conditions,
+      write: false,
+    });
+    const bindings = { url: bridge.url, token: bridge.token };
+    const workerd = new Miniflare({
+      modules: true,
+      script: bundle.outputFiles[0]!.text,
+      compatibilityDate: '2026-04-01',
+      bindings,
+      host: '127.0.0.1',
+      cf: false,
+    });
+    try {
+      const { exercise } = await import(pathToFileURL(join(dir, 'exercise.mjs')).href);
+      await exercise(fetch, (await workerd.ready).origin);
+    } finally {
+      await workerd.dispose();
+    }
+  },
+
+  async 'a git URL (the last commit)'() {
+    const fromGit = await project('git', [`git+${pathToFileURL(root).href}`, '@trpc/server@11']);
+    await runReadmeProgram(fromGit, 'chargepool/server');
+    await loadBothWays(fromGit, ['chargepool/server/trpc', 'chargepool/client']);
+  },
+};
+
+const chosen = Object.entries(checks).filter(([name]) => name.includes(process.argv[2] ?? ''));
+let failed = 0;
+for (const [name, check] of chosen) {
+  try {
+    await redis.admin.flushall();
+    await check();
+    console.log(`ok      ${name}`);
+  } catch (error) {
+    failed++;
+    console.error(`FAILED  ${name}\n`, error);
+  }
+}
+await Promise.all([bridge.stop(), redis.stop()]);
+rmSync(work, { recursive: true, force: true });
+console.log(`compat: ${chosen.length - failed} passed, ${failed} failed`);
+process.exitCode = failed > 0 || chosen.length === 0 ? 1 : 0;

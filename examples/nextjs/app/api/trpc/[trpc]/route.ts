@@ -1,0 +1,14 @@
+import { fetchRequestHandler } from '@trpc/server/adapters/fetch';
+import { responseMeta, router } from '../../../../server/router';
+
+function handler(request: Request) {
+  return fetchRequestHandler({
+    endpoint: '/api/trpc',
+    req: request,
+    router,
+    responseMeta,
+    createContext: () => ({ request }),
+  });
+}
+
+export { handler as GET, handler as POST };

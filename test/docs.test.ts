@@ -1,0 +1,66 @@
+import { existsSync, mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { dirname, join } from 'node:path';
+import { chargeTypeDefs, estimateCost } from '@chargepool/server/graphql';
+import { buildSchema, parse } from 'graphql';
+import ts from 'typescript';
+import { expect, test } from 'vitest';
+
+const pages = [
+  'README.md',
+  ...readdirSync('docs')
+    .filter((file) => file.endsWith('.md'))
+    .map((file) => `docs/${file}`),
+];
+const read = (page) => readFileSync(page, 'utf8');
+const blocks = (page, language) =>
+  [...read(page).matchAll(new RegExp(`^\`\`\`(?:${language})\\n([^]*?)^\`\`\``, 'gm'))].map(
+    ([, code]) => code,
+  );
+
+test('the code in the README and the docs type-checks', () => {
+  const dir = 'node_modules/.cache/doc-snippets';
+  rmSync(dir, { recursive: true, force: true });
+  mkdirSync(dir, { recursive: true });
+  const files = pages.flatMap((page) =>
+    blocks(page, 'tsx?|js').map((code, i) => {
+      const file = `${dir}/${page.replace(/\W/g, '-')}-${i + 1}.tsx`;
+      writeFileSync(file, `${code}\nexport {};\n`);
+      return file;
+    }),
+  );
+  const { options } = ts.convertCompilerOptionsFromJson(
+    JSON.parse(read('tsconfig.base.json')).compilerOptions,
+    '.',
+  );
+  const program = ts.createProgram([...files, 'test/docsContext.ts'], options);
+  const host = {
+    getCanonicalFileName: (name) => name,
+    getCurrentDirectory: () => dir,
+    getNewLine: () => '\n',
+  };
+  expect(files.length).toBeGreaterThan(20);
+  expect(ts.formatDiagnostics(ts.getPreEmitDiagnostics(program), host)).toBe('');
+}, 180_000);
+
+test('the worked examples of pricing are right', () => {
+  for (const code of pages.flatMap((page) => blocks(page, 'graphql'))) parse(code);
+  const schema = buildSchema(chargeTypeDefs + blocks('docs/pricing.md', 'graphql')[0]);
+  const rows = [
+    ...read('docs/pricing.md').matchAll(/^\| `((?:mutation )?\{.*\})` \|.*\| ([\d.]+) \| ([\d.]+) \|$/gm),
+  ];
+  expect(rows.length).toBeGreaterThan(5);
+  for (const [, document, api, ai] of rows) {
+    expect({ api: 0, ai: 0, ...estimateCost({ schema, document, pool: 'api' }) }, document).toEqual({
+      api: +api,
+      ai: +ai,
+    });
+  }
+});
+
+test('every link to a file leads somewhere', () => {
+  const links = pages.flatMap((page) =>
+    [...read(page).matchAll(/\]\((?!https?:|#)([^)#]+)/g)].map(([, link]) => join(dirname(page), link)),
+  );
+  expect(links.length).toBeGreaterThan(10);
+  expect(links.filter((link) => !existsSync(link))).toEqual([]);
+});

@@ -14,7 +14,6 @@ import type { Pricer } from './pricing/Pricer.ts';
 /** What the execute and subscribe hooks are both given. */
 interface Payload {
   args: ExecutionArgs;
-  context: object;
   extendContext(extension: object): void;
   setResultAndStopExecution(result: ExecutionResult): void;
 }
@@ -36,10 +35,11 @@ export function chargeHooks(
   /** Prices and charges. Gives undefined if the operation was stopped, or runs without a bill. */
   async function admit({
     args,
-    context,
     extendContext,
     setResultAndStopExecution: stop,
   }: Payload): Promise<Admission | undefined> {
+    // The payload's own `context` is missing in early releases of Envelop 5.
+    const context = (args.contextValue ?? {}) as object;
     let identity: Awaitable<Caller> | undefined;
     let status: Promise<ChargeStatus> | undefined;
     const whoPays = () => (identity ??= identifyCaller(identify, context));

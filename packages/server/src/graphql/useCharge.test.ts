@@ -78,7 +78,9 @@ async function setUp(host, { before = [], after = [], ...options } = {}) {
       });
       return { ...JSON.parse(JSON.stringify(result)), status: result.extensions?.http?.status ?? 200 };
     }
-    return { ...common, run };
+    const subscribe = (query) =>
+      getEnveloped().subscribe({ schema, document: graphql.parse(query), contextValue: {} });
+    return { ...common, run, subscribe };
   }
   const yoga = createYoga({ schema, plugins, batching: true, logging: false });
   const server = await listen(yoga);
@@ -318,6 +320,16 @@ describe('a subscription pays to start and for each event, and ends with the typ
     expect(await (await system.post({ query }, { accept: 'text/event-stream' })).text()).toContain(
       'OUT_OF_CHARGE',
     );
+  });
+
+  test('on bare Envelop, where leaving early closes the source', async () => {
+    const system = await setUp('Envelop');
+    for await (const _ of await system.subscribe(query)) break;
+    expect([await system.left(), system.seen.closed]).toEqual([[93, 20], true]);
+    await system.spend(77);
+    const events = [];
+    for await (const event of await system.subscribe(query)) events.push(event);
+    await expectEvents(events, system);
   });
 
   test('over graphql-ws', async () => {

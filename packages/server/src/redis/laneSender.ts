@@ -16,7 +16,8 @@ interface Lane {
 
 type Results = (Outcome | Error)[];
 
-const MAX_LANES = 1024;
+/** Batches being asked after in the background. The fate of any more stays unknown. */
+const MAX_INQUIRIES = 1024;
 /** Errors that Redis gives in place of running a script, and will give again. */
 const REFUSED = /^(ERR|OOM|READONLY|MISCONF|NOAUTH|WRONGPASS|NOPERM|NOREPLICAS|CROSSSLOT|Unauthorized)$/;
 /** Pauses before sending again. A slot that is moving between nodes gets more patience than a lost connection. */
@@ -25,18 +26,18 @@ const MOVING_RETRY_MS = [...RETRY_MS, 50, 50, 100, 100, 200, 200];
 
 /**
  * Sends batches so that each runs at most once, however often the driver or this code repeats it.
- * There are as many lanes as there have been batches in flight at once.
+ * There are as many lanes as there have been batches in flight at once. They are not counted, because on
+ * Workers a call that its request outlives never ends, and a limit would fill up for good.
  */
 export function laneSender(run: RunScript, laneTag: string): SendBatch {
   const idle: Lane[] = [];
-  let count = 0;
+  let inquiries = 0;
 
   async function send(steps: Step[]): Promise<Results> {
-    const lane = idle.pop() ?? openLane(steps[0]!.entries[0]!.pool.prefix);
+    const lane = idle.pop() ?? openLane(steps[0]!.entries[0]!.pool.prefix, laneTag);
     const batch = planBatch(steps);
     const keys = [lane.key, ...batch.keys];
     const args = encodeBatch(++lane.sequence, batch);
-    let mayHaveRun = false;
     for (let attempt = 0; ; attempt++) {
       try {
         const results = decodeReply(await run(keys, args), lane.sequence, batch);
@@ -45,29 +46,31 @@ export function laneSender(run: RunScript, laneTag: string): SendBatch {
         return results;
       } catch (cause) {
         const code = errorCode(cause);
-        if (REFUSED.test(code) && !mayHaveRun) {
+        // After an attempt that went unanswered, not even a refusal says that the batch never ran.
+        if (attempt === 0 && REFUSED.test(code)) {
           idle.push(lane);
           throw cause;
         }
-        mayHaveRun = true;
         const pause = (code === 'TRYAGAIN' ? MOVING_RETRY_MS : RETRY_MS)[attempt];
-        if (pause === undefined || steps.every((step) => step.abandoned))
-          return uncertain(lane, batch, steps, cause);
+        if (pause === undefined || steps.every((step) => step.abandoned)) {
+          const found = inquire(lane, batch, steps);
+          return steps.map(
+            (_, i) =>
+              new UncertainError(
+                cause,
+                found.then((results) => outcomeIn(results, i)),
+              ),
+          );
+        }
         if (pause > 0) await new Promise((resolve) => setTimeout(resolve, pause));
       }
     }
   }
 
-  function uncertain(lane: Lane, batch: Batch, steps: Step[], cause: unknown): Results {
-    const found = findOut(lane, batch).finally(() => idle.push(lane));
-    return steps.map((_, i) => {
-      const outcome = found.then((results) => (results?.[i] instanceof Error ? undefined : results?.[i]));
-      return new UncertainError(cause, outcome);
-    });
-
-    /** Asks in the background until Redis answers. Settlements that did not run are still owed, so they go again. */
-    async function findOut(lane: Lane, batch: Batch): Promise<Results | undefined> {
-      const giveUpAt = performance.now() + LANE_TTL_MS / 2;
+  /** Asks until Redis says whether the batch ran. Settlements that did not are still owed, so they go again. */
+  async function inquire(lane: Lane, batch: Batch, steps: Step[]): Promise<Results | undefined> {
+    const giveUpAt = ++inquiries > MAX_INQUIRIES ? 0 : performance.now() + LANE_TTL_MS / 2;
+    try {
       for (let pause = 25; performance.now() < giveUpAt; pause = Math.min(2 * pause, 1000)) {
         await new Promise((resolve) => setTimeout(resolve, pause).unref?.());
         try {
@@ -85,15 +88,21 @@ export function laneSender(run: RunScript, laneTag: string): SendBatch {
         }
       }
       return undefined;
+    } finally {
+      inquiries--;
+      idle.push(lane);
     }
   }
 
-  function openLane(prefix: string): Lane {
-    if (count >= MAX_LANES) throw new Error(`${MAX_LANES} calls to Redis are still unanswered.`);
-    count++;
-    const id = Array.from(crypto.getRandomValues(new Uint32Array(3)), (part) => part.toString(36)).join('-');
-    return { key: `${prefix}{${laneTag}}lane:${id}`, sequence: 0 };
-  }
-
   return send;
+}
+
+function openLane(prefix: string, tag: string): Lane {
+  const id = Array.from(crypto.getRandomValues(new Uint32Array(3)), (part) => part.toString(36)).join('-');
+  return { key: `${prefix}{${tag}}lane:${id}`, sequence: 0 };
+}
+
+function outcomeIn(results: Results | undefined, index: number): Outcome | undefined {
+  const result = results?.[index];
+  return result instanceof Error ? undefined : result;
 }

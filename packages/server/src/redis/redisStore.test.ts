@@ -177,6 +177,18 @@ test('concurrent charges share scripts, in order, and replay state grows only wi
   expect((await admin.keys('*lane:*')).length).toBe(2);
 });
 
+test('without batching, any number of calls may be in flight, and calls that never end block no others', async () => {
+  let cancelled = 1500;
+  const redis = {
+    eval: (script, keys, args) =>
+      cancelled-- > 0 ? new Promise(() => {}) : admin.eval(script, keys.length, ...keys, ...args),
+  };
+  const store = redisStore(redis, { batch: false });
+  const impatient = system({ redis: undefined, store, timeoutMs: 1 });
+  await Promise.all(Array.from({ length: 1500 }, () => impatient.consumeCharge('ai')));
+  expect((await system({ redis: undefined, store }).consumeCharge('ai')).pools[0].current).toBe(9);
+});
+
 test('a thousand pools fit in one step', async () => {
   const pools = Array.from({ length: 1000 }, (_, i) => ({ ...ai, id: `p${i}`, maxCharges: i + 1 }));
   const result = await system({ pools }).consumeCharge(

@@ -6,7 +6,7 @@ export interface SqlStoreOptions {
   createTable?: boolean;
 }
 
-export const DEFAULT_TABLE = 'chargepool_buckets';
+const DEFAULT_TABLE = 'chargepool_buckets';
 
 /** Expired rows removed in one sweep. It is twice what the writes between two sweeps can add. */
 export const SWEEP_ROWS = 200;

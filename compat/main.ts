@@ -13,10 +13,10 @@ const read = (path: string) => readFileSync(join(root, path), 'utf8');
 const work = mkdtempSync(join(tmpdir(), 'chargepool-compat-'));
 const project = (name: string, packages: string[]) => createProject(join(work, name), packages);
 
-await run(root, 'npm', 'pack', '-w', 'packages/server', '-w', 'packages/client', '--pack-destination', work);
-const [client, server] = readdirSync(work)
+await run(root, 'npm', 'pack', '.', './packages/server', './packages/client', '--pack-destination', work);
+const [both, client, server] = readdirSync(work)
   .sort()
-  .map((file) => join(work, file)) as [string, string];
+  .map((file) => join(work, file)) as [string, string, string];
 const redis = await startRedis();
 const bridge = await startRestBridge(redis.port);
 
@@ -42,7 +42,7 @@ const FRAMEWORKS = ['@trpc/server@11', '@trpc/client@11', 'ioredis'];
 
 const checks: Record<string, () => Promise<void>> = {
   async 'publint and Are The Types Wrong'() {
-    for (const tarball of [server, client]) {
+    for (const tarball of [server, client, both]) {
       await run(root, 'npx', '--no', '--', 'publint', 'run', '--strict', tarball);
       await run(root, 'npx', '--no', '--', 'attw', '--no-definitely-typed', tarball);
     }

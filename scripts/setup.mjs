@@ -1,8 +1,5 @@
 // Installs what is missing and builds. With --servers, also what the tests and benchmarks run against.
-import { createHash } from 'node:crypto';
-import { existsSync, readFileSync, writeFileSync } from 'node:fs';
-import { join } from 'node:path';
-import { root, run, succeeds } from './run.mjs';
+import { run, succeeds } from './run.mjs';
 
 const servers = process.argv.includes('--servers');
 if (servers) installSystemPackages();
@@ -11,13 +8,9 @@ if (servers) buildSqliteAddon();
 run('node', ['scripts/build.mjs']);
 
 function installNodeModules() {
-  const stamp = join(root, 'node_modules', '.chargepool-lock');
-  const lock = readFileSync(join(root, 'package-lock.json'));
-  const digest = createHash('sha256').update(lock).digest('hex');
-  if (existsSync(stamp) && readFileSync(stamp, 'utf8') === digest) return;
+  if (succeeds('npm', ['ls', '--depth=0', '--include=dev'])) return;
   // Only better-sqlite3 needs its install script, and the demo should not wait for a compiler.
   run('npm', ['ci', '--ignore-scripts', '--include=dev', '--loglevel=error']);
-  writeFileSync(stamp, digest);
 }
 
 function buildSqliteAddon() {

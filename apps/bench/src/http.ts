@@ -1,8 +1,9 @@
-import { type Child, startChild, startRedis } from '@chargepool/testkit';
+import { type Child, type RedisServer, startChild, startRedis } from '@chargepool/testkit';
 import { httpLoad } from './httpLoad.ts';
 import type { ServerChoice } from './httpServer.ts';
 import { type Contender, printSamples, printTarget, rate, ratio, takeTurns } from './measure.ts';
 
+const ROUND = 2000;
 const body = JSON.stringify({
   query: 'query ($n: Int!) { books(first: $n) { title author { name } } }',
   variables: { n: 5 },
@@ -16,8 +17,8 @@ const REQUESTS = {
 export async function run(): Promise<void> {
   const redis = await startRedis();
   try {
-    await compare('tRPC', ['rate-limiter-flexible'], redis.port);
-    await compare('Yoga', ['rate-limiter-flexible', '@envelop/rate-limiter'], redis.port);
+    await compare('tRPC', ['rate-limiter-flexible'], redis);
+    await compare('Yoga', ['rate-limiter-flexible', '@envelop/rate-limiter'], redis);
   } finally {
     await redis.stop();
   }
@@ -26,12 +27,13 @@ export async function run(): Promise<void> {
 async function compare(
   framework: ServerChoice['framework'],
   peers: ServerChoice['limiter'][],
-  redisPort: number,
+  { port: redisPort, admin }: RedisServer,
 ): Promise<void> {
   const choices: Record<string, Omit<ServerChoice, 'framework'>> = {
     'no limiter': { limiter: 'none' },
     'chargepool, memory': { limiter: 'chargepool' },
     'chargepool, Redis': { limiter: 'chargepool', redisPort },
+    'chargepool, Redis, batch: false': { limiter: 'chargepool', redisPort, batch: false },
   };
   for (const limiter of peers) {
     choices[limiter] = { limiter, redisPort };
@@ -45,7 +47,7 @@ async function compare(
       servers.push(server);
       const { port } = await server.ask<{ port: number }>({ framework, ...choice });
       await httpLoad(port, 30_000, REQUESTS[framework])();
-      contenders[name] = httpLoad(port, 2000, REQUESTS[framework]);
+      contenders[name] = httpLoad(port, ROUND, REQUESTS[framework]);
     }
     // Many short rounds, because the differences are smaller than a shared machine's drift.
     const samples = await takeTurns(contenders, 31);
@@ -55,6 +57,13 @@ async function compare(
       ratio(samples['chargepool, memory']!, samples['no limiter']!),
       '≥',
       0.9,
+    );
+    const [batched, unbatched] = [samples['chargepool, Redis']!, samples['chargepool, Redis, batch: false']!];
+    await admin.config('RESETSTAT');
+    await contenders['chargepool, Redis']!();
+    const calls = /evalsha:calls=(\d+)/.exec(await admin.info('commandstats'))?.[1];
+    console.log(
+      `  batching: ${ratio(batched, unbatched).toFixed(2)} × the requests a second, ${Math.round(ROUND / Number(calls))} charges a script`,
     );
     for (const peer of peers) {
       const [best] = [samples[peer]!, samples[`${peer}, auto-pipelining`]!].sort((a, b) => rate(b) - rate(a));

@@ -1,5 +1,6 @@
 // A tRPC or Yoga server with one limiter, in a process of its own.
 import type { IncomingMessage, RequestListener } from 'node:http';
+import { redisStore } from '@chargepool/server';
 import { chargeTypeDefs, useCharge } from '@chargepool/server/graphql';
 import { createTRPCCharge } from '@chargepool/server/trpc';
 import { listen } from '@chargepool/testkit';
@@ -16,6 +17,7 @@ export interface ServerChoice {
   limiter: 'none' | 'chargepool' | 'rate-limiter-flexible' | '@envelop/rate-limiter';
   redisPort?: number;
   enableAutoPipelining?: boolean;
+  batch?: boolean;
 }
 
 type Context = { req: IncomingMessage };
@@ -23,11 +25,15 @@ type Context = { req: IncomingMessage };
 const identify = ({ req }: Context) => req.headers['x-user'] as string;
 const books = Array.from({ length: 5 }, (_, i) => ({ title: `Book ${i}`, author: { name: 'Ann' } }));
 
-function trpc({ limiter }: ServerChoice, redis: Redis | undefined): RequestListener {
+function trpc({ limiter, batch = true }: ServerChoice, redis: Redis | undefined): RequestListener {
   const t = initTRPC.context<Context>().create();
   let procedure = t.procedure;
   if (limiter === 'chargepool')
-    procedure = procedure.use(createTRPCCharge(ourLimiter({ redis }), { identify }).charge('api'));
+    procedure = procedure.use(
+      createTRPCCharge(ourLimiter({ store: redis && redisStore(redis, { batch }) }), { identify }).charge(
+        'api',
+      ),
+    );
   if (limiter === 'rate-limiter-flexible') {
     const peer = new RateLimiterRedis({ ...PEER_LIMITS, storeClient: redis });
     procedure = procedure.use(async ({ ctx, next }) => {
@@ -41,10 +47,12 @@ function trpc({ limiter }: ServerChoice, redis: Redis | undefined): RequestListe
   });
 }
 
-function yoga({ limiter }: ServerChoice, redis: Redis | undefined): RequestListener {
+function yoga({ limiter, batch = true }: ServerChoice, redis: Redis | undefined): RequestListener {
   const plugins: Record<ServerChoice['limiter'], () => object[]> = {
     none: () => [],
-    chargepool: () => [useCharge(ourLimiter({ redis }), { pool: 'api', identify })],
+    chargepool: () => [
+      useCharge(ourLimiter({ store: redis && redisStore(redis, { batch }) }), { pool: 'api', identify }),
+    ],
     'rate-limiter-flexible'() {
       const peer = new RateLimiterRedis({ ...PEER_LIMITS, storeClient: redis });
       const plugin: Plugin<Context> = {

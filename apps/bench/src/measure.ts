@@ -8,7 +8,7 @@ export type Contender = () => Promise<Sample>;
 
 const ROUNDS = 15;
 
-export function median(values: number[]): number {
+function median(values: number[]): number {
   return values.toSorted((a, b) => a - b)[values.length >> 1]!;
 }
 

@@ -5,7 +5,7 @@ import { RateLimiterMemory, RateLimiterRedis } from 'rate-limiter-flexible';
 import { ourLimiter, ours, PEER_LIMITS, subjectsOf, theirs } from './limiters.ts';
 import type { Contender } from './measure.ts';
 
-export interface Population {
+interface Population {
   peer: boolean;
   size: number;
   redisPort?: number | undefined;

@@ -102,3 +102,30 @@ test('the root package offers every entry, with the same dependencies', () => {
     { ...server.peerDependencies, ...client.peerDependencies },
   ]);
 });
+
+test('imports in the server run one way: adapter, system, store, algorithm', () => {
+  const layers = [
+    ['algorithms'],
+    ['store'],
+    ['sql'],
+    ['memory', 'redis', 'sqlite', 'postgres'],
+    ['system'],
+    ['adapter'],
+    ['http'],
+  ];
+  const layerOf = (folder) =>
+    layers.flat().includes(folder) ? layers.findIndex((layer) => layer.includes(folder)) : layers.length;
+  const files = readdirSync('packages/server/src', { recursive: true }).filter((file) =>
+    /\/[^.]+\.ts$/.test(file),
+  );
+  const wrong = files.flatMap((file) => {
+    const [own] = file.split('/');
+    const imported = [
+      ...readFileSync(`packages/server/src/${file}`, 'utf8').matchAll(/from '(?:\.\.\/)+(\w+)\//g),
+    ];
+    return imported
+      .filter(([, folder]) => layerOf(folder) >= layerOf(own))
+      .map(([, folder]) => `${file} imports ${folder}`);
+  });
+  expect([files.length > 50, wrong]).toEqual([true, []]);
+});

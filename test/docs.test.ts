@@ -13,7 +13,7 @@ const pages = [
 ];
 const read = (page) => readFileSync(page, 'utf8');
 const blocks = (page, language) =>
-  [...read(page).matchAll(new RegExp(`^\`\`\`(?:${language})\\n([^]*?)^\`\`\``, 'gm'))].map(
+  [...read(page).matchAll(new RegExp(`^\`\`\`(?:${language})\\n([\\s\\S]*?)^\`\`\``, 'gm'))].map(
     ([, code]) => code,
   );
 

@@ -46,7 +46,7 @@ test('the worked examples of pricing are right', () => {
   for (const code of pages.flatMap((page) => blocks(page, 'graphql'))) parse(code);
   const schema = buildSchema(chargeTypeDefs + blocks('docs/pricing.md', 'graphql')[0]);
   const rows = [
-    ...read('docs/pricing.md').matchAll(/^\| `((?:mutation )?\{.*\})` \|.*\| ([\d.]+) \| ([\d.]+) \|$/gm),
+    ...read('docs/pricing.md').matchAll(/^\| `((?:mutation )?\{.*\})` +\|.*\| ([\d.]+) +\| ([\d.]+) +\|$/gm),
   ];
   expect(rows.length).toBeGreaterThan(5);
   for (const [, document, api, ai] of rows) {

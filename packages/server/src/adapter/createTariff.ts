@@ -2,7 +2,7 @@ import { poolOf } from '../system/config.ts';
 import { checkedAmount } from '../system/entries.ts';
 import type { Port } from '../system/port.ts';
 import { show } from '../system/show.ts';
-import type { Costs } from '../system/types.ts';
+import type { ChargeReceipt, Costs } from '../system/types.ts';
 import { checkChoice } from './checkOptions.ts';
 import type { Awaitable, Cost, RefundPolicy } from './types.ts';
 
@@ -12,6 +12,8 @@ export interface Tariff<Source> {
   readonly listed: Record<string, number | null>;
   costs(source: Source): Awaitable<Costs>;
   readonly refund: RefundPolicy;
+  /** Applies the refund policy once the work has ended. */
+  finish(receipt: ChargeReceipt, failed: boolean): Promise<void>;
 }
 
 /** Checks at start-up all that can be checked before a request. */
@@ -28,18 +30,19 @@ export function createTariff<Source>(
   const fixed = cost === undefined || typeof cost === 'function' ? base : forAll(cost);
   for (const id of ids) checkedAmount(fixed[id], 'cost', poolOf(port.pools, id).id);
 
+  async function finish(receipt: ChargeReceipt, failed: boolean): Promise<void> {
+    if (refund === (failed ? 'on-error' : 'on-success')) await receipt.refund();
+  }
+
   if (typeof cost !== 'function')
-    return { listed: fixed as Record<string, number>, costs: () => fixed, refund };
+    return { listed: fixed as Record<string, number>, costs: () => fixed, refund, finish };
   return {
     listed: forAll(null),
     refund,
+    finish,
     async costs(source) {
       const amount = await cost(source);
       return typeof amount === 'object' && amount !== null ? { ...base, ...amount } : forAll(amount);
     },
   };
-}
-
-export function refundsOn(policy: RefundPolicy, failed: boolean): boolean {
-  return policy === (failed ? 'on-error' : 'on-success');
 }

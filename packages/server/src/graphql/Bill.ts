@@ -42,7 +42,8 @@ export class Bill {
     return this.#terms.settle && !this.#priced.plan.incremental;
   }
 
-  charge(costs: Costs, caller: Caller): Promise<ChargeReceipt | Refusal> | Refusal {
+  /** Charges the estimate, unless it is above `maxCost`. */
+  reserve(caller: Caller): Promise<ChargeReceipt | Refusal> | Refusal {
     const { port, maxCost } = this.#terms;
     for (const poolId in maxCost) {
       const cost = this.requested[poolId] ?? 0;
@@ -52,7 +53,11 @@ export class Bill {
         return { ok: false, error: { code: 'COST_TOO_HIGH', poolId, label, cost, max }, pools: [] };
       }
     }
-    return port.charge(costs, caller);
+    return this.charge(this.requested, caller);
+  }
+
+  charge(costs: Costs, caller: Caller): Promise<ChargeReceipt | Refusal> {
+    return this.#terms.port.charge(costs, caller);
   }
 
   /** The arguments to execute with, so that `actual` can tell the types in the result. */

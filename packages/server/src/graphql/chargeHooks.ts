@@ -57,7 +57,7 @@ export function chargeHooks(
     const bill = new Bill(terms, priced, pricer.table.pools);
     if (priced.plan.free) return { bill, caller: {}, receipt: skippedReceipt(), readStatus };
     const caller = await whoPays();
-    const receipt = await bill.charge(bill.requested, caller);
+    const receipt = await bill.reserve(caller);
     return receipt.ok ? { bill, caller, receipt } : void stop(bill.refuse(receipt, true));
   }
 
@@ -79,15 +79,19 @@ export function chargeHooks(
       const { executeFn } = payload;
       let actual = bill.requested;
       let states = receipt.pools;
-      async function readStates(result: ExecutionResult): Promise<ExecutionResult> {
-        if (!readStatus) await receipt.settle(actual);
-        states = readStatus ? await statesOfFree(readStatus) : receipt.pools;
+      async function visitStore(result: ExecutionResult): Promise<ExecutionResult> {
+        if (readStatus) {
+          states = await statesOfFree(readStatus);
+        } else {
+          await receipt.settle(actual);
+          states = receipt.pools;
+        }
         return result;
       }
       // A result that cost exactly its estimate goes on without a promise.
       function settle(result: ExecutionResult): Awaitable<ExecutionResult> {
         if (!isStream(result)) actual = bill.actual(result);
-        return readStatus || bill.differs(actual) ? readStates(result) : result;
+        return readStatus || bill.differs(actual) ? visitStore(result) : result;
       }
       payload.setExecuteFn((args) => andThen(executeFn(bill.prepare(args)), settle));
       return {

@@ -1,6 +1,6 @@
 import { type DocumentNode, GraphQLError, type GraphQLSchema, parse } from 'graphql';
 import type { PlanSettings } from './pricing/compilePlan.ts';
-import { Pricer, planSettings } from './pricing/Pricer.ts';
+import { Pricer, planSettings, SETTING_NAMES } from './pricing/Pricer.ts';
 
 /** Options of `estimateCost`. */
 export interface EstimateCostOptions extends Partial<PlanSettings> {
@@ -54,12 +54,7 @@ function pricerFor(options: EstimateCostOptions): Pricer {
   const settings = planSettings(options);
   const known = pricers.get(schema) ?? [];
   const match = known.find(
-    (other) =>
-      other.pool === pool &&
-      other.settings.defaultListSize === settings.defaultListSize &&
-      other.settings.maxFields === settings.maxFields &&
-      other.settings.maxDepth === settings.maxDepth &&
-      other.settings.maxWork === settings.maxWork,
+    (other) => other.pool === pool && SETTING_NAMES.every((name) => other.settings[name] === settings[name]),
   );
   if (match) return match.pricer;
   const pricer = new Pricer(schema, { pool }, settings);

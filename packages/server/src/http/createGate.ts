@@ -1,6 +1,6 @@
 import { type ChargeError, HTTP_ERRORS } from '@chargepool/wire';
 import { checkOptions } from '../adapter/checkOptions.ts';
-import { createTariff, refundsOn } from '../adapter/createTariff.ts';
+import { createTariff } from '../adapter/createTariff.ts';
 import { chargeHeaders, HTTP_STATUS, headerFormats } from '../adapter/headers.ts';
 import { identifyCaller } from '../adapter/identifyCaller.ts';
 import { skippedReceipt } from '../adapter/skippedReceipt.ts';
@@ -59,9 +59,7 @@ export function createGate<Req, Id extends string>(
     return {
       receipt: result,
       headers: () => chargeHeaders(formats, result.pools, port.now()),
-      async finish(failed) {
-        if (refundsOn(tariff.refund, failed)) await result.refund();
-      },
+      finish: (failed) => tariff.finish(result, failed),
     };
   };
 }

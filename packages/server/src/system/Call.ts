@@ -16,4 +16,9 @@ export class Call extends Step<Pool> {
     this.sentAt = undefined;
     this.cacheVersion = 0;
   }
+
+  /** The same call, neither sent nor abandoned, for after the store has failed this one. */
+  afresh(): Call {
+    return new Call(this.kind, this.now, this.entries, this.subject);
+  }
 }

@@ -43,15 +43,11 @@ export function createCharger<Refusal>(
     },
     failed(call, cause, source) {
       reporter.storeError(call, cause);
-      const retry = new Call('charge', call.now, call.entries, call.subject);
+      const retry = call.afresh();
       if (fallback && source === store) return fallback.run(retry, handler);
-      // A reservation of nothing can still be settled upwards once the store is back.
-      const free = call.entries.every(({ amount }) => amount === 0);
-      if (
-        free ||
-        runtime.allowOnError ||
-        call.entries.every(({ pool, amount }) => pool.dryRun || amount === 0)
-      ) {
+      if (runtime.allowOnError || call.entries.every(({ pool, amount }) => pool.dryRun || amount === 0)) {
+        // A reservation of nothing can still be settled upwards once the store is back.
+        const free = call.entries.every(({ amount }) => amount === 0);
         return createReceipt(runtime, call, untouched(call), free ? store : undefined);
       }
       const error = unavailable();

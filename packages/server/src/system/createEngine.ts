@@ -25,7 +25,7 @@ export function createEngine(runtime: Runtime): ChargeEngine {
   async function withFallback(call: Call): Promise<Outcome | undefined> {
     const outcome = await attempt(runtime, store, call);
     if (outcome || !fallback) return outcome;
-    return attempt(runtime, fallback, new Call(call.kind, call.now, call.entries, call.subject));
+    return attempt(runtime, fallback, call.afresh());
   }
 
   async function read(ids: Iterable<string>, caller: Caller = {}): Promise<ChargeStatus> {

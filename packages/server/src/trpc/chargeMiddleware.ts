@@ -1,6 +1,6 @@
 import type { ChargeState } from '@chargepool/wire';
 import { checkOptions } from '../adapter/checkOptions.ts';
-import { createTariff, refundsOn } from '../adapter/createTariff.ts';
+import { createTariff } from '../adapter/createTariff.ts';
 import { identifyCaller } from '../adapter/identifyCaller.ts';
 import { skippedReceipt } from '../adapter/skippedReceipt.ts';
 import type { Port } from '../system/port.ts';
@@ -48,9 +48,7 @@ export function chargeMiddleware(
     const charge = extendChain(earlier, receipt, poolIds, call.getRawInput);
     const result = await call.next({ ctx: { charge } });
     if (tariff.refund === 'never') return result;
-    const finish = async (failed: boolean) => {
-      if (refundsOn(tariff.refund, failed)) await receipt.refund();
-    };
+    const finish = (failed: boolean) => tariff.finish(receipt, failed);
     const stream = result.ok ? watchStream(result.data, finish) : undefined;
     if (stream) return { ...result, data: stream } as Result;
     await finish(!result.ok);

@@ -22,15 +22,18 @@ async function open(options) {
     .on('pageerror', (error) => expect.unreachable(error.message));
   let statusReads = 0;
   page.on('requestfinished', (request) => request.url().includes('trpc/charges') && statusReads++);
+  let now = 3_600_000;
   await page.clock.install({ time: 0 });
-  await page.clock.pauseAt(3_600_000);
+  await page.clock.pauseAt(now);
+  await page.clock.setFixedTime(now);
   await page.goto(server.url);
 
-  // React Query and tRPC's batching use a timer of 0 ms, which a paused clock must be told to run.
+  // React Query and tRPC's batching use timers of 0 ms, and Playwright makes that 1 ms if another timer is running.
+  // So the paused timers are moved on by 1 ms at each look, while the date stays fixed.
   const see = (read) =>
     expect.poll(() =>
       page.clock
-        .runFor(0)
+        .runFor(1)
         .then(read)
         .catch(() => undefined),
     );
@@ -38,6 +41,7 @@ async function open(options) {
   const meter = (name) =>
     see(() => page.getByRole('meter', { name }).getAttribute('aria-valuetext', { timeout: 100 }));
   await meter('Text').toBe('10 of 10');
+  await see(() => statusReads).toBe(1);
   return {
     ...{ page, requests, see, card, meter },
     text: (name, role) => see(() => card(name).getByRole(role).last().textContent()),
@@ -48,6 +52,8 @@ async function open(options) {
     },
     async pass(ms) {
       clock.advance(ms);
+      now += ms;
+      await page.clock.setFixedTime(now);
       await page.clock.runFor(ms);
     },
   };

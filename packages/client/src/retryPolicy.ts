@@ -1,8 +1,6 @@
-import { type Duration, parseDuration } from '@chargepool/wire';
+import { type Duration, MAX_TIMER_MS, parseDuration } from '@chargepool/wire';
 import type { ClientChargeError } from './getChargeError.ts';
 
-/** A longer `setTimeout` fires at once. */
-const MAX_TIMER_MS = 2 ** 31 - 1;
 const MAX_JITTER_MS = 250;
 
 /** `maxWait` in milliseconds. */

@@ -1,3 +1,4 @@
+import { MAX_TIMER_MS } from '@chargepool/wire';
 import * as z from 'zod/mini';
 import type { Limits } from '../algorithms/types.ts';
 import { escapeKeyPart } from '../store/keys.ts';
@@ -45,7 +46,7 @@ const configSchema = z.strictObject({
   ),
   devBypass: ofType('boolean'),
   clock: ofType('function'),
-  timeoutMs: numberField(1, 2 ** 31 - 1),
+  timeoutMs: numberField(1, MAX_TIMER_MS),
   onStoreError: field(
     `"deny", "allow" or a store`,
     (value) => value === 'deny' || value === 'allow' || isStore(value),

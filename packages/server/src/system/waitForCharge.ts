@@ -1,8 +1,6 @@
-import { parseDuration } from '@chargepool/wire';
+import { MAX_TIMER_MS, parseDuration } from '@chargepool/wire';
 import { show } from './show.ts';
 import type { ChargeResult, WaitOptions } from './types.ts';
-
-const MAX_TIMER_MS = 2 ** 31 - 1;
 
 /** Repeats `consume` after each wait that it names, until it succeeds or cannot within the timeout. */
 export async function waitForCharge(

@@ -8,7 +8,7 @@ import type { Awaitable, Identify } from '../adapter/types.ts';
 import type { Caller, ChargeEngine, ChargeReceipt } from '../system/types.ts';
 import { Bill, type Terms } from './Bill.ts';
 import { chargeEvents } from './chargeEvents.ts';
-import { READ_STATUS } from './chargeStatus.ts';
+import { READ_STATUS, type ReadStatus } from './chargeStatus.ts';
 import type { Pricer } from './pricing/Pricer.ts';
 
 /** What the execute and subscribe hooks are both given. */
@@ -23,7 +23,7 @@ interface Admission {
   readonly caller: Caller;
   readonly receipt: ChargeReceipt;
   /** Only for a free operation, which has no charge to learn its buckets from. */
-  readonly readStatus?: () => Promise<ChargeStatus>;
+  readonly readStatus?: ReadStatus;
 }
 
 export function chargeHooks(
@@ -41,9 +41,14 @@ export function chargeHooks(
     // The payload's own `context` is missing in early releases of Envelop 5.
     const context = (args.contextValue ?? {}) as object;
     let identity: Awaitable<Caller> | undefined;
-    let status: Promise<ChargeStatus> | undefined;
+    let last: { event: object | undefined; status: Promise<ChargeStatus> } | undefined;
     const whoPays = () => (identity ??= identifyCaller(identify, context));
-    const readStatus = () => (status ??= Promise.resolve(whoPays()).then(charges.getChargeStatus));
+    const readStatus: ReadStatus = (event) => {
+      if (!last || last.event !== event) {
+        last = { event, status: Promise.resolve(whoPays()).then(charges.getChargeStatus) };
+      }
+      return last.status;
+    };
     extendContext({ [READ_STATUS]: readStatus });
     if (skip && (await skip(context))) return undefined;
 
@@ -61,7 +66,7 @@ export function chargeHooks(
     return receipt.ok ? { bill, caller, receipt } : void stop(bill.refuse(receipt, true));
   }
 
-  async function statesOfFree(readStatus: () => Promise<ChargeStatus>): Promise<ChargeState[]> {
+  async function statesOfFree(readStatus: ReadStatus): Promise<ChargeState[]> {
     if (terms.pool === undefined || !terms.extensions) return [];
     try {
       return (await readStatus()).pools.filter(({ id }) => id === terms.pool);

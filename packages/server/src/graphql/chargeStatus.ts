@@ -1,9 +1,12 @@
 import type { ChargeStatus } from '@chargepool/wire';
-import { GraphQLError } from 'graphql';
+import { GraphQLError, type GraphQLResolveInfo } from 'graphql';
 import { refusalIn } from '../system/ChargeRefusedError.ts';
 import { toGraphQLError } from './refusal.ts';
 
-/** The context property where the plugin leaves a function that reads the caller's status once. */
+/** Reads the caller's status once for an operation, or once for each `event` of a subscription. */
+export type ReadStatus = (event?: object) => Promise<ChargeStatus>;
+
+/** The context property where the plugin leaves its `ReadStatus`. */
 export const READ_STATUS: unique symbol = Symbol.for('chargepool.readStatus');
 
 /**
@@ -55,14 +58,21 @@ export const chargeStatusTypeDefs: string = /* GraphQL */ `
  * createSchema({ typeDefs, resolvers: [chargeStatusResolvers, resolvers] });
  */
 export const chargeStatusResolvers: {
-  Query: { chargeStatus: (source: unknown, args: unknown, context: object) => Promise<ChargeStatus> };
+  Query: {
+    chargeStatus: (
+      source: unknown,
+      args: unknown,
+      context: object,
+      info: GraphQLResolveInfo,
+    ) => Promise<ChargeStatus>;
+  };
 } = {
   Query: {
-    async chargeStatus(_source, _args, context) {
-      const read = (context as { [READ_STATUS]?: () => Promise<ChargeStatus> } | undefined)?.[READ_STATUS];
+    async chargeStatus(_source, _args, context, info) {
+      const read = (context as { [READ_STATUS]?: ReadStatus } | undefined)?.[READ_STATUS];
       if (!read) throw new GraphQLError('chargeStatus needs the useCharge plugin.');
       try {
-        return await read();
+        return await read(eventOf(info));
       } catch (error) {
         const refusal = refusalIn(error);
         throw refusal ? toGraphQLError(refusal) : error;
@@ -70,3 +80,11 @@ export const chargeStatusResolvers: {
     },
   },
 };
+
+/** A subscription has one root field, whose path is a new object for each event. */
+function eventOf({ operation, path }: GraphQLResolveInfo): object | undefined {
+  if (operation.operation !== 'subscription') return undefined;
+  let root = path;
+  while (root.prev) root = root.prev;
+  return root;
+}

@@ -6,7 +6,7 @@ import * as graphql from 'graphql';
 import { createClient } from 'graphql-ws';
 import { useServer } from 'graphql-ws/use/ws';
 import { createSchema, createYoga } from 'graphql-yoga';
-import { describe, expect, onTestFinished, test } from 'vitest';
+import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { WebSocket, WebSocketServer } from 'ws';
 import { doubling, libraryTypeDefs } from '../../test/library.ts';
 import { createChargeSystem, memoryStore } from '../index.ts';
@@ -345,6 +345,43 @@ describe('a subscription pays to start and for each event, and ends with the typ
     for await (const event of client.iterate({ query })) events.push(event);
     await expectEvents(events, system);
   });
+});
+
+test.each([
+  [false, [99, 98, 97]],
+  [true, [100, 100, 100]],
+])('chargeStatus in a subscription is read once for each event (skip: %s)', async (skipped, expected) => {
+  const clock = manualClock();
+  const charges = createChargeSystem({ pools, clock });
+  const ticks = async function* () {
+    for (let i = 0; i < 3; i++) {
+      clock.advance(1);
+      yield { tick: {} };
+    }
+  };
+  const schema = createSchema({
+    typeDefs: [
+      chargeTypeDefs,
+      chargeStatusTypeDefs,
+      'type Query { a: Int } type Subscription { tick: Query }',
+    ],
+    resolvers: [chargeStatusResolvers, { Subscription: { tick: { subscribe: ticks } } }],
+  });
+  const getChargeStatus = vi.spyOn(charges, 'getChargeStatus');
+  const plugin = useCharge(charges, { pool: 'api', skip: () => skipped });
+  const server = await listen(createYoga({ schema, plugins: [plugin] }));
+  onTestFinished(server.stop);
+  const query = 'subscription { tick { a: chargeStatus { now pools { current } } b: chargeStatus { now } } }';
+  const start = clock();
+  const response = await fetch(`${server.url}/graphql?query=${query}`, {
+    headers: { accept: 'text/event-stream' },
+  });
+  const seen = [...(await response.text()).matchAll(/^data: (.+)$/gm)].map(
+    ([, json]) => JSON.parse(json).data.tick,
+  );
+  expect(seen.map(({ b }) => b.now - start)).toEqual([1, 2, 3]);
+  expect(seen.map(({ a }) => a.pools[0].current)).toEqual(expected);
+  expect(getChargeStatus).toHaveBeenCalledTimes(3);
 });
 
 describe('start-up', () => {

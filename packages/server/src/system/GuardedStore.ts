@@ -17,6 +17,8 @@ export interface Handler<S extends Step, T> {
 export interface GuardOptions {
   readonly timeoutMs: number;
   readonly now: () => number;
+  /** Hears of a step that may have changed its buckets after its caller stopped waiting. */
+  readonly changedLate: (step: Step) => void;
   /** Hears when a step that landed too late could not be taken back. */
   readonly reversalFailed: (step: Step, cause: unknown) => void;
 }
@@ -67,13 +69,15 @@ export class GuardedStore {
   }
 
   takeBack(step: Step, outcome: Outcome | undefined): void {
+    const { now, changedLate, reversalFailed } = this.options;
+    if (step.kind !== 'read') changedLate(step);
     if (!outcome?.buckets) return;
     this.breaker.answered();
     try {
-      const undo = reversal(step, outcome, this.options.now());
-      if (undo) void this.run(undo, { answered() {}, failed: this.options.reversalFailed });
+      const undo = reversal(step, outcome, now());
+      if (undo) void this.run(undo, { answered: changedLate, failed: reversalFailed });
     } catch (cause) {
-      this.options.reversalFailed(step, cause);
+      reversalFailed(step, cause);
     }
   }
 

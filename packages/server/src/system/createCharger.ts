@@ -44,7 +44,10 @@ export function createCharger<Refusal>(
     failed(call, cause, source) {
       reporter.storeError(call, cause);
       const retry = call.afresh();
-      if (fallback && source === store) return fallback.run(retry, handler);
+      if (fallback && source === store) {
+        reporter.sending(retry);
+        return fallback.run(retry, handler);
+      }
       if (runtime.allowOnError || call.entries.every(({ pool, amount }) => pool.dryRun || amount === 0)) {
         // A reservation of nothing can still be settled upwards once the store is back.
         const free = call.entries.every(({ amount }) => amount === 0);

@@ -174,6 +174,16 @@ test('with the store down, charges are refused, a cost of 0 is not, and no cause
   }
 });
 
+test('whatever the fallback store answers is timed too', async () => {
+  const { consumeCharge, events, store } = setUp({ onStoreError: memoryStore() });
+  store.down = true;
+  await (await consumeCharge('ai', { cost: 10 })).settle(9);
+  await consumeCharge('ai', { cost: 2 });
+  expect(events.map(({ type, storeMs }) => [type, typeof storeMs])).toEqual(
+    ['store-error', 'charged', 'settled', 'store-error', 'refused'].map((type) => [type, 'number']),
+  );
+});
+
 test('a store that forgets to return the outcome fails closed', async () => {
   const { consumeCharge, events } = setUp({ store: { apply: async () => ({ ok: true }) } });
   expect((await consumeCharge('ai')).code).toBe('CHARGE_UNAVAILABLE');
@@ -309,6 +319,43 @@ describe('denyCacheMs', () => {
     await topOff('ai', ann);
     release();
     expect([(await slow).ok, (await expensive()).ok]).toEqual([false, true]);
+  });
+
+  test('a late charge that is taken back clears it', async () => {
+    vi.useFakeTimers();
+    const { consumeCharge, store } = setUp({ denyCacheMs: 5000, timeoutMs: 100 });
+    let release;
+    store.held = new Promise((resolve) => (release = resolve));
+    const late = consumeCharge('ai', { cost: 10 });
+    store.held = undefined;
+    await vi.advanceTimersByTimeAsync(100);
+    expect([(await late).code, (await consumeCharge('ai')).code]).toEqual([
+      'CHARGE_UNAVAILABLE',
+      'OUT_OF_CHARGE',
+    ]);
+    release();
+    await vi.advanceTimersByTimeAsync(0);
+    expect((await consumeCharge('ai')).ok).toBe(true);
+  });
+
+  test.each([
+    ['a top-off', ({ topOff }) => topOff('ai', ann).catch(() => {})],
+    ['a refund', ({ receipt }) => receipt.refund()],
+  ])('%s that lands after its deadline clears it', async (_, credit) => {
+    vi.useFakeTimers();
+    const system = await refusedOnce();
+    const { store, expensive } = system;
+    const { apply } = store;
+    let land;
+    store.apply = (step) => new Promise((resolve) => (land = () => resolve(apply(step))));
+    const slow = credit(system);
+    store.apply = apply;
+    await vi.advanceTimersByTimeAsync(1000);
+    await slow;
+    expect((await expensive()).ok).toBe(false);
+    land();
+    await vi.advanceTimersByTimeAsync(0);
+    expect((await expensive()).ok).toBe(true);
   });
 
   test('is bounded', async () => {

@@ -28,9 +28,11 @@ export function createRuntime(config: ChargeConfig): Runtime {
   const { clock, onStoreError, timeoutMs = 1000, devBypass = false, denyCacheMs = 0 } = config;
   const now = clock ? () => checkedTime(clock()) : () => Date.now();
   const reporter = new Reporter(config);
+  const denyCache = denyCacheMs > 0 ? new DenyCache(denyCacheMs) : undefined;
   const guard: GuardOptions = {
     timeoutMs,
     now,
+    changedLate: (step) => denyCache?.clear(step),
     reversalFailed: (step, cause) => reporter.storeError(step, cause),
   };
   const store = config.store ?? (config.redis ? redisStore(config.redis) : memoryStore());
@@ -41,7 +43,7 @@ export function createRuntime(config: ChargeConfig): Runtime {
     fallback: typeof onStoreError === 'object' ? new GuardedStore(onStoreError, guard) : undefined,
     allowOnError: onStoreError === 'allow',
     devBypass,
-    denyCache: denyCacheMs > 0 ? new DenyCache(denyCacheMs) : undefined,
+    denyCache,
     reporter,
   };
 }

@@ -1,16 +1,26 @@
 import { poolOf } from '../system/config.ts';
 import { checkedAmount } from '../system/entries.ts';
-import type { Port } from '../system/port.ts';
+import type { Port, Refusal } from '../system/port.ts';
 import { show } from '../system/show.ts';
 import type { ChargeReceipt, Costs } from '../system/types.ts';
 import { checkChoice } from './checkOptions.ts';
-import type { Awaitable, Cost, RefundPolicy } from './types.ts';
+import { identifyCaller } from './identifyCaller.ts';
+import { skippedReceipt } from './skippedReceipt.ts';
+import type { Awaitable, Cost, Identify, RefundPolicy } from './types.ts';
+
+interface TariffOptions<Source> {
+  cost?: Cost<Source> | undefined;
+  identify?: Identify<Source> | undefined;
+  skip?: ((source: Source) => Awaitable<boolean>) | undefined;
+  refund?: RefundPolicy | undefined;
+}
 
 /** What one procedure or route costs, and when that is given back. */
 export interface Tariff<Source> {
   /** The costs by pool, with null where a function decides. */
   readonly listed: Record<string, number | null>;
-  costs(source: Source): Awaitable<Costs>;
+  /** Charges one call, unless `skip` lets it through. */
+  charge(source: Source): Promise<ChargeReceipt | Refusal>;
   readonly refund: RefundPolicy;
   /** Applies the refund policy once the work has ended. */
   finish(receipt: ChargeReceipt, failed: boolean): Promise<void>;
@@ -20,8 +30,9 @@ export interface Tariff<Source> {
 export function createTariff<Source>(
   port: Port,
   target: string | Costs,
-  { cost, refund = 'never' }: { cost?: Cost<Source> | undefined; refund?: RefundPolicy | undefined },
+  options: TariffOptions<Source>,
 ): Tariff<Source> {
+  const { cost, refund = 'never' } = options;
   checkChoice('refund', refund, ['never', 'on-error', 'on-success']);
   const base: Costs = typeof target === 'string' ? { [target]: 1 } : { ...target };
   const ids = Object.keys(base);
@@ -30,19 +41,19 @@ export function createTariff<Source>(
   const fixed = cost === undefined || typeof cost === 'function' ? base : forAll(cost);
   for (const id of ids) checkedAmount(fixed[id], 'cost', poolOf(port.pools, id).id);
 
-  async function finish(receipt: ChargeReceipt, failed: boolean): Promise<void> {
-    if (refund === (failed ? 'on-error' : 'on-success')) await receipt.refund();
-  }
+  const byPool = (amount: number | Costs): Costs =>
+    typeof amount === 'object' && amount !== null ? { ...base, ...amount } : forAll(amount);
 
-  if (typeof cost !== 'function')
-    return { listed: fixed as Record<string, number>, costs: () => fixed, refund, finish };
   return {
-    listed: forAll(null),
+    listed: typeof cost === 'function' ? forAll(null) : (fixed as Record<string, number>),
     refund,
-    finish,
-    async costs(source) {
-      const amount = await cost(source);
-      return typeof amount === 'object' && amount !== null ? { ...base, ...amount } : forAll(amount);
+    async charge(source) {
+      if (options.skip && (await options.skip(source))) return skippedReceipt();
+      const costs = typeof cost === 'function' ? byPool(await cost(source)) : fixed;
+      return port.charge(costs, await identifyCaller(options.identify, source));
+    },
+    async finish(receipt, failed) {
+      if (refund === (failed ? 'on-error' : 'on-success')) await receipt.refund();
     },
   };
 }

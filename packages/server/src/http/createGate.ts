@@ -2,8 +2,6 @@ import { type ChargeError, HTTP_ERRORS } from '@chargepool/wire';
 import { checkOptions } from '../adapter/checkOptions.ts';
 import { createTariff } from '../adapter/createTariff.ts';
 import { chargeHeaders, HTTP_STATUS, headerFormats } from '../adapter/headers.ts';
-import { identifyCaller } from '../adapter/identifyCaller.ts';
-import { skippedReceipt } from '../adapter/skippedReceipt.ts';
 import type { Awaitable, Cost, HeaderFormat, Identify, RefundPolicy } from '../adapter/types.ts';
 import { messageOf } from '../system/ChargeRefusedError.ts';
 import type { Port } from '../system/port.ts';
@@ -47,9 +45,7 @@ export function createGate<Req, Id extends string>(
   const formats = headerFormats(options.headers);
 
   return async (request) => {
-    const result = (await options.skip?.(request))
-      ? skippedReceipt()
-      : await port.charge(await tariff.costs(request), await identifyCaller(options.identify, request));
+    const result = await tariff.charge(request);
     if (!result.ok) {
       const response = (await options.onRefused?.(result.error, request)) ?? refusalResponse(result.error);
       return {

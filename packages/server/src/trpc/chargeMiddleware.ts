@@ -1,8 +1,6 @@
 import type { ChargeState } from '@chargepool/wire';
 import { checkOptions } from '../adapter/checkOptions.ts';
 import { createTariff } from '../adapter/createTariff.ts';
-import { identifyCaller } from '../adapter/identifyCaller.ts';
-import { skippedReceipt } from '../adapter/skippedReceipt.ts';
 import type { Port } from '../system/port.ts';
 import type { ChargeReceipt, Costs } from '../system/types.ts';
 import { type Chain, chainOf, extendChain } from './chain.ts';
@@ -29,16 +27,13 @@ export function chargeMiddleware(
   ledger: Ledger | undefined,
 ): (call: MiddlewareCall) => Promise<Result> {
   checkOptions('charge', options, ['cost', 'refund', 'skip', 'identify']);
-  const tariff = createTariff(port, pools, options);
-  const poolIds = Object.keys(tariff.listed);
   const identify = (call: MiddlewareCall) => options.identify(call.ctx, call);
+  const tariff = createTariff(port, pools, { ...options, identify });
+  const poolIds = Object.keys(tariff.listed);
 
   async function middleware(call: MiddlewareCall): Promise<Result> {
     const earlier: Chain | undefined = chainOf(call.ctx?.charge, call.getRawInput);
-    const receipt =
-      options.skip && (await options.skip(call))
-        ? skippedReceipt()
-        : await port.charge(await tariff.costs(call), await identifyCaller(identify, call));
+    const receipt = await tariff.charge(call);
     ledger?.set(call.getRawInput, [...(ledger.get(call.getRawInput) ?? []), receipt]);
     if (!receipt.ok) {
       await Promise.all(earlier?.receipts.map((paid) => paid.refund()) ?? []);

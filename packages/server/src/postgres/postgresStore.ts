@@ -1,4 +1,4 @@
-import { SWEEP_ROWS, sweepSchedule } from '../sql/table.ts';
+import { ON_CONFLICT, SWEEP_ROWS, sweepSchedule } from '../sql/table.ts';
 import { Batcher, unbatched } from '../store/Batcher.ts';
 import { planBatch, runBatch, writesOf } from '../store/batch.ts';
 import type { ChargeStore } from '../store/contract.ts';
@@ -42,7 +42,7 @@ export function postgresStore(pool: PgPool, options: PostgresStoreOptions = {}):
   const read = `SELECT value FROM unnest($1::text[]) WITH ORDINALITY AS wanted (key, place)
     LEFT JOIN ${table} AS stored ON stored.key = wanted.key ORDER BY place`;
   const write = `INSERT INTO ${table} (key, value, expires_at) SELECT * FROM unnest($1::text[], $2::text[], $3::bigint[])
-    ON CONFLICT (key) DO UPDATE SET value = excluded.value, expires_at = excluded.expires_at`;
+    ${ON_CONFLICT}`;
   // It comes last and waits for no row, so it cannot be part of a deadlock.
   const sweep = `DELETE FROM ${table} WHERE key IN
     (SELECT key FROM ${table} WHERE expires_at <= $1 LIMIT ${SWEEP_ROWS} FOR UPDATE SKIP LOCKED)`;

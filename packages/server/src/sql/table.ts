@@ -11,6 +11,9 @@ const DEFAULT_TABLE = 'chargepool_buckets';
 /** Expired rows removed in one sweep. It is twice what the writes between two sweeps can add. */
 export const SWEEP_ROWS = 200;
 
+export const ON_CONFLICT =
+  'ON CONFLICT (key) DO UPDATE SET value = excluded.value, expires_at = excluded.expires_at';
+
 /** The quoted names of the table and its index. PostgreSQL would cut a longer index name short. */
 export function tableNames(table: string = DEFAULT_TABLE): { table: string; index: string } {
   const bytes = typeof table === 'string' ? new TextEncoder().encode(table).length : 0;

@@ -22,6 +22,3 @@ export function schemaStatements(name: string | undefined): string[] {
 export function sweepStatement(table: string): string {
   return `DELETE FROM ${table} WHERE key IN (SELECT key FROM ${table} WHERE expires_at <= ? LIMIT ${SWEEP_ROWS})`;
 }
-
-export const ON_CONFLICT =
-  'ON CONFLICT (key) DO UPDATE SET value = excluded.value, expires_at = excluded.expires_at';

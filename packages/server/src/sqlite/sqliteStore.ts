@@ -1,7 +1,7 @@
 import { backOff, PATIENCE_MS } from '../sql/backOff.ts';
-import { type SqlStoreOptions, sweepSchedule, tableNames } from '../sql/table.ts';
+import { ON_CONFLICT, type SqlStoreOptions, sweepSchedule, tableNames } from '../sql/table.ts';
 import type { ChargeOutcome, ChargeStep, ChargeStore } from '../store/contract.ts';
-import { ON_CONFLICT, sqliteSchema, sweepStatement } from './sqliteSchema.ts';
+import { sqliteSchema, sweepStatement } from './sqliteSchema.ts';
 
 interface Statement {
   get(...values: unknown[]): unknown;

@@ -1,5 +1,6 @@
 // What users can see of the built packages.
 import { readdirSync, readFileSync } from 'node:fs';
+import { dirname, join } from 'node:path';
 import { build } from 'esbuild';
 import ts from 'typescript';
 import { expect, test } from 'vitest';
@@ -104,28 +105,16 @@ test('the root package offers every entry, with the same dependencies', () => {
 });
 
 test('imports in the server run one way: adapter, system, store, algorithm', () => {
-  const layers = [
-    ['algorithms'],
-    ['store'],
-    ['sql'],
-    ['memory', 'redis', 'sqlite', 'postgres'],
-    ['system'],
-    ['adapter'],
-    ['http'],
-  ];
-  const layerOf = (folder) =>
-    layers.flat().includes(folder) ? layers.findIndex((layer) => layer.includes(folder)) : layers.length;
-  const files = readdirSync('packages/server/src', { recursive: true }).filter((file) =>
-    /\/[^.]+\.ts$/.test(file),
+  const layers = ['algorithms', 'stores', 'system', 'adapters', 'monitoring'];
+  const layerOf = (file) => layers.indexOf(file.split('/')[0]);
+  const files = readdirSync('packages/server/src', { recursive: true }).filter(
+    (file) => /\/[^.]+\.ts$/.test(file) && layerOf(file) >= 0,
   );
-  const wrong = files.flatMap((file) => {
-    const [own] = file.split('/');
-    const imported = [
-      ...readFileSync(`packages/server/src/${file}`, 'utf8').matchAll(/from '(?:\.\.\/)+(\w+)\//g),
-    ];
-    return imported
-      .filter(([, folder]) => layerOf(folder) >= layerOf(own))
-      .map(([, folder]) => `${file} imports ${folder}`);
-  });
+  const wrong = files.flatMap((file) =>
+    [...readFileSync(`packages/server/src/${file}`, 'utf8').matchAll(/from '(\.[^']+)'/g)]
+      .map(([, path]) => join(dirname(file), path))
+      .filter((imported) => layerOf(imported) > layerOf(file) || layerOf(imported) < 0)
+      .map((imported) => `${file} imports ${imported}`),
+  );
   expect([files.length > 50, wrong]).toEqual([true, []]);
 });

@@ -1,6 +1,6 @@
-import { PORT } from './adapter/portOf.ts';
-import { type ChargeHandlers, createHandlers } from './http/createHandlers.ts';
-import { createEngine } from './system/createEngine.ts';
+import { type ChargeHandlers, createHandlers } from './adapters/http/createHandlers.ts';
+import { PORT } from './adapters/portOf.ts';
+import { createEngine } from './system/charging/createEngine.ts';
 import { createPort } from './system/port.ts';
 import { createRuntime } from './system/runtime.ts';
 import type { ChargeConfig, ChargeEngine } from './system/types.ts';

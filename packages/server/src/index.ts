@@ -1,11 +1,11 @@
 export type { ChargeError, ChargeState, ChargeStatus, Duration } from '@chargepool/wire';
-export type { HeaderFormat } from './adapter/types.ts';
+export type { HttpChargeOptions } from './adapters/http/createGate.ts';
+export type { HeaderFormat } from './adapters/types.ts';
 export { type ChargeSystem, createChargeSystem } from './createChargeSystem.ts';
-export type { HttpChargeOptions } from './http/createGate.ts';
-export { type MemoryStoreOptions, memoryStore } from './memory/memoryStore.ts';
-export type { ChargeRedis } from './redis/drivers.ts';
-export { type RedisStoreOptions, redisStore } from './redis/redisStore.ts';
-export type { ChargeOutcome, ChargeStep, ChargeStore, ChargeWrite } from './store/contract.ts';
+export type { ChargeOutcome, ChargeStep, ChargeStore, ChargeWrite } from './stores/contract.ts';
+export { type MemoryStoreOptions, memoryStore } from './stores/memory/memoryStore.ts';
+export type { ChargeRedis } from './stores/redis/drivers.ts';
+export { type RedisStoreOptions, redisStore } from './stores/redis/redisStore.ts';
 export { ChargeRefusedError } from './system/ChargeRefusedError.ts';
 export type {
   Caller,

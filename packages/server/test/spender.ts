@@ -1,8 +1,8 @@
 // One of several processes that spend from the same store.
 import { connect, seededRandom } from '@chargepool/testkit';
 import { createChargeSystem, redisStore } from '../src/index.ts';
-import { postgresStore } from '../src/postgres/index.ts';
-import { sqliteStore } from '../src/sqlite/index.ts';
+import { postgresStore } from '../src/stores/postgres/index.ts';
+import { sqliteStore } from '../src/stores/sqlite/index.ts';
 
 let charges;
 

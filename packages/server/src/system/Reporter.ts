@@ -1,7 +1,7 @@
 import type { ChargeError } from '@chargepool/wire';
-import type { Step } from '../store/Step.ts';
-import type { Outcome } from '../store/types.ts';
-import type { Call } from './Call.ts';
+import type { Step } from '../stores/Step.ts';
+import type { Outcome } from '../stores/types.ts';
+import type { Call } from './charging/Call.ts';
 import type { ChargeConfig, ChargeEvent, Costs } from './types.ts';
 
 const WARNING_INTERVAL_MS = 10_000;

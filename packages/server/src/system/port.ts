@@ -1,6 +1,6 @@
 import type { ChargeError, ChargeState } from '@chargepool/wire';
-import type { Pools } from './config.ts';
-import { type Charger, createCharger } from './createCharger.ts';
+import { type Charger, createCharger } from './charging/createCharger.ts';
+import type { Pools } from './config/config.ts';
 import type { Runtime } from './runtime.ts';
 
 /** A refusal with the buckets behind it, which headers and `extensions.cost` describe. */

@@ -1,6 +1,6 @@
 import type { ChargeError, ChargeState, ChargeStatus, Duration } from '@chargepool/wire';
-import type { ChargeRedis } from '../redis/drivers.ts';
-import type { ChargeStore } from '../store/contract.ts';
+import type { ChargeStore } from '../stores/contract.ts';
+import type { ChargeRedis } from '../stores/redis/drivers.ts';
 
 /** The numbers of a pool that a tier or a single call may change. */
 export interface PoolLimits {

@@ -1,5 +1,5 @@
 import { createChargeSystem } from '../createChargeSystem.ts';
-import type { ChargeStore } from '../store/contract.ts';
+import type { ChargeStore } from '../stores/contract.ts';
 import type { ChargeEngine, ChargeReceipt, PoolConfig } from '../system/types.ts';
 import { type ManualClock, manualClock } from './manualClock.ts';
 import { type Move, type Timeline, timelines } from './timelines.ts';

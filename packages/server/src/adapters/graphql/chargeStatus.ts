@@ -1,0 +1,90 @@
+import type { ChargeStatus } from '@chargepool/wire';
+import { GraphQLError, type GraphQLResolveInfo } from 'graphql';
+import { refusalIn } from '../../system/ChargeRefusedError.ts';
+import { toGraphQLError } from './refusal.ts';
+
+/** Reads the caller's status once for an operation, or once for each `event` of a subscription. */
+export type ReadStatus = (event?: object) => Promise<ChargeStatus>;
+
+/** The context property where the plugin leaves its `ReadStatus`. */
+export const READ_STATUS: unique symbol = Symbol.for('chargepool.readStatus');
+
+/**
+ * SDL that adds `Query.chargeStatus`, which is free.
+ *
+ * @example
+ * createSchema({
+ *   typeDefs: [chargeTypeDefs, chargeStatusTypeDefs, typeDefs],
+ *   resolvers: [chargeStatusResolvers, resolvers],
+ * });
+ */
+export const chargeStatusTypeDefs: string = /* GraphQL */ `
+  type ChargeSlidingWindow {
+    used: Float!
+    previous: Float!
+  }
+
+  "One of the caller's buckets. Times are epoch milliseconds."
+  type ChargeState {
+    id: String!
+    label: String!
+    group: String!
+    current: Float!
+    max: Float!
+    rechargeAmount: Float!
+    rechargeIntervalMs: Float!
+    rechargeIntervalHours: Float!
+    nextRechargeAt: Float
+    fullAt: Float
+    debt: Float
+    sliding: ChargeSlidingWindow
+  }
+
+  type ChargeStatus {
+    now: Float!
+    pools: [ChargeState!]!
+  }
+
+  extend type Query {
+    "What the caller can spend. Asking is free."
+    chargeStatus: ChargeStatus!
+  }
+`;
+
+/**
+ * The resolvers of `chargeStatusTypeDefs`. They get the system and the caller from `useCharge`.
+ *
+ * @example
+ * createSchema({ typeDefs, resolvers: [chargeStatusResolvers, resolvers] });
+ */
+export const chargeStatusResolvers: {
+  Query: {
+    chargeStatus: (
+      source: unknown,
+      args: unknown,
+      context: object,
+      info: GraphQLResolveInfo,
+    ) => Promise<ChargeStatus>;
+  };
+} = {
+  Query: {
+    async chargeStatus(_source, _args, context, info) {
+      const read = (context as { [READ_STATUS]?: ReadStatus } | undefined)?.[READ_STATUS];
+      if (!read) throw new GraphQLError('chargeStatus needs the useCharge plugin.');
+      try {
+        return await read(eventOf(info));
+      } catch (error) {
+        const refusal = refusalIn(error);
+        throw refusal ? toGraphQLError(refusal) : error;
+      }
+    },
+  },
+};
+
+/** A subscription has one root field, whose path is a new object for each event. */
+function eventOf({ operation, path }: GraphQLResolveInfo): object | undefined {
+  if (operation.operation !== 'subscription') return undefined;
+  let root = path;
+  while (root.prev) root = root.prev;
+  return root;
+}

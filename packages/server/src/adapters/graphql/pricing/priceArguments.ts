@@ -1,0 +1,113 @@
+import { GraphQLError, type GraphQLInputObjectType } from 'graphql';
+import { SATURATED } from '../../../algorithms/amount.ts';
+import { type Amounts, addTo, raiseTo } from './amounts.ts';
+import type { FieldPrice, InputPrice, PriceTable } from './PriceTable.ts';
+
+/** What a field's arguments decide. */
+export interface ArgumentPrice {
+  /** max(0, F + A) */
+  readonly own: Amounts;
+  /** What the field's `@listSize` says; undefined if it says nothing. */
+  readonly size: number | undefined;
+}
+
+/** The prices of input values already walked, so that a large variable used by many aliases is walked once. */
+export type InputMemo = Map<object, Amounts>;
+
+type Values = Record<string, unknown>;
+
+export function priceArguments(
+  table: PriceTable,
+  field: FieldPrice,
+  values: Values,
+  defaultListSize: number,
+  memo: InputMemo,
+): ArgumentPrice {
+  let own = field.weight;
+  if (field.args.length > 0 || own !== table.zero) {
+    const total = [...own];
+    addInputs(table, total, field.args, values, memo);
+    raiseTo(total, table.zero);
+    own = total;
+  }
+  return { own, size: sizeOf(field, values, defaultListSize) };
+}
+
+function addInputs(
+  table: PriceTable,
+  total: number[],
+  inputs: readonly InputPrice[],
+  values: Values,
+  memo: InputMemo,
+): void {
+  for (const { name, weight, objectType } of inputs) {
+    const value = ownValue(values, name);
+    if (value === undefined) continue;
+    addTo(total, weight);
+    if (objectType) addTo(total, priceObjects(table, objectType, value, memo));
+  }
+}
+
+function priceObjects(
+  table: PriceTable,
+  type: GraphQLInputObjectType,
+  value: unknown,
+  memo: InputMemo,
+): Amounts {
+  if (typeof value !== 'object' || value === null) return table.zero;
+  const known = memo.get(value);
+  if (known) return known;
+  const total = [...table.zero];
+  if (Array.isArray(value)) {
+    for (const item of value) addTo(total, priceObjects(table, type, item, memo));
+  } else {
+    const { weight, fields } = table.input(type);
+    addTo(total, weight);
+    addInputs(table, total, fields, value as Values, memo);
+  }
+  memo.set(value, total);
+  return total;
+}
+
+function sizeOf(
+  { listSize, coordinate }: FieldPrice,
+  values: Values,
+  defaultListSize: number,
+): number | undefined {
+  if (!listSize) return undefined;
+  const { slicingArguments, assumedSize, requireOne } = listSize;
+  let given = 0;
+  let largest = 0;
+  for (const path of slicingArguments) {
+    const value = path.reduce<unknown>(ownValue, values);
+    if (value === undefined) continue;
+    given++;
+    const size = Array.isArray(value) ? value.length : toNumber(value);
+    // To many resolvers a negative size means "all", so it counts as unknown.
+    largest = Math.max(
+      largest,
+      size >= 0 ? Math.min(Math.ceil(size), SATURATED) : (assumedSize ?? defaultListSize),
+    );
+  }
+  if (requireOne && given !== 1) {
+    const names = slicingArguments.map((path) => path.join('.')).join(', ');
+    throw new GraphQLError(
+      `${coordinate} needs exactly one of these arguments, but got ${given}: ${names}.`,
+      {
+        extensions: { code: 'INVALID_SLICING_ARGUMENTS' },
+      },
+    );
+  }
+  return given > 0 ? largest : assumedSize;
+}
+
+/** Custom scalars give sizes as text or as a bigint. */
+function toNumber(value: unknown): number {
+  return typeof value === 'object' || typeof value === 'boolean' || value === '' ? NaN : Number(value);
+}
+
+/** Null is absent, and so is `constructor` where nobody gave it. */
+function ownValue(holder: unknown, name: string): unknown {
+  if (typeof holder !== 'object' || holder === null || !Object.hasOwn(holder, name)) return undefined;
+  return (holder as Values)[name] ?? undefined;
+}

@@ -1,0 +1,100 @@
+import type { Plugin } from '@envelop/core';
+import type { GraphQLSchema } from 'graphql';
+import { checkedAmount } from '../../system/charging/entries.ts';
+import { poolOf } from '../../system/config/config.ts';
+import type { ChargeEngine, Costs } from '../../system/types.ts';
+import { checkOptions } from '../checkOptions.ts';
+import { headerFormats } from '../headers.ts';
+import { portOf } from '../portOf.ts';
+import type { Awaitable, HeaderFormat, Identify } from '../types.ts';
+import type { Terms } from './Bill.ts';
+import { chargeHooks } from './chargeHooks.ts';
+import type { PlanSettings } from './pricing/compilePlan.ts';
+import { Pricer, planSettings, SETTING_NAMES } from './pricing/Pricer.ts';
+
+/** Options of `useCharge`. */
+export interface UseChargeOptions<Context, Id extends string = string> extends Partial<PlanSettings> {
+  /** The pool of every weight that names none. Without it, only weights that name a pool are charged. */
+  pool?: Id;
+  /** Who pays. Without it, all callers share one bucket. */
+  identify?: Identify<Context, Id>;
+  /** Lets an operation through unpriced and uncharged. */
+  skip?: (context: Context) => Awaitable<boolean>;
+  /** The least that `pool` is charged for an operation that is not free. Default 1. */
+  minCost?: number;
+  /** Refuses a higher estimate with COST_TOO_HIGH. A number is for `pool`, or without that for every pool. */
+  maxCost?: number | Costs<Id>;
+  /** Settle to the actual cost after execution. Default true. */
+  settle?: boolean;
+  /** Report `extensions.cost`. Default true. */
+  extensions?: boolean;
+  /** Rate limit headers for Yoga to send. Default: none but `Retry-After`. */
+  headers?: HeaderFormat | readonly HeaderFormat[];
+}
+
+const OPTION_NAMES = [
+  'pool',
+  'identify',
+  'skip',
+  'minCost',
+  'maxCost',
+  'settle',
+  'extensions',
+  'headers',
+  ...SETTING_NAMES,
+];
+
+/**
+ * An Envelop plugin that charges each operation its estimate before it runs, and settles to the actual cost.
+ *
+ * @example
+ * createYoga({ schema, plugins: [useCharge(charges, { pool: 'api', identify: (ctx: Context) => ctx.user?.id })] });
+ */
+export function useCharge<Id extends string, Context extends object = { request: Request }>(
+  charges: ChargeEngine<Id>,
+  typedOptions: UseChargeOptions<Context, NoInfer<Id>> = {},
+): Plugin<Context> {
+  const options = typedOptions as UseChargeOptions<object>;
+  checkOptions('useCharge', options, OPTION_NAMES);
+  const terms = checkedTerms(charges, options);
+  const settings = planSettings(options);
+  const pricers = new WeakMap<GraphQLSchema, Pricer>();
+
+  function pricerFor(schema: GraphQLSchema): Pricer {
+    if (!pricers.has(schema)) {
+      pricers.set(schema, new Pricer(schema, { pool: terms.pool, knownPools: terms.port.pools }, settings));
+    }
+    return pricers.get(schema)!;
+  }
+
+  const hooks = chargeHooks(charges as unknown as ChargeEngine, terms, options, pricerFor);
+  let runsLast = false;
+  const plugin: Plugin = {
+    // The hooks go after every other plugin's, so an operation that one of those stops is never charged,
+    // none of them can replace the executor that settles, and a cache stores a result before it has a cost.
+    onPluginInit({ plugins }) {
+      plugins.push({
+        ...hooks,
+        onPluginInit() {
+          runsLast = true;
+        },
+      });
+    },
+    onSchemaChange: ({ schema }) => void pricerFor(schema),
+    // Should a host not let the list be extended, charging from here is better than not charging.
+    onExecute: (payload) => (runsLast ? undefined : hooks.onExecute(payload)),
+    onSubscribe: (payload) => (runsLast ? undefined : hooks.onSubscribe(payload)),
+  };
+  return plugin as unknown as Plugin<Context>;
+}
+
+function checkedTerms(charges: object, options: UseChargeOptions<object>): Terms {
+  const port = portOf(charges);
+  const { pool, minCost = 1, maxCost = {}, settle = true, extensions = true } = options;
+  if (pool !== undefined) checkedAmount(minCost, 'minCost', poolOf(port.pools, pool).id);
+  const capped = pool === undefined ? [...port.pools.keys()] : [pool];
+  const caps = typeof maxCost === 'object' ? maxCost : Object.fromEntries(capped.map((id) => [id, maxCost]));
+  for (const [id, max] of Object.entries(caps))
+    checkedAmount(max === Infinity ? 0 : max, 'maxCost', poolOf(port.pools, id).id);
+  return { port, pool, minCost, maxCost: caps, settle, extensions, formats: headerFormats(options.headers) };
+}

@@ -1,0 +1,68 @@
+import ipaddr from 'ipaddr.js';
+import { show } from '../../system/show.ts';
+import { checkOptions } from '../checkOptions.ts';
+
+/** Where `clientIp` may look. With neither `proxyHops` nor `header`, it trusts only the socket. */
+export interface ClientIpOptions {
+  /** How many of your own proxies append to X-Forwarded-For. The address is that many from the right. */
+  proxyHops?: number;
+  /** A header that your platform sets and clients cannot, such as `cf-connecting-ip`. */
+  header?: string;
+  /** The socket's address, for requests that do not carry it, as a fetch `Request` does not. */
+  remoteAddress?: string | undefined;
+  /** How many leading bits of an IPv6 address make one subject. Default 56. */
+  ipv6Prefix?: number;
+}
+
+type IncomingRequest = {
+  headers: { get(name: string): string | null } | Record<string, string | string[] | undefined>;
+  socket?: { remoteAddress?: string | undefined } | undefined;
+};
+
+const MAX_ADDRESS_LENGTH = 100;
+
+/**
+ * The caller's address as a subject: `1.2.3.4`, or a network such as `2001:db8:0:100::/56`. Anything that is
+ * no address gives undefined, and so the shared bucket. It takes a fetch, Node, Express or Fastify request.
+ *
+ * @example
+ * charges.withCharge('login', handler, { identify: (request) => clientIp(request, { proxyHops: 1 }) });
+ */
+export function clientIp(request: IncomingRequest, options: ClientIpOptions = {}): string | undefined {
+  checkOptions('clientIp', options, ['proxyHops', 'header', 'remoteAddress', 'ipv6Prefix']);
+  const { proxyHops = 0, header, ipv6Prefix = 56 } = options;
+  if (!Number.isInteger(proxyHops) || proxyHops < 0) {
+    throw new TypeError(`clientIp: proxyHops must be a whole number, 0 or more, not ${show(proxyHops)}.`);
+  }
+  if (!Number.isInteger(ipv6Prefix) || ipv6Prefix < 1 || ipv6Prefix > 128) {
+    throw new TypeError(
+      `clientIp: ipv6Prefix must be a whole number from 1 to 128, not ${show(ipv6Prefix)}.`,
+    );
+  }
+  if (header !== undefined && proxyHops > 0)
+    throw new TypeError('clientIp: give proxyHops or header, not both.');
+
+  let address = options.remoteAddress ?? request.socket?.remoteAddress;
+  if (header !== undefined) address = readHeader(request, header);
+  if (proxyHops > 0) address = readHeader(request, 'x-forwarded-for')?.split(',').at(-proxyHops);
+  return address === undefined ? undefined : toSubject(address.trim(), ipv6Prefix);
+}
+
+function readHeader({ headers }: IncomingRequest, name: string): string | undefined {
+  if (typeof headers.get === 'function') return headers.get(name) ?? undefined;
+  return (headers as Record<string, string | string[] | undefined>)[name.toLowerCase()]?.toString();
+}
+
+function toSubject(text: string, ipv6Prefix: number): string | undefined {
+  if (text.length > MAX_ADDRESS_LENGTH) return undefined;
+  const host = (/^\[(.*)\](?::\d{1,5})?$/.exec(text) ?? /^([\d.]+):\d{1,5}$/.exec(text))?.[1] ?? text;
+  // The library also reads "1", "0x7f.1" and octal as IPv4. No proxy writes those.
+  if (ipaddr.IPv4.isValidFourPartDecimal(host)) return host;
+  if (!ipaddr.IPv6.isValid(host)) return undefined;
+  const address = ipaddr.IPv6.parse(host);
+  if (address.isIPv4MappedAddress()) return address.toIPv4Address().toString();
+  const network = ipaddr.IPv6.networkAddressFromCIDR(
+    `${new ipaddr.IPv6(address.parts).toString()}/${ipv6Prefix}`,
+  );
+  return `${network.toRFC5952String()}/${ipv6Prefix}`;
+}

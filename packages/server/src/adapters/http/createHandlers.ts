@@ -1,0 +1,85 @@
+import { refusalIn } from '../../system/ChargeRefusedError.ts';
+import type { Port } from '../../system/port.ts';
+import { show } from '../../system/show.ts';
+import type { ChargeEngine, Costs } from '../../system/types.ts';
+import { checkOptions } from '../checkOptions.ts';
+import { identifyCaller } from '../identifyCaller.ts';
+import type { Awaitable, Identify } from '../types.ts';
+import { createGate, type HttpChargeOptions, refusalResponse } from './createGate.ts';
+import { withHeaders } from './withHeaders.ts';
+
+/** The methods of a system for servers that speak `Request` and `Response`, such as Next.js route handlers. */
+export interface ChargeHandlers<Id extends string = string> {
+  /**
+   * Charges before a handler runs, and answers 429, 400 or 503 if that is refused.
+   *
+   * @example
+   * export const POST = charges.withCharge('ai', async (request) => Response.json(await ask(request)));
+   */
+  withCharge: <Req extends Request = Request, Rest extends unknown[] = []>(
+    pools: Id | Costs<Id>,
+    handler: (request: Req, ...rest: Rest) => Awaitable<Response>,
+    options?: HttpChargeOptions<Req, Id>,
+  ) => (request: Req, ...rest: Rest) => Promise<Response>;
+  /** A handler that answers the caller's `ChargeStatus`. */
+  chargeStatusHandler: <Req extends Request = Request>(options?: {
+    identify?: Identify<Req, Id>;
+  }) => (request: Req) => Promise<Response>;
+  /** A handler that answers `?pools=a,b` with the result of `checkCharges`. */
+  checkHandler: <Req extends Request = Request>(options?: {
+    identify?: Identify<Req, Id>;
+  }) => (request: Req) => Promise<Response>;
+}
+
+const UNCACHED = { 'Cache-Control': 'no-store' };
+
+export function createHandlers(engine: ChargeEngine, port: Port): ChargeHandlers {
+  return {
+    withCharge(pools, handler, options) {
+      const gate = createGate(port, pools, options);
+      return async (request, ...rest) => {
+        const admission = await gate(request);
+        if ('refusal' in admission) return admission.refusal;
+        let response: Response | undefined;
+        try {
+          response = await handler(request, ...rest);
+        } finally {
+          await admission.finish(!response || response.status >= 400 || response.status === 0);
+        }
+        return withHeaders(response, admission.headers());
+      };
+    },
+
+    chargeStatusHandler(options = {}) {
+      checkOptions('chargeStatusHandler', options, ['identify']);
+      return async (request) =>
+        answer(engine.getChargeStatus(await identifyCaller(options.identify, request)));
+    },
+
+    checkHandler(options = {}) {
+      checkOptions('checkHandler', options, ['identify']);
+      return async (request) => {
+        const listed = new URL(request.url).searchParams.getAll('pools').flatMap((list) => list.split(','));
+        const ids = listed.map((id) => (port.pools.has(id) ? id : id.trim())).filter(Boolean);
+        if (ids.length === 0) return badRequest('missing_pools', 'Name the pools to check: ?pools=a,b');
+        const unknown = ids.find((id) => !port.pools.has(id));
+        if (unknown !== undefined) return badRequest('unknown_pool', `Unknown pool ${show(unknown)}.`);
+        return answer(engine.checkCharges(ids, await identifyCaller(options.identify, request)));
+      };
+    },
+  };
+}
+
+async function answer(reading: Promise<unknown>): Promise<Response> {
+  try {
+    return Response.json(await reading, { headers: UNCACHED });
+  } catch (error) {
+    const refusal = refusalIn(error);
+    if (!refusal) throw error;
+    return refusalResponse(refusal);
+  }
+}
+
+function badRequest(error: string, message: string): Response {
+  return Response.json({ error, message }, { status: 400, headers: UNCACHED });
+}

@@ -1,0 +1,80 @@
+import type { ChargeError, ChargeState } from '@chargepool/wire';
+import type { TRPCError } from '@trpc/server';
+import { refusalIn } from '../../system/ChargeRefusedError.ts';
+import type { ChargeEngine, Costs } from '../../system/types.ts';
+import { checkOptions } from '../checkOptions.ts';
+import { chargeHeaders, headerFormats } from '../headers.ts';
+import { identifyCaller } from '../identifyCaller.ts';
+import { portOf } from '../portOf.ts';
+import type { HeaderFormat, Identify } from '../types.ts';
+import { chargeMiddleware, type Ledger } from './chargeMiddleware.ts';
+import { toTRPCError } from './toTRPCError.ts';
+import type { TRPCCharge, TRPCChargeOptions } from './types.ts';
+
+/**
+ * Binds a charge system to tRPC.
+ *
+ * @example
+ * const { charge, status, errorFormatter } = createTRPCCharge(charges, { identify: (ctx: Context) => ctx.user?.id });
+ * const t = initTRPC.context<Context>().create({ errorFormatter });
+ * t.router({ ask: t.procedure.use(charge('ai')).mutation(ask), charges: t.procedure.query(status) });
+ */
+export function createTRPCCharge<Id extends string, Ctx = object>(
+  charges: ChargeEngine<Id>,
+  options: {
+    /** Who pays. Without it, all callers share one bucket. */
+    identify?: Identify<Ctx, NoInfer<Id>>;
+    /** Rate limit headers for `responseMeta` to send. Default: none but `Retry-After`. */
+    headers?: HeaderFormat | readonly HeaderFormat[];
+  } = {},
+): TRPCCharge<Ctx, Id> {
+  checkOptions('createTRPCCharge', options, ['identify', 'headers']);
+  const port = portOf(charges);
+  const formats = headerFormats(options.headers);
+  const identify = options.identify as Identify<unknown> | undefined;
+  const ledger: Ledger | undefined = formats.length > 0 ? new WeakMap() : undefined;
+
+  const adapter = {
+    charge: (pools: string | Costs, own: TRPCChargeOptions<unknown, unknown> = {}) =>
+      chargeMiddleware(port, pools, { ...own, identify: own.identify ?? ((ctx) => identify?.(ctx)) }, ledger),
+
+    async status({ ctx }: { ctx: unknown }) {
+      try {
+        return await charges.getChargeStatus(await identifyCaller(identify, ctx));
+      } catch (error) {
+        const refusal = refusalIn(error);
+        throw refusal ? toTRPCError(refusal) : error;
+      }
+    },
+
+    errorFormatter({ shape, error }: { shape: { data: object }; error: TRPCError }) {
+      const charge = refusalIn(error.cause);
+      return charge ? { ...shape, data: { ...shape.data, charge } } : shape;
+    },
+
+    responseMeta({ errors, info }: Parameters<TRPCCharge<unknown>['responseMeta']>[0]) {
+      const refusals = errors.flatMap((error) => refusalIn(error.cause) ?? []);
+      const states = info?.calls
+        .flatMap((call) => ledger?.get(call.getRawInput) ?? [])
+        .flatMap(({ pools }) => pools);
+      const headers = chargeHeaders(formats, emptiest(states ?? []), port.now(), longestWait(refusals));
+      return Object.keys(headers).length > 0 ? { headers } : {};
+    },
+  };
+  // The generics of `TRPCCharge` only pass the user's types through.
+  return adapter as unknown as TRPCCharge<Ctx, Id>;
+}
+
+function longestWait(refusals: ChargeError[]): ChargeError | undefined {
+  const wait = (error: ChargeError) => ('retryAfterMs' in error ? error.retryAfterMs : -1);
+  return refusals.toSorted((a, b) => wait(b) - wait(a))[0];
+}
+
+/** The calls of a batch may have charged one pool several times. */
+function emptiest(states: ChargeState[]): ChargeState[] {
+  const byId = new Map<string, ChargeState>();
+  for (const state of states) {
+    if (state.current < (byId.get(state.id)?.current ?? Infinity)) byId.set(state.id, state);
+  }
+  return [...byId.values()];
+}

@@ -1,0 +1,55 @@
+import type { ChargeError, ChargeStatus } from '@chargepool/wire';
+import type {
+  TRPCDefaultErrorShape,
+  TRPCError,
+  TRPCMiddlewareFunction,
+  TRPCProcedureType,
+} from '@trpc/server';
+import type { ChargeReceipt, Costs } from '../../system/types.ts';
+import type { Awaitable, Cost, Identify, RefundPolicy } from '../types.ts';
+
+/** The call that is about to be charged. */
+export interface ProcedureCall<Ctx, Input> {
+  ctx: Ctx;
+  /** As parsed by the `.input()` calls before the charge. */
+  input: Input;
+  path: string;
+  type: TRPCProcedureType;
+}
+
+/** Options of `charge`. */
+export interface TRPCChargeOptions<Ctx, Input, Id extends string = string> {
+  /** Default: 1, or the amounts given by pool. */
+  cost?: Cost<ProcedureCall<Ctx, Input>, Id>;
+  /** Default `'never'`. A stream or subscription succeeds or fails when it ends. */
+  refund?: RefundPolicy;
+  /** Lets a call through uncharged. */
+  skip?: (call: ProcedureCall<Ctx, Input>) => Awaitable<boolean>;
+  /** Replaces the `identify` of `createTRPCCharge`. It also gets the call, to charge by something in the input. */
+  identify?: (ctx: Ctx, call: ProcedureCall<Ctx, Input>) => ReturnType<Identify<Ctx, Id>>;
+}
+
+type Merged<Ctx, Overrides> = Parameters<
+  TRPCMiddlewareFunction<Ctx, unknown, Overrides, object, unknown>
+>[0]['ctx'];
+
+/** What `createTRPCCharge` returns. */
+export interface TRPCCharge<RootCtx, Id extends string = string> {
+  /** Middleware that charges one pool, or several all or none. The receipt is `ctx.charge`. */
+  charge: <Ctx extends RootCtx, Meta, Overrides, Input>(
+    pools: Id | Costs<Id>,
+    options?: TRPCChargeOptions<Merged<NoInfer<Ctx>, NoInfer<Overrides>>, NoInfer<Input>, Id>,
+  ) => TRPCMiddlewareFunction<Ctx, Meta, Overrides, { charge: ChargeReceipt<Id> }, Input>;
+  /** The resolver of a free status query. */
+  status: (call: { ctx: RootCtx }) => Promise<ChargeStatus<Id>>;
+  /** Puts a refusal in `error.data.charge`. To compose, call it from your own formatter. */
+  errorFormatter: <Shape extends { data: object } = TRPCDefaultErrorShape>(failure: {
+    shape: Shape;
+    error: TRPCError;
+  }) => Omit<Shape, 'data'> & { data: Shape['data'] & { charge?: ChargeError<Id> } };
+  /** For an HTTP adapter's `responseMeta`: adds `Retry-After`, and the headers chosen with `headers`. */
+  responseMeta: (response: {
+    errors: readonly TRPCError[];
+    info?: { calls: readonly { getRawInput: object }[] } | undefined;
+  }) => { headers?: Record<string, string> };
+}

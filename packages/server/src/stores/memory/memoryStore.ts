@@ -1,0 +1,107 @@
+import { forgettableAt } from '../../algorithms/bucket.ts';
+import type { Bucket, Limits } from '../../algorithms/types.ts';
+import type { ChargeStore } from '../contract.ts';
+import { EXPIRY_MARGIN_MS } from '../format.ts';
+import type { Step } from '../Step.ts';
+import { isWritten, transact } from '../transact.ts';
+import type { Entry, Outcome } from '../types.ts';
+import { type Due, DueHeap } from './DueHeap.ts';
+
+/** Options of `memoryStore`. */
+export interface MemoryStoreOptions {
+  /** The most buckets held at once, up to 16,000,000. Default 250,000. */
+  maxBuckets?: number;
+}
+
+/** `due` is never later than the time the bucket fills; a charge leaves it stale, to stay cheap. */
+interface Resident extends Bucket, Due {
+  limits: Limits;
+  readonly subject: string;
+  readonly table: Map<string, Resident>;
+}
+
+/**
+ * Keeps buckets in this process. It has no timers, and forgets only buckets that are full again: with
+ * `maxBuckets` live ones, a charge for a new subject is a store failure.
+ *
+ * @example
+ * createChargeSystem({ pools, store: memoryStore({ maxBuckets: 1_000_000 }) });
+ */
+export function memoryStore({ maxBuckets = 250_000 }: MemoryStoreOptions = {}): ChargeStore {
+  if (!Number.isInteger(maxBuckets) || maxBuckets < 1 || maxBuckets > 16e6) {
+    throw new TypeError(
+      `memoryStore: maxBuckets must be a whole number from 1 to 16,000,000, not ${maxBuckets}.`,
+    );
+  }
+  const tables = new Map<string, Map<string, Resident>>();
+  const heap = new DueHeap<Resident>();
+
+  function apply(step: Step): Outcome {
+    const { entries } = step;
+    const stored = new Array<Resident | undefined>(entries.length);
+    let anyMissing = false;
+    for (let i = 0; i < entries.length; i++) {
+      stored[i] = tables.get(entries[i]!.pool.sharedKey)?.get(entries[i]!.subject);
+      anyMissing ||= stored[i] === undefined;
+    }
+    const outcome = transact(step, stored);
+    if (anyMissing) {
+      // A bucket that does not exist is full already, so a top-off does not fail for want of room.
+      if (step.kind === 'topOff' && heap.size >= maxBuckets) return outcome;
+      const added = stored.filter((resident, i) => !resident && isWritten(step, outcome, i)).length;
+      if (added > 0 && makeRoom(added, stored, step.now)) return apply(step);
+    }
+    for (let i = 0; i < entries.length; i++) {
+      if (!isWritten(step, outcome, i)) continue;
+      const resident = stored[i];
+      if (resident) update(resident, entries[i]!.limits, outcome.buckets[i]!, step.kind === 'charge');
+      else insert(entries[i]!, outcome.buckets[i]!);
+    }
+    return outcome;
+  }
+
+  /** Returns true if it forgot one of `inUse`, in which case the step must start again. */
+  function makeRoom(added: number, inUse: (Resident | undefined)[], now: number): boolean {
+    // Clearing more than is added shrinks the store after a peak, in bounded steps.
+    for (let spare = 2 * added; heap.first !== undefined; spare--) {
+      const crowded = heap.size + added > maxBuckets;
+      const cutoff = crowded ? now : now - EXPIRY_MARGIN_MS;
+      const oldest = heap.first;
+      if (oldest.due > cutoff || (!crowded && spare <= 0)) break;
+      const due = forgettableAt(oldest, oldest.limits);
+      if (due > cutoff) {
+        heap.move(oldest, due);
+        continue;
+      }
+      heap.removeFirst();
+      oldest.table.delete(oldest.subject);
+      if (inUse.includes(oldest)) return true;
+    }
+    if (heap.size + added > maxBuckets) {
+      throw new Error(`The memory store is full: ${maxBuckets} buckets are in use. Raise maxBuckets.`);
+    }
+    return false;
+  }
+
+  function insert({ pool, subject, limits }: Entry, bucket: Bucket): void {
+    const table = tables.get(pool.sharedKey) ?? new Map<string, Resident>();
+    const { algorithm, spent, at, carry, ceiling } = bucket;
+    const due = forgettableAt(bucket, limits);
+    const resident = { algorithm, spent, at, carry, ceiling, limits, due, position: 0, subject, table };
+    tables.set(pool.sharedKey, table.set(subject, resident));
+    heap.add(resident);
+  }
+
+  function update(resident: Resident, limits: Limits, bucket: Bucket, isCharge: boolean): void {
+    const onlyLater = isCharge && resident.limits === limits && resident.spent >= 0;
+    resident.algorithm = bucket.algorithm;
+    resident.spent = bucket.spent;
+    resident.at = bucket.at;
+    resident.carry = bucket.carry;
+    resident.ceiling = bucket.ceiling;
+    resident.limits = limits;
+    if (!onlyLater) heap.move(resident, forgettableAt(bucket, limits));
+  }
+
+  return { apply };
+}

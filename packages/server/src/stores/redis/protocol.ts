@@ -1,0 +1,82 @@
+import { type Batch, runBatch } from '../batch.ts';
+import type { Action, Entry, Outcome } from '../types.ts';
+
+// The script takes: KEYS = the lane, then the buckets; ARGV = the sequence number, the program, then the terms.
+// A term is what to do to a bucket, and is shared by neighbouring entries that agree. The program has five
+// characters for each entry: two base-64 digits for its key, two for its term, and ';' if it ends a step.
+//
+// It answers `sequence|writes|value|value|…` with the values as they were before the batch. Running the same
+// arithmetic here gives every step's outcome, so the reply, and what the lane stores, stay small.
+
+const DIGIT_ZERO = 48;
+const ENDS_STEP = 59;
+const CONTINUES = 43;
+const TERMS_SEARCHED = 8;
+
+/** The script's ARGV. */
+export function encodeBatch(sequence: number, { steps, keyIndexes }: Batch): string[] {
+  const args = [`${sequence}`, ''];
+  const terms: { step: Action; entry: Entry }[] = [];
+  const program: number[] = [];
+  let next = 0;
+  for (const step of steps) {
+    let left = step.entries.length;
+    for (const entry of step.entries) {
+      let term = findTerm(terms, step, entry);
+      if (term < 0) {
+        term = terms.push({ step, entry }) - 1;
+        args.push(termText(step, entry));
+      }
+      const key = keyIndexes[next++]!;
+      program.push(DIGIT_ZERO + (key >> 6), DIGIT_ZERO + (key & 63));
+      program.push(DIGIT_ZERO + (term >> 6), DIGIT_ZERO + (term & 63), --left === 0 ? ENDS_STEP : CONTINUES);
+    }
+  }
+  args[1] = String.fromCharCode(...program);
+  return args;
+}
+
+/** The ARGV that asks whether a batch ran, and makes sure that it never will if it has not. */
+export function encodeFence(sequence: number): string[] {
+  return [`${sequence}`, ''];
+}
+
+/** Each step's result; undefined if a fence came first. Throws on a reply that the script cannot have given. */
+export function decodeReply(reply: unknown, sequence: number, batch: Batch): (Outcome | Error)[] | undefined {
+  const fields = String(reply).split('|');
+  if (fields[0] === `${sequence}` && fields[1] === 'void') return undefined;
+  if (fields[0] !== `${sequence}` || fields.length !== batch.keys.length + 2) {
+    throw new Error(`Unexpected reply from Redis: ${String(reply).slice(0, 80)}`);
+  }
+  const { results, writeCount } = runBatch(
+    batch,
+    fields.slice(2).map((value) => value || null),
+  );
+  if (`${writeCount}` !== fields[1]) {
+    throw new Error(`ERR The script made ${fields[1]} changes where ${writeCount} were expected.`);
+  }
+  return results;
+}
+
+function findTerm(terms: { step: Action; entry: Entry }[], step: Action, entry: Entry): number {
+  for (let i = terms.length - 1; i >= 0 && i >= terms.length - TERMS_SEARCHED; i--) {
+    const other = terms[i]!;
+    if (
+      other.entry.limits === entry.limits &&
+      other.entry.amount === entry.amount &&
+      other.step.now === step.now &&
+      other.step.kind === step.kind &&
+      other.entry.credit === entry.credit &&
+      other.entry.chargedAt === entry.chargedAt
+    ) {
+      return i;
+    }
+  }
+  return -1;
+}
+
+function termText(step: Action, { pool, limits, amount, credit, chargedAt }: Entry): string {
+  const kind = step.kind === 'charge' && pool.dryRun ? 'dryRun' : step.kind;
+  const { algorithm, max, rechargeAmount, interval } = limits;
+  return `${kind} ${step.now} ${amount} ${credit} ${chargedAt} ${algorithm} ${max} ${rechargeAmount} ${interval}`;
+}

@@ -1,0 +1,77 @@
+import type { ChargeOutcome, ChargeStep, ChargeStore } from '../contract.ts';
+import { backOff, PATIENCE_MS } from '../sql/backOff.ts';
+import { ON_CONFLICT, type SqlStoreOptions, sweepSchedule, tableNames } from '../sql/table.ts';
+import { sqliteSchema, sweepStatement } from './sqliteSchema.ts';
+
+interface Statement {
+  get(...values: unknown[]): unknown;
+  run(...values: unknown[]): unknown;
+}
+
+/** What better-sqlite3's `Database` and node:sqlite's `DatabaseSync` have in common. */
+interface SqliteDatabase {
+  exec(sql: string): unknown;
+  prepare(sql: string): Statement;
+}
+
+/**
+ * Keeps buckets in SQLite, through better-sqlite3 or node:sqlite. Several processes may share the file.
+ *
+ * @example
+ * createChargeSystem({ pools, store: sqliteStore(new Database('charges.db')) });
+ */
+export function sqliteStore(db: SqliteDatabase, options: SqlStoreOptions = {}): ChargeStore {
+  const { table } = tableNames(options.table);
+  const sweepIsDue = sweepSchedule();
+  let statements: ReturnType<typeof prepare> | undefined;
+
+  function prepare() {
+    if (options.createTable !== false) db.exec(sqliteSchema(options));
+    return {
+      read: db.prepare(`SELECT CAST(value AS TEXT) AS value FROM ${table} WHERE key = ?`),
+      write: db.prepare(`INSERT INTO ${table} (key, value, expires_at) VALUES (?, ?, ?) ${ON_CONFLICT}`),
+      sweep: db.prepare(sweepStatement(table)),
+    };
+  }
+
+  function transaction(step: ChargeStep): ChargeOutcome {
+    statements ??= prepare();
+    const { read, write, sweep } = statements;
+    // IMMEDIATE takes the write lock before the read, so no other process can come in between.
+    db.exec('BEGIN IMMEDIATE');
+    try {
+      const { writes, outcome } = step.run(
+        step.keys.map((key) => (read.get(key) as { value: string } | undefined)?.value),
+      );
+      for (const { key, value, expiresAt } of writes) write.run(key, value, expiresAt);
+      if (sweepIsDue(writes.length)) sweep.run(step.now);
+      db.exec('COMMIT');
+      return outcome;
+    } catch (error) {
+      try {
+        db.exec('ROLLBACK');
+      } catch {
+        // After some errors, such as a full disk, SQLite has rolled back by itself.
+      }
+      throw error;
+    }
+  }
+
+  function apply(step: ChargeStep, attempt = 0, giveUpAt = Infinity): ChargeOutcome | Promise<ChargeOutcome> {
+    try {
+      return transaction(step);
+    } catch (error) {
+      if (!isBusy(error) || performance.now() > giveUpAt) throw error;
+      return backOff(attempt).then(() => {
+        if (step.abandoned) throw error;
+        return apply(step, attempt + 1, Math.min(giveUpAt, performance.now() + PATIENCE_MS));
+      });
+    }
+  }
+
+  return { apply: (step) => apply(step) };
+}
+
+function isBusy(error: unknown): boolean {
+  return error instanceof Error && /^database (table )?is locked/.test(error.message);
+}

@@ -1,0 +1,50 @@
+import { settlement } from '../../stores/settlement.ts';
+import type { Outcome } from '../../stores/types.ts';
+import type { GuardedStore } from '../guard/GuardedStore.ts';
+import { attempt, type Runtime } from '../runtime.ts';
+import { show } from '../show.ts';
+import type { ChargeReceipt, Costs } from '../types.ts';
+import { Call } from './Call.ts';
+import { checkedAmount } from './entries.ts';
+import { statesOf } from './views.ts';
+
+/** The receipt of a charge. It settles on the store that took the charge; with none, it only checks its input. */
+export function createReceipt(
+  runtime: Runtime,
+  charge: Call,
+  outcome: Outcome,
+  store: GuardedStore | undefined,
+): ChargeReceipt {
+  let open = true;
+  const settle = async (actual: number | Costs): Promise<void> => {
+    const amounts = actualAmounts(charge, actual);
+    const { now, entries } = settlement(charge, outcome, amounts, runtime.now());
+    if (!open || store === undefined) return;
+    open = false;
+    const call = new Call('settle', now, entries, charge.subject);
+    const settled = await attempt(runtime, store, call);
+    if (settled === undefined) return;
+    const states = statesOf(call, settled);
+    receipt.pools = receipt.pools.map((old) => states.find(({ id }) => id === old.id) ?? old);
+    runtime.reporter.settled(charge, outcome, amounts, call);
+  };
+  const receipt: ChargeReceipt = {
+    ok: true,
+    pools: statesOf(charge, outcome),
+    settle,
+    refund: () => settle(0),
+  };
+  return receipt;
+}
+
+function actualAmounts({ entries }: Call, actual: number | Costs): number[] {
+  if (typeof actual !== 'object' || actual === null) {
+    return entries.map(({ pool }) => checkedAmount(actual, 'the actual cost', pool.id));
+  }
+  const stranger = Object.keys(actual).find((id) => !entries.some(({ pool }) => pool.id === id));
+  if (stranger !== undefined)
+    throw new TypeError(`Cannot settle pool ${show(stranger)}: it is not part of this charge.`);
+  return entries.map(({ pool, amount }) =>
+    Object.hasOwn(actual, pool.id) ? checkedAmount(actual[pool.id], 'the actual cost', pool.id) : amount,
+  );
+}

@@ -1,0 +1,61 @@
+import { expect, test } from 'vitest';
+import { createChargeSystem, memoryStore } from '../../index.ts';
+
+const ai = { id: 'ai', maxCharges: 5, rechargeInterval: '1m' };
+const window = { id: 'ai', algorithm: 'fixed-window', maxCharges: 5 };
+
+test.each([
+  [[ai, ai], 'Pool "ai": duplicate id'],
+  [[{ ...ai, maxCharges: 0 }], 'Pool "ai": maxCharges must be a number from 0.001 to 1000000000000, not 0'],
+  [[{ ...ai, maxCharges: '5' }], 'Pool "ai": maxCharges must be'],
+  [[{ ...ai, maxCharges: 2e12 }], 'Pool "ai": maxCharges must be'],
+  [[{ ...ai, maxCharges: undefined }], 'Pool "ai": maxCharges is required'],
+  [[{ ...ai, rechargeInterval: '5 parsecs' }], /Pool "ai": rechargeInterval must be a duration.*"5 parsecs"/],
+  [[{ ...ai, rechargeInterval: 0 }], 'Pool "ai": rechargeInterval must be'],
+  [
+    [{ ...ai, rechargeInterval: undefined }],
+    'Pool "ai": rechargeInterval or rechargeIntervalHours is required',
+  ],
+  [[{ ...ai, rechargeIntervalHours: 1 }], 'not both'],
+  [[{ ...ai, maxCharge: 1 }], 'Pool "ai": unknown option "maxCharge"'],
+  [[{ ...ai, scope: 'user' }], 'Pool "ai": scope must be "subject" or "global"'],
+  [[{ ...ai, window: '1m' }], 'Pool "ai": window does not apply'],
+  [[window], 'Pool "ai": window is required'],
+  [[{ ...window, window: '1m', rechargeAmount: 2 }], 'Pool "ai": rechargeAmount does not apply'],
+  [[{ ...ai, tiers: { pro: { maxCharges: NaN } } }], 'Pool "ai", tiers.pro: maxCharges must be'],
+  [[{ ...ai, tiers: { pro: { max: 1 } } }], 'Pool "ai", tiers.pro: unknown option "max"'],
+  [[{ ...ai, id: '' }], 'id must be'],
+  [[ai, { maxCharges: 1, rechargeInterval: 1 }], 'pools[1]: id '],
+  [[ai, null], 'pools[1]: expected an object'],
+  [[], 'pools must be an array'],
+  [undefined, 'pools '],
+])('bad pools %# fail at start-up', (pools, message) => {
+  expect(() => createChargeSystem({ pools })).toThrow(message);
+});
+
+test.each([
+  [{ timeout: 5 }, 'unknown option "timeout"'],
+  [{ timeoutMs: 0 }, 'timeoutMs must be'],
+  [{ redis: {} }, 'redis must be a Redis client'],
+  [{ store: memoryStore }, 'store must be a store'],
+  [{ redis: { eval() {} }, store: memoryStore() }, 'redis or store, not both'],
+  [{ onStoreError: 'ignore' }, 'onStoreError must be'],
+  [{ keyPrefix: 'a{' }, 'keyPrefix must be'],
+  [{ devBypass: 'false' }, 'devBypass must be a boolean'],
+])('the option %j fails at start-up', (options, message) => {
+  expect(() => createChargeSystem({ pools: [ai], ...options })).toThrow(message);
+});
+
+test('a connection string given as the client is not repeated in the error', () => {
+  expect(() => createChargeSystem({ pools: [ai], redis: 'redis://:secret@host' })).toThrow(
+    /^(?!.*secret).*Redis client/,
+  );
+});
+
+test('rechargeIntervalHours gives whole milliseconds where it should', async () => {
+  const charges = createChargeSystem({ pools: [{ id: 'a', maxCharges: 1, rechargeIntervalHours: 1.1 }] });
+  expect(await charges.getChargeState('a')).toMatchObject({
+    rechargeIntervalMs: 3_960_000,
+    rechargeIntervalHours: 1.1,
+  });
+});

@@ -1,0 +1,116 @@
+import { MAX_TIMER_MS } from '@chargepool/wire';
+import * as z from 'zod/mini';
+import type { Limits } from '../../algorithms/types.ts';
+import { escapeKeyPart } from '../../stores/keys.ts';
+import type { StoredPool } from '../../stores/types.ts';
+import { show } from '../show.ts';
+import type { ChargeConfig, PoolConfig } from '../types.ts';
+import { check, field, limitFields, numberField, overrideLimits, resolveLimits } from './limits.ts';
+
+/** A checked pool. */
+export interface Pool extends StoredPool {
+  readonly label: string;
+  readonly group: string;
+  readonly global: boolean;
+  readonly limits: Limits;
+  readonly tiers: ReadonlyMap<string, Limits>;
+}
+
+export type Pools = ReadonlyMap<string, Pool>;
+
+/** A status read touches every pool in one script, and Lua's stack is finite. */
+const MAX_POOLS = 1000;
+const ALGORITHMS = { 'token-bucket': 't', 'fixed-window': 'f', 'sliding-window': 's' } as const;
+
+const ofType = (type: string) => field(`a ${type}`, (value) => typeof value === type);
+const oneOf = (...choices: string[]) =>
+  field(choices.map(show).join(' or '), (value) => choices.includes(value));
+const hasMethod = (value: unknown, name: string) => typeof Object(value)[name] === 'function';
+// A function may have an `apply`, but is no store.
+const isStore = (value: unknown) => typeof value === 'object' && hasMethod(value, 'apply');
+
+const configSchema = z.strictObject({
+  pools: z.custom((pools) => Array.isArray(pools) && pools.length > 0 && pools.length <= MAX_POOLS, {
+    error: `must be an array of 1 to ${MAX_POOLS} pools`,
+  }),
+  // What is given in its place may be a URL with a password, so it is not quoted.
+  redis: z.optional(z.custom((value) => hasMethod(value, 'eval'), { error: 'must be a Redis client' })),
+  store: field('a store, such as memoryStore()', isStore),
+  keyPrefix: field(
+    'at most 128 characters of text, with braces only around one hash tag',
+    (value: string) =>
+      typeof value === 'string' &&
+      value.length <= 128 &&
+      /^[^{}]*(\{[^{}]+\}[^{}]*)?$/.test(value) &&
+      !/\p{Cc}/u.test(value),
+  ),
+  devBypass: ofType('boolean'),
+  clock: ofType('function'),
+  timeoutMs: numberField(1, MAX_TIMER_MS),
+  onStoreError: field(
+    `"deny", "allow" or a store`,
+    (value) => value === 'deny' || value === 'allow' || isStore(value),
+  ),
+  denyCacheMs: numberField(0, 1e15),
+  onEvent: ofType('function'),
+  warn: field('a function or false', (value) => value === false || typeof value === 'function'),
+});
+
+const poolSchema = z.strictObject({
+  ...limitFields,
+  id: z.custom((id) => typeof id === 'string' && id.length > 0 && id.length <= 128 && id !== '__proto__', {
+    error: 'must be 1 to 128 characters of text, other than "__proto__"',
+  }),
+  label: ofType('string'),
+  group: ofType('string'),
+  scope: oneOf('subject', 'global'),
+  algorithm: oneOf(...Object.keys(ALGORITHMS)),
+  dryRun: ofType('boolean'),
+  tiers: field(
+    'limits by tier name',
+    (value) => typeof value === 'object' && value !== null && !Array.isArray(value),
+  ),
+});
+
+/** Checks the whole configuration and returns its pools, in order. An error names the pool and the field. */
+export function checkConfig(config: ChargeConfig): Pools {
+  check(configSchema, config, 'createChargeSystem');
+  if (config.redis && config.store) throw new TypeError('createChargeSystem: give redis or store, not both.');
+  const pools = new Map<string, Pool>();
+  for (const [index, given] of config.pools.entries()) {
+    const place = typeof given?.id === 'string' ? `Pool ${show(given.id)}` : `pools[${index}]`;
+    check(poolSchema, given, place);
+    if (pools.has(given.id)) throw new TypeError(`${place}: duplicate id.`);
+    pools.set(given.id, toPool(given, config.keyPrefix ?? 'charge:', place));
+  }
+  return pools;
+}
+
+/** Throws for an id that is not configured. */
+export function poolOf(pools: Pools, id: string): Pool {
+  const pool = pools.get(id);
+  if (pool !== undefined) return pool;
+  throw new TypeError(`Unknown pool ${show(id)}. The pools are ${[...pools.keys()].map(show).join(', ')}.`);
+}
+
+function toPool(given: PoolConfig, prefix: string, place: string): Pool {
+  const { id, label = id, group = '', dryRun = false } = given;
+  const limits = resolveLimits(ALGORITHMS[given.algorithm ?? 'token-bucket'], given, place);
+  const tiers = new Map<string, Limits>();
+  for (const [tier, override] of Object.entries(given.tiers ?? {})) {
+    tiers.set(tier, overrideLimits(limits, override, `${place}, tiers.${tier}`));
+  }
+  const name = escapeKeyPart(id);
+  return {
+    id,
+    prefix,
+    name,
+    sharedKey: prefix + name,
+    dryRun,
+    label,
+    group,
+    global: given.scope === 'global',
+    limits,
+    tiers,
+  };
+}

@@ -1,0 +1,73 @@
+import type { Bucket } from '../../algorithms/types.ts';
+import { bucketKey } from '../../stores/keys.ts';
+import type { Step } from '../../stores/Step.ts';
+import { transact } from '../../stores/transact.ts';
+import type { Outcome } from '../../stores/types.ts';
+
+const MAX_ENTRIES = 10_000;
+
+interface Memory {
+  /** Undefined once cleared. */
+  bucket: Bucket | undefined;
+  from: number;
+  until: number;
+  /** The cache's `version` when this was last cleared. */
+  clearedAt: number;
+}
+
+/**
+ * Remembers the buckets behind recent refusals, not the refusals. A later charge is worked out against them,
+ * so its wait is exact and a cheaper or recharged one goes on to the store.
+ */
+export class DenyCache {
+  readonly #ms: number;
+  // Two generations bound the cache without the cost of finding its oldest entry.
+  #recent = new Map<string, Memory>();
+  #older = new Map<string, Memory>();
+  /** Counts clearings, to recognise a refusal that was already on its way during one. */
+  version = 0;
+
+  constructor(ms: number) {
+    this.#ms = ms;
+  }
+
+  refusal(step: Step): Outcome | undefined {
+    const buckets: Bucket[] = [];
+    for (const entry of step.entries) {
+      const memory = this.#get(bucketKey(entry));
+      if (!memory?.bucket || step.now < memory.from || step.now >= memory.until) return undefined;
+      buckets.push(memory.bucket);
+    }
+    const outcome = transact(step, buckets);
+    return outcome.ok ? undefined : outcome;
+  }
+
+  /** Takes note of the store's answer to a charge that was sent at `version`. */
+  observe(step: Step, outcome: Outcome, version: number): void {
+    step.entries.forEach((entry, i) => {
+      const key = bucketKey(entry);
+      const memory = this.#get(key);
+      const bucket = outcome.buckets[i];
+      const clearedAt = memory?.clearedAt ?? 0;
+      if (clearedAt > version) return;
+      if (!outcome.ok) this.#set(key, { bucket, from: step.now, until: step.now + this.#ms, clearedAt });
+      else if (memory?.bucket) memory.bucket = bucket;
+    });
+  }
+
+  clear(step: Step): void {
+    this.version++;
+    for (const entry of step.entries) {
+      this.#set(bucketKey(entry), { bucket: undefined, from: 0, until: 0, clearedAt: this.version });
+    }
+  }
+
+  #get(key: string): Memory | undefined {
+    return this.#recent.get(key) ?? this.#older.get(key);
+  }
+
+  #set(key: string, memory: Memory): void {
+    if (this.#recent.size >= MAX_ENTRIES / 2) [this.#older, this.#recent] = [this.#recent, new Map()];
+    this.#recent.set(key, memory);
+  }
+}

@@ -24,6 +24,8 @@ function installSystemPackages() {
   const present = {
     'redis-server': has('redis-server') && has('redis-cli'),
     postgresql: has('initdb') || succeeds('sh', ['-c', 'ls /usr/lib/postgresql/*/bin/initdb']),
+    'lua-check': has('luacheck'),
+    'lua5.4': succeeds('lua5.4', ['-v']),
     chromium: has(process.env.CHROMIUM_PATH ?? 'chromium'),
   };
   const missing = Object.keys(present).filter((name) => !present[name]);
@@ -34,7 +36,7 @@ function installSystemPackages() {
   if (!has('apt-get') || (sudo.length > 0 && !succeeds('sudo', ['-n', 'true']))) {
     console.error(
       process.platform === 'darwin'
-        ? 'Run: brew install redis postgresql chromium'
+        ? 'Run: brew install redis postgresql luacheck lua@5.4 chromium'
         : `Run: sudo apt-get update && sudo apt-get install -y ${missing.join(' ')}`,
     );
     process.exit(1);

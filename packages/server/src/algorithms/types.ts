@@ -23,7 +23,7 @@ export interface Bucket {
   ceiling: number;
 }
 
-/** The arithmetic of one kind of pool. `redis/script.ts` holds the same in Lua. */
+/** The arithmetic of one kind of pool. `stores/redis/lua` holds the same in Lua. */
 export interface Algorithm {
   /** Moves the bucket forward to `now`, in place. Its time never goes back. */
   advance(bucket: Bucket, limits: Limits, now: number): void;

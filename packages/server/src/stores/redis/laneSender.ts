@@ -4,8 +4,7 @@ import type { Step } from '../Step.ts';
 import type { Outcome } from '../types.ts';
 import { UncertainError } from '../UncertainError.ts';
 import { errorCode } from './errorCode.ts';
-import { decodeReply, encodeBatch, encodeFence } from './protocol.ts';
-import { LANE_TTL_MS } from './script.ts';
+import { decodeReply, encodeBatch, encodeFence, LANE_TTL_MS } from './protocol.ts';
 import type { RunScript } from './scriptRunner.ts';
 
 /** A lane carries one batch at a time. Redis keeps its last sequence number and answer under `key`. */

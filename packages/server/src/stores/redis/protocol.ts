@@ -1,5 +1,6 @@
 import { type Batch, runBatch } from '../batch.ts';
-import type { Action, Entry, Outcome } from '../types.ts';
+import type { Step } from '../Step.ts';
+import type { Entry, Outcome } from '../types.ts';
 
 // The script takes: KEYS = the lane, then the buckets; ARGV = the sequence number, the program, then the terms.
 // A term is what to do to a bucket, and is shared by neighbouring entries that agree. The program has five
@@ -16,7 +17,7 @@ const TERMS_SEARCHED = 8;
 /** The script's ARGV. */
 export function encodeBatch(sequence: number, { steps, keyIndexes }: Batch): string[] {
   const args = [`${sequence}`, ''];
-  const terms: { step: Action; entry: Entry }[] = [];
+  const terms: { step: Step; entry: Entry }[] = [];
   const program: number[] = [];
   let next = 0;
   for (const step of steps) {
@@ -58,7 +59,7 @@ export function decodeReply(reply: unknown, sequence: number, batch: Batch): (Ou
   return results;
 }
 
-function findTerm(terms: { step: Action; entry: Entry }[], step: Action, entry: Entry): number {
+function findTerm(terms: { step: Step; entry: Entry }[], step: Step, entry: Entry): number {
   for (let i = terms.length - 1; i >= 0 && i >= terms.length - TERMS_SEARCHED; i--) {
     const other = terms[i]!;
     if (
@@ -75,8 +76,11 @@ function findTerm(terms: { step: Action; entry: Entry }[], step: Action, entry: 
   return -1;
 }
 
-function termText(step: Action, { pool, limits, amount, credit, chargedAt }: Entry): string {
+function termText(step: Step, { pool, limits, amount, credit, chargedAt }: Entry): string {
   const kind = step.kind === 'charge' && pool.dryRun ? 'dryRun' : step.kind;
   const { algorithm, max, rechargeAmount, interval } = limits;
   return `${kind} ${step.now} ${amount} ${credit} ${chargedAt} ${algorithm} ${max} ${rechargeAmount} ${interval}`;
 }
+
+/** How long Redis remembers a lane's last answer. A call sent again after this is not recognised. */
+export const LANE_TTL_MS = 600_000;

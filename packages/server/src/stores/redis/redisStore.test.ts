@@ -7,7 +7,7 @@ import { expectExactBudget } from '../../../test/spenders.ts';
 import { storeSuite } from '../../../test/storeSuite.ts';
 import { createChargeSystem, redisStore } from '../../index.ts';
 import { manualClock } from '../../testing/index.ts';
-import { SCRIPT } from './script.ts';
+import { SCRIPT } from './script.generated.ts';
 
 const server = await startRedis();
 const bridge = await startRestBridge(server.port);

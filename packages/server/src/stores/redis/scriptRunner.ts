@@ -2,7 +2,7 @@ import { sha1 } from '@noble/hashes/legacy.js';
 import { bytesToHex, utf8ToBytes } from '@noble/hashes/utils.js';
 import type { Driver } from './drivers.ts';
 import { errorCode } from './errorCode.ts';
-import { SCRIPT } from './script.ts';
+import { SCRIPT } from './script.generated.ts';
 
 export type RunScript = (keys: string[], args: string[]) => Promise<unknown>;
 

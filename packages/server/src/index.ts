@@ -1,5 +1,5 @@
 export type { ChargeError, ChargeState, ChargeStatus, Duration } from '@chargepool/wire';
-export type { HttpChargeOptions } from './adapters/http/createGate.ts';
+export type { HttpChargeOptions } from './adapters/http/httpTariff.ts';
 export type { HeaderFormat } from './adapters/types.ts';
 export { type ChargeSystem, createChargeSystem } from './createChargeSystem.ts';
 export type { ChargeOutcome, ChargeStep, ChargeStore, ChargeWrite } from './stores/contract.ts';

@@ -1,10 +1,11 @@
 import { checkedAmount } from '../system/charging/entries.ts';
 import { poolOf } from '../system/config/config.ts';
-import type { Port, Refusal } from '../system/port.ts';
+import type { Runtime } from '../system/runtime.ts';
 import { show } from '../system/show.ts';
 import type { ChargeReceipt, Costs } from '../system/types.ts';
 import { checkChoice } from './checkOptions.ts';
 import { identifyCaller } from './identifyCaller.ts';
+import { adapterCharge, type Refusal } from './refusal.ts';
 import { skippedReceipt } from './skippedReceipt.ts';
 import type { Awaitable, Cost, Identify, RefundPolicy } from './types.ts';
 
@@ -28,7 +29,7 @@ export interface Tariff<Source> {
 
 /** Checks at start-up all that can be checked before a request. */
 export function createTariff<Source>(
-  port: Port,
+  runtime: Runtime,
   target: string | Costs,
   options: TariffOptions<Source>,
 ): Tariff<Source> {
@@ -39,8 +40,9 @@ export function createTariff<Source>(
   if (ids.length === 0) throw new TypeError(`Expected a pool id or costs by pool, not ${show(target)}.`);
   const forAll = <T>(value: T) => Object.fromEntries(ids.map((id) => [id, value]));
   const fixed = cost === undefined || typeof cost === 'function' ? base : forAll(cost);
-  for (const id of ids) checkedAmount(fixed[id], 'cost', poolOf(port.pools, id).id);
+  for (const id of ids) checkedAmount(fixed[id], 'cost', poolOf(runtime.pools, id).id);
 
+  const charge = adapterCharge(runtime);
   const byPool = (amount: number | Costs): Costs =>
     typeof amount === 'object' && amount !== null ? { ...base, ...amount } : forAll(amount);
 
@@ -50,7 +52,7 @@ export function createTariff<Source>(
     async charge(source) {
       if (options.skip && (await options.skip(source))) return skippedReceipt();
       const costs = typeof cost === 'function' ? byPool(await cost(source)) : fixed;
-      return port.charge(costs, await identifyCaller(options.identify, source));
+      return charge(costs, await identifyCaller(options.identify, source));
     },
     async finish(receipt, failed) {
       if (refund === (failed ? 'on-error' : 'on-success')) await receipt.refund();

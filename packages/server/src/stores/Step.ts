@@ -1,20 +1,34 @@
 import { planBatch, runBatch, writesOf } from './batch.ts';
 import type { ChargeStep, ChargeWrite } from './contract.ts';
 import { bucketKey } from './keys.ts';
-import type { Action, Entry, Outcome, StepKind, StoredPool } from './types.ts';
+import type { Entry, Outcome, StepKind, StoredPool } from './types.ts';
 
 /** The system's `ChargeStep`. The built-in stores read `entries` directly, which spares them text. */
-export class Step<P extends StoredPool = StoredPool> implements ChargeStep, Action {
+export class Step<P extends StoredPool = StoredPool> implements ChargeStep {
   declare readonly kind: StepKind;
   declare readonly now: number;
   declare readonly entries: readonly Entry<P>[];
   declare abandoned: boolean;
+  /** The caller's subject as it was given, for events. */
+  declare readonly subject: string | number | null | undefined;
+  /** `performance.now()` when it was sent; undefined if it was not, or if nobody is listening. */
+  declare sentAt: number | undefined;
+  /** The deny cache's version when it was sent. */
+  declare cacheVersion: number;
 
-  constructor(kind: StepKind, now: number, entries: readonly Entry<P>[]) {
+  constructor(kind: StepKind, now: number, entries: readonly Entry<P>[], subject?: Step['subject']) {
     this.kind = kind;
     this.now = now;
     this.entries = entries;
     this.abandoned = false;
+    this.subject = subject;
+    this.sentAt = undefined;
+    this.cacheVersion = 0;
+  }
+
+  /** The same step, neither sent nor abandoned, for after the store has failed this one. */
+  afresh(): Step<P> {
+    return new Step(this.kind, this.now, this.entries, this.subject);
   }
 
   get keys(): string[] {

@@ -2,12 +2,13 @@ import type { Bucket, Limits } from '../algorithms/types.ts';
 import type { ChargeWrite } from './contract.ts';
 import { decodeBucket, encodeBucket, expiryOf } from './format.ts';
 import { bucketKey } from './keys.ts';
+import type { Step } from './Step.ts';
 import { isWritten, transact } from './transact.ts';
-import type { Action, Entry, Outcome, StoredPool } from './types.ts';
+import type { Entry, Outcome, StoredPool } from './types.ts';
 
 /** Steps that run in order over one read of their buckets. */
 export interface Batch {
-  readonly steps: readonly Action[];
+  readonly steps: readonly Step[];
   /** The distinct keys. */
   readonly keys: string[];
   /** For each entry of each step in turn, the index of its key. */
@@ -21,7 +22,7 @@ export interface Change {
   readonly now: number;
 }
 
-export function planBatch(steps: readonly Action[]): Batch {
+export function planBatch(steps: readonly Step[]): Batch {
   const keys: string[] = [];
   const keyIndexes: number[] = [];
   const indexByKey = new Map<string, number>();

@@ -1,11 +1,12 @@
 import { MAX_BALANCE } from '../algorithms/amount.ts';
 import { algorithmOf, available, bucketAt } from '../algorithms/bucket.ts';
 import type { Bucket } from '../algorithms/types.ts';
-import type { Action, Entry, Outcome } from './types.ts';
+import type { Step } from './Step.ts';
+import type { Entry, Outcome } from './types.ts';
 
 /** The one step under charge, read, settle, grant and top-off. Pure: `stored` is left as it is. */
-export function transact(action: Action, stored: readonly (Bucket | undefined)[]): Outcome {
-  const { entries, kind, now } = action;
+export function transact(step: Step, stored: readonly (Bucket | undefined)[]): Outcome {
+  const { entries, kind, now } = step;
   const buckets = new Array<Bucket>(entries.length);
   let short: number[] | undefined;
   let ok = true;
@@ -21,7 +22,7 @@ export function transact(action: Action, stored: readonly (Bucket | undefined)[]
   }
   const outcome = { ok, buckets, short };
   for (let i = 0; i < entries.length; i++) {
-    if (isWritten(action, outcome, i)) change(action, entries[i]!, buckets[i]!);
+    if (isWritten(step, outcome, i)) change(step, entries[i]!, buckets[i]!);
   }
   return outcome;
 }
@@ -31,14 +32,14 @@ export function isShort(entry: Entry, bucket: Bucket): boolean {
 }
 
 /** Whether the step changes the bucket of the entry at `index`. */
-export function isWritten(action: Action, outcome: Outcome, index: number): boolean {
-  if (action.kind !== 'charge') return action.kind !== 'read';
-  return outcome.ok && action.entries[index]!.amount > 0 && !outcome.short?.includes(index);
+export function isWritten(step: Step, outcome: Outcome, index: number): boolean {
+  if (step.kind !== 'charge') return step.kind !== 'read';
+  return outcome.ok && step.entries[index]!.amount > 0 && !outcome.short?.includes(index);
 }
 
-function change(action: Action, entry: Entry, bucket: Bucket): void {
+function change(step: Step, entry: Entry, bucket: Bucket): void {
   const { limits, amount } = entry;
-  if (action.kind === 'topOff') {
+  if (step.kind === 'topOff') {
     bucket.spent = Math.min(bucket.spent, 0);
     bucket.carry = 0;
   } else if (amount < 0) {
@@ -48,6 +49,6 @@ function change(action: Action, entry: Entry, bucket: Bucket): void {
   }
   bucket.spent = Math.max(bucket.spent - entry.credit, -MAX_BALANCE);
   // A bucket that this has filled drops its running interval.
-  if (bucket.spent <= 0) algorithmOf(limits).advance(bucket, limits, action.now);
+  if (bucket.spent <= 0) algorithmOf(limits).advance(bucket, limits, step.now);
   bucket.ceiling = bucket.spent > limits.max || bucket.carry > limits.max ? limits.max : 0;
 }

@@ -28,13 +28,6 @@ export interface Entry<P extends StoredPool = StoredPool> {
   readonly chargedAt: number;
 }
 
-/** The part of a step that the arithmetic reads. */
-export interface Action {
-  readonly kind: StepKind;
-  readonly now: number;
-  readonly entries: readonly Entry[];
-}
-
 export interface Outcome extends ChargeOutcome {
   /** Each entry's bucket after the step. */
   readonly buckets: Bucket[];

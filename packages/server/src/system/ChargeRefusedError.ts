@@ -2,7 +2,7 @@ import { type ChargeError, formatRetryTime } from '@chargepool/wire';
 
 /**
  * A refusal as an exception: what reads, `topOff` and `grantCharge` reject with when the store fails, and the
- * `cause` of a refused tRPC call. Its message is safe to show to a client.
+ * `cause` of a refused tRPC step. Its message is safe to show to a client.
  *
  * @example
  * if (error instanceof ChargeRefusedError) console.log(error.charge.code);

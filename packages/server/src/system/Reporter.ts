@@ -1,13 +1,10 @@
 import type { ChargeError } from '@chargepool/wire';
 import type { Step } from '../stores/Step.ts';
 import type { Outcome } from '../stores/types.ts';
-import type { Call } from './charging/Call.ts';
+import type { Pool } from './config/config.ts';
 import type { ChargeConfig, ChargeEvent, Costs } from './types.ts';
 
 const WARNING_INTERVAL_MS = 10_000;
-
-/** A step that takes back a late charge has no call behind it. */
-type Origin = Partial<Pick<Call, 'subject' | 'sentAt'>>;
 
 /** Tells `onEvent` and the log what happened. Nothing that they do reaches a request. */
 export class Reporter {
@@ -20,22 +17,22 @@ export class Reporter {
     this.#warn = warn;
   }
 
-  sending(call: Call): void {
-    if (this.#onEvent) call.sentAt = performance.now();
+  sending(step: Step): void {
+    if (this.#onEvent) step.sentAt = performance.now();
   }
 
-  charged(call: Call, outcome: Outcome): void {
-    if (this.#onEvent) this.#emit({ type: 'charged', costs: costsOf(call, outcome.short), ...common(call) });
+  charged(step: Step<Pool>, outcome: Outcome): void {
+    if (this.#onEvent) this.#emit({ type: 'charged', costs: costsOf(step, outcome.short), ...common(step) });
   }
 
-  refused(call: Call, error: ChargeError, dryRun: boolean): void {
+  refused(step: Step<Pool>, error: ChargeError, dryRun: boolean): void {
     if (!this.#onEvent) return;
-    this.#emit({ type: 'refused', costs: costsOf(call), error: { ...error }, dryRun, ...common(call) });
+    this.#emit({ type: 'refused', costs: costsOf(step), error: { ...error }, dryRun, ...common(step) });
     // The `charged` event that may follow a dry run is for the same trip.
-    call.sentAt = undefined;
+    step.sentAt = undefined;
   }
 
-  settled(charge: Call, { short }: Outcome, actual: number[], settle: Call): void {
+  settled(charge: Step<Pool>, { short }: Outcome, actual: number[], settle: Step<Pool>): void {
     if (!this.#onEvent) return;
     this.#emit({
       type: 'settled',
@@ -45,7 +42,7 @@ export class Reporter {
     });
   }
 
-  storeError(step: Step & Origin, cause: unknown): void {
+  storeError(step: Step, cause: unknown): void {
     this.#warning('The store failed', cause);
     if (!this.#onEvent) return;
     const poolIds = step.entries.map(({ pool }) => pool.id);
@@ -83,6 +80,6 @@ function costsOf({ entries }: Step, short?: readonly number[], amounts?: readonl
   return costs;
 }
 
-function common({ subject, sentAt }: Origin): Pick<ChargeEvent, 'subject' | 'storeMs'> {
+function common({ subject, sentAt }: Step): Pick<ChargeEvent, 'subject' | 'storeMs'> {
   return { subject, storeMs: sentAt === undefined ? undefined : performance.now() - sentAt };
 }

@@ -1,9 +1,9 @@
 import { MAX_TIME } from '../stores/format.ts';
 import { memoryStore } from '../stores/memory/memoryStore.ts';
 import { redisStore } from '../stores/redis/redisStore.ts';
+import type { Step } from '../stores/Step.ts';
 import type { Outcome } from '../stores/types.ts';
-import type { Call } from './charging/Call.ts';
-import { checkConfig, type Pools } from './config/config.ts';
+import { checkConfig, type Pool, type Pools } from './config/config.ts';
 import { DenyCache } from './guard/DenyCache.ts';
 import { GuardedStore, type GuardOptions } from './guard/GuardedStore.ts';
 import { Reporter } from './Reporter.ts';
@@ -33,7 +33,7 @@ export function createRuntime(config: ChargeConfig): Runtime {
     timeoutMs,
     now,
     changedLate: (step) => denyCache?.clear(step),
-    reversalFailed: (step, cause) => reporter.storeError(step, cause),
+    reporter,
   };
   const store = config.store ?? (config.redis ? redisStore(config.redis) : memoryStore());
   return {
@@ -50,19 +50,15 @@ export function createRuntime(config: ChargeConfig): Runtime {
 
 /** Runs anything but a charge on one store. A failure is reported, and gives undefined. */
 export async function attempt(
-  { reporter, denyCache }: Runtime,
+  { denyCache }: Runtime,
   store: GuardedStore,
-  call: Call,
+  step: Step<Pool>,
 ): Promise<Outcome | undefined> {
-  if (call.entries.length === 0) return { ok: true, buckets: [], short: undefined };
-  const stale = call.kind === 'read' ? undefined : denyCache;
-  stale?.clear(call);
-  reporter.sending(call);
-  const outcome = await store.run<Call, Outcome | undefined>(call, {
-    answered: (_, answer) => answer,
-    failed: (_, cause) => void reporter.storeError(call, cause),
-  });
-  stale?.clear(call);
+  if (step.entries.length === 0) return { ok: true, buckets: [], short: undefined };
+  const stale = step.kind === 'read' ? undefined : denyCache;
+  stale?.clear(step);
+  const outcome = await store.run(step, (_, answer) => answer);
+  stale?.clear(step);
   return outcome;
 }
 

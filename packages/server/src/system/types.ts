@@ -112,7 +112,7 @@ export interface WaitOptions {
 }
 
 /** The methods of a system that know no transport. They work when destructured. */
-export interface ChargeEngine<Id extends string = string> {
+export interface ChargeMethods<Id extends string = string> {
   /** Charges one pool (`cost` defaults to 1), or several, all or none. */
   consumeCharge: {
     (poolId: Id, caller?: Caller<Id> & { cost?: number | undefined }): Promise<ChargeResult<Id>>;

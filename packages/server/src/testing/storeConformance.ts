@@ -1,6 +1,6 @@
 import { createChargeSystem } from '../createChargeSystem.ts';
 import type { ChargeStore } from '../stores/contract.ts';
-import type { ChargeEngine, ChargeReceipt, PoolConfig } from '../system/types.ts';
+import type { ChargeMethods, ChargeReceipt, PoolConfig } from '../system/types.ts';
 import { type ManualClock, manualClock } from './manualClock.ts';
 import { type Move, type Timeline, timelines } from './timelines.ts';
 
@@ -10,7 +10,7 @@ export interface ConformanceCase {
   run(): Promise<void>;
 }
 
-type Harness = { charges: ChargeEngine; clock: ManualClock };
+type Harness = { charges: ChargeMethods; clock: ManualClock };
 
 /**
  * The tests that every store must pass, for any test runner. Each case uses keys of its own, so `createStore`

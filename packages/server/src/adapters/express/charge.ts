@@ -1,7 +1,7 @@
 import type { Request, RequestHandler } from 'express';
-import type { ChargeEngine, Costs } from '../../system/types.ts';
-import { createGate, type HttpChargeOptions } from '../http/createGate.ts';
-import { portOf } from '../portOf.ts';
+import type { ChargeMethods, Costs } from '../../system/types.ts';
+import { type HttpChargeOptions, httpTariff } from '../http/httpTariff.ts';
+import { runtimeOf } from '../runtimeOf.ts';
 
 /**
  * Express middleware that charges before the route runs. The receipt is `res.locals.charge`.
@@ -10,11 +10,11 @@ import { portOf } from '../portOf.ts';
  * app.post('/ask', charge(charges, 'ai', { identify: (req) => clientIp(req) }), ask);
  */
 export function charge<Id extends string>(
-  charges: ChargeEngine<Id>,
+  charges: ChargeMethods<Id>,
   pools: NoInfer<Id> | Costs<NoInfer<Id>>,
   options?: HttpChargeOptions<Request, NoInfer<Id>>,
 ): RequestHandler {
-  const gate = createGate(portOf(charges), pools, options);
+  const gate = httpTariff(runtimeOf(charges), pools, options);
   return (req, res, next) => {
     gate(req)
       .then(async (admission) => {

@@ -1,7 +1,7 @@
 import type { FastifyReply, FastifyRequest } from 'fastify';
-import type { ChargeEngine, ChargeReceipt, Costs } from '../../system/types.ts';
-import { createGate, type HttpChargeOptions } from '../http/createGate.ts';
-import { portOf } from '../portOf.ts';
+import type { ChargeMethods, ChargeReceipt, Costs } from '../../system/types.ts';
+import { type HttpChargeOptions, httpTariff } from '../http/httpTariff.ts';
+import { runtimeOf } from '../runtimeOf.ts';
 
 declare module 'fastify' {
   interface FastifyRequest {
@@ -17,11 +17,11 @@ declare module 'fastify' {
  * app.post('/ask', { preHandler: charge(charges, 'ai', { identify: (request) => request.ip }) }, ask);
  */
 export function charge<Id extends string>(
-  charges: ChargeEngine<Id>,
+  charges: ChargeMethods<Id>,
   pools: NoInfer<Id> | Costs<NoInfer<Id>>,
   options?: HttpChargeOptions<FastifyRequest, NoInfer<Id>>,
 ): (request: FastifyRequest, reply: FastifyReply, done: (error?: Error) => void) => void {
-  const gate = createGate(portOf(charges), pools, options);
+  const gate = httpTariff(runtimeOf(charges), pools, options);
   // In callback style, so that a refused request stops here however slowly `onSend` hooks send the reply.
   return (request, reply, done) => {
     gate(request)

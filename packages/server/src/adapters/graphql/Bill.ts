@@ -1,9 +1,10 @@
 import type { ChargeState } from '@chargepool/wire';
 import type { ExecutionArgs, ExecutionResult } from 'graphql';
 import { poolOf } from '../../system/config/config.ts';
-import type { Port, Refusal } from '../../system/port.ts';
+import type { Runtime } from '../../system/runtime.ts';
 import type { Caller, ChargeReceipt, Costs } from '../../system/types.ts';
 import { chargeHeaders, HTTP_STATUS } from '../headers.ts';
+import type { adapterCharge, Refusal } from '../refusal.ts';
 import type { HeaderFormat } from '../types.ts';
 import { costExtension } from './costExtension.ts';
 import { type Amounts, raiseTo } from './pricing/amounts.ts';
@@ -13,7 +14,8 @@ import { toGraphQLError } from './refusal.ts';
 
 /** The plugin's options, checked. */
 export interface Terms {
-  readonly port: Port;
+  readonly runtime: Runtime;
+  readonly charge: ReturnType<typeof adapterCharge>;
   readonly pool: string | undefined;
   readonly minCost: number;
   readonly maxCost: Costs;
@@ -44,12 +46,12 @@ export class Bill {
 
   /** Charges the estimate, unless it is above `maxCost`. */
   reserve(caller: Caller): Promise<ChargeReceipt | Refusal> | Refusal {
-    const { port, maxCost } = this.#terms;
+    const { runtime, maxCost } = this.#terms;
     for (const poolId in maxCost) {
       const cost = this.requested[poolId] ?? 0;
       const max = maxCost[poolId] ?? Infinity;
-      if (cost > max && !port.devBypass) {
-        const { label } = poolOf(port.pools, poolId);
+      if (cost > max && !runtime.devBypass) {
+        const { label } = poolOf(runtime.pools, poolId);
         return { ok: false, error: { code: 'COST_TOO_HIGH', poolId, label, cost, max }, pools: [] };
       }
     }
@@ -57,7 +59,7 @@ export class Bill {
   }
 
   charge(costs: Costs, caller: Caller): Promise<ChargeReceipt | Refusal> {
-    return this.#terms.port.charge(costs, caller);
+    return this.#terms.charge(costs, caller);
   }
 
   /** The arguments to execute with, so that `actual` can tell the types in the result. */
@@ -89,7 +91,7 @@ export class Bill {
     states: readonly ChargeState[],
     overHttp: boolean,
   ): Result {
-    const { port, pool, formats } = this.#terms;
+    const { runtime, pool, formats } = this.#terms;
     const withHeaders = overHttp && formats.length > 0;
     if (!this.#terms.extensions && !withHeaders) return result;
     const extensions = { ...result.extensions };
@@ -98,7 +100,7 @@ export class Bill {
       const http = extensions.http as { headers?: object } | undefined;
       extensions.http = {
         ...http,
-        headers: { ...http?.headers, ...chargeHeaders(formats, states, port.now()) },
+        headers: { ...http?.headers, ...chargeHeaders(formats, states, runtime.now()) },
       };
     }
     return { ...result, extensions };
@@ -106,13 +108,13 @@ export class Bill {
 
   /** The result of a refusal. Its body says everything, because a batch or a socket has no status of its own. */
   refuse({ error, pools }: Refusal, overHttp: boolean): ExecutionResult {
-    const { port, pool, formats } = this.#terms;
+    const { runtime, pool, formats } = this.#terms;
     const extensions: Record<string, unknown> = {};
     if (this.#terms.extensions) extensions.cost = costExtension(pool, this.requested, null, pools);
     if (overHttp) {
       extensions.http = {
         status: HTTP_STATUS[error.code],
-        headers: chargeHeaders(formats, pools, port.now(), error),
+        headers: chargeHeaders(formats, pools, runtime.now(), error),
       };
     }
     return { errors: [toGraphQLError(error)], extensions };

@@ -1,7 +1,7 @@
 import type { ChargeState, ChargeStatus } from '@chargepool/wire';
 import type { OnExecuteHook, OnSubscribeHook } from '@envelop/core';
 import { type ExecutionArgs, type ExecutionResult, GraphQLError, type GraphQLSchema } from 'graphql';
-import type { Caller, ChargeEngine, ChargeReceipt } from '../../system/types.ts';
+import type { Caller, ChargeMethods, ChargeReceipt } from '../../system/types.ts';
 import { andThen } from '../andThen.ts';
 import { identifyCaller } from '../identifyCaller.ts';
 import { skippedReceipt } from '../skippedReceipt.ts';
@@ -27,7 +27,7 @@ interface Admission {
 }
 
 export function chargeHooks(
-  charges: ChargeEngine,
+  charges: ChargeMethods,
   terms: Terms,
   { identify, skip }: { identify?: Identify<object>; skip?: (context: object) => Awaitable<boolean> },
   pricerFor: (schema: GraphQLSchema) => Pricer,

@@ -2,10 +2,11 @@ import type { Plugin } from '@envelop/core';
 import type { GraphQLSchema } from 'graphql';
 import { checkedAmount } from '../../system/charging/entries.ts';
 import { poolOf } from '../../system/config/config.ts';
-import type { ChargeEngine, Costs } from '../../system/types.ts';
+import type { ChargeMethods, Costs } from '../../system/types.ts';
 import { checkOptions } from '../checkOptions.ts';
 import { headerFormats } from '../headers.ts';
-import { portOf } from '../portOf.ts';
+import { adapterCharge } from '../refusal.ts';
+import { runtimeOf } from '../runtimeOf.ts';
 import type { Awaitable, HeaderFormat, Identify } from '../types.ts';
 import type { Terms } from './Bill.ts';
 import { chargeHooks } from './chargeHooks.ts';
@@ -51,7 +52,7 @@ const OPTION_NAMES = [
  * createYoga({ schema, plugins: [useCharge(charges, { pool: 'api', identify: (ctx: Context) => ctx.user?.id })] });
  */
 export function useCharge<Id extends string, Context extends object = { request: Request }>(
-  charges: ChargeEngine<Id>,
+  charges: ChargeMethods<Id>,
   typedOptions: UseChargeOptions<Context, NoInfer<Id>> = {},
 ): Plugin<Context> {
   const options = typedOptions as UseChargeOptions<object>;
@@ -62,12 +63,15 @@ export function useCharge<Id extends string, Context extends object = { request:
 
   function pricerFor(schema: GraphQLSchema): Pricer {
     if (!pricers.has(schema)) {
-      pricers.set(schema, new Pricer(schema, { pool: terms.pool, knownPools: terms.port.pools }, settings));
+      pricers.set(
+        schema,
+        new Pricer(schema, { pool: terms.pool, knownPools: terms.runtime.pools }, settings),
+      );
     }
     return pricers.get(schema)!;
   }
 
-  const hooks = chargeHooks(charges as unknown as ChargeEngine, terms, options, pricerFor);
+  const hooks = chargeHooks(charges as unknown as ChargeMethods, terms, options, pricerFor);
   let runsLast = false;
   const plugin: Plugin = {
     // The hooks go after every other plugin's, so an operation that one of those stops is never charged,
@@ -89,12 +93,21 @@ export function useCharge<Id extends string, Context extends object = { request:
 }
 
 function checkedTerms(charges: object, options: UseChargeOptions<object>): Terms {
-  const port = portOf(charges);
+  const runtime = runtimeOf(charges);
   const { pool, minCost = 1, maxCost = {}, settle = true, extensions = true } = options;
-  if (pool !== undefined) checkedAmount(minCost, 'minCost', poolOf(port.pools, pool).id);
-  const capped = pool === undefined ? [...port.pools.keys()] : [pool];
+  if (pool !== undefined) checkedAmount(minCost, 'minCost', poolOf(runtime.pools, pool).id);
+  const capped = pool === undefined ? [...runtime.pools.keys()] : [pool];
   const caps = typeof maxCost === 'object' ? maxCost : Object.fromEntries(capped.map((id) => [id, maxCost]));
   for (const [id, max] of Object.entries(caps))
-    checkedAmount(max === Infinity ? 0 : max, 'maxCost', poolOf(port.pools, id).id);
-  return { port, pool, minCost, maxCost: caps, settle, extensions, formats: headerFormats(options.headers) };
+    checkedAmount(max === Infinity ? 0 : max, 'maxCost', poolOf(runtime.pools, id).id);
+  return {
+    runtime,
+    charge: adapterCharge(runtime),
+    pool,
+    minCost,
+    maxCost: caps,
+    settle,
+    extensions,
+    formats: headerFormats(options.headers),
+  };
 }

@@ -1,8 +1,8 @@
 import type { Context, MiddlewareHandler } from 'hono';
-import type { ChargeEngine, ChargeReceipt, Costs } from '../../system/types.ts';
-import { createGate, type HttpChargeOptions } from '../http/createGate.ts';
+import type { ChargeMethods, ChargeReceipt, Costs } from '../../system/types.ts';
+import { type HttpChargeOptions, httpTariff } from '../http/httpTariff.ts';
 import { withHeaders } from '../http/withHeaders.ts';
-import { portOf } from '../portOf.ts';
+import { runtimeOf } from '../runtimeOf.ts';
 
 /**
  * Hono middleware that charges before the route runs. The receipt is `c.get('charge')`.
@@ -11,11 +11,11 @@ import { portOf } from '../portOf.ts';
  * app.post('/ask', charge(charges, 'ai', { identify: (c) => c.req.header('x-api-key') }), ask);
  */
 export function charge<Id extends string>(
-  charges: ChargeEngine<Id>,
+  charges: ChargeMethods<Id>,
   pools: NoInfer<Id> | Costs<NoInfer<Id>>,
   options?: HttpChargeOptions<Context, NoInfer<Id>>,
 ): MiddlewareHandler<{ Variables: { charge: ChargeReceipt<Id> } }> {
-  const gate = createGate(portOf(charges), pools, options);
+  const gate = httpTariff(runtimeOf(charges), pools, options);
   return async (c, next) => {
     const admission = await gate(c);
     if ('refusal' in admission) return c.newResponse(admission.refusal.body, admission.refusal);

@@ -1,11 +1,11 @@
 import { refusalIn } from '../../system/ChargeRefusedError.ts';
-import type { Port } from '../../system/port.ts';
+import type { Runtime } from '../../system/runtime.ts';
 import { show } from '../../system/show.ts';
-import type { ChargeEngine, Costs } from '../../system/types.ts';
+import type { ChargeMethods, Costs } from '../../system/types.ts';
 import { checkOptions } from '../checkOptions.ts';
 import { identifyCaller } from '../identifyCaller.ts';
 import type { Awaitable, Identify } from '../types.ts';
-import { createGate, type HttpChargeOptions, refusalResponse } from './createGate.ts';
+import { type HttpChargeOptions, httpTariff, refusalResponse } from './httpTariff.ts';
 import { withHeaders } from './withHeaders.ts';
 
 /** The methods of a system for servers that speak `Request` and `Response`, such as Next.js route handlers. */
@@ -33,10 +33,10 @@ export interface ChargeHandlers<Id extends string = string> {
 
 const UNCACHED = { 'Cache-Control': 'no-store' };
 
-export function createHandlers(engine: ChargeEngine, port: Port): ChargeHandlers {
+export function createHandlers(methods: ChargeMethods, runtime: Runtime): ChargeHandlers {
   return {
     withCharge(pools, handler, options) {
-      const gate = createGate(port, pools, options);
+      const gate = httpTariff(runtime, pools, options);
       return async (request, ...rest) => {
         const admission = await gate(request);
         if ('refusal' in admission) return admission.refusal;
@@ -53,18 +53,18 @@ export function createHandlers(engine: ChargeEngine, port: Port): ChargeHandlers
     chargeStatusHandler(options = {}) {
       checkOptions('chargeStatusHandler', options, ['identify']);
       return async (request) =>
-        answer(engine.getChargeStatus(await identifyCaller(options.identify, request)));
+        answer(methods.getChargeStatus(await identifyCaller(options.identify, request)));
     },
 
     checkHandler(options = {}) {
       checkOptions('checkHandler', options, ['identify']);
       return async (request) => {
         const listed = new URL(request.url).searchParams.getAll('pools').flatMap((list) => list.split(','));
-        const ids = listed.map((id) => (port.pools.has(id) ? id : id.trim())).filter(Boolean);
+        const ids = listed.map((id) => (runtime.pools.has(id) ? id : id.trim())).filter(Boolean);
         if (ids.length === 0) return badRequest('missing_pools', 'Name the pools to check: ?pools=a,b');
-        const unknown = ids.find((id) => !port.pools.has(id));
+        const unknown = ids.find((id) => !runtime.pools.has(id));
         if (unknown !== undefined) return badRequest('unknown_pool', `Unknown pool ${show(unknown)}.`);
-        return answer(engine.checkCharges(ids, await identifyCaller(options.identify, request)));
+        return answer(methods.checkCharges(ids, await identifyCaller(options.identify, request)));
       };
     },
   };

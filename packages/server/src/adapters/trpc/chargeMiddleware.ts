@@ -1,5 +1,5 @@
 import type { ChargeState } from '@chargepool/wire';
-import type { Port } from '../../system/port.ts';
+import type { Runtime } from '../../system/runtime.ts';
 import type { ChargeReceipt, Costs } from '../../system/types.ts';
 import { checkOptions } from '../checkOptions.ts';
 import { createTariff } from '../createTariff.ts';
@@ -20,7 +20,7 @@ interface MiddlewareCall extends ProcedureCall<{ charge?: unknown }, unknown> {
 }
 
 export function chargeMiddleware(
-  port: Port,
+  runtime: Runtime,
   pools: string | Costs,
   options: TRPCChargeOptions<unknown, unknown> &
     Required<Pick<TRPCChargeOptions<unknown, unknown>, 'identify'>>,
@@ -28,7 +28,7 @@ export function chargeMiddleware(
 ): (call: MiddlewareCall) => Promise<Result> {
   checkOptions('charge', options, ['cost', 'refund', 'skip', 'identify']);
   const identify = (call: MiddlewareCall) => options.identify(call.ctx, call);
-  const tariff = createTariff(port, pools, { ...options, identify });
+  const tariff = createTariff(runtime, pools, { ...options, identify });
   const poolIds = Object.keys(tariff.listed);
 
   async function middleware(call: MiddlewareCall): Promise<Result> {

@@ -1,11 +1,11 @@
 import type { ChargeError, ChargeState } from '@chargepool/wire';
 import type { TRPCError } from '@trpc/server';
 import { refusalIn } from '../../system/ChargeRefusedError.ts';
-import type { ChargeEngine, Costs } from '../../system/types.ts';
+import type { ChargeMethods, Costs } from '../../system/types.ts';
 import { checkOptions } from '../checkOptions.ts';
 import { chargeHeaders, headerFormats } from '../headers.ts';
 import { identifyCaller } from '../identifyCaller.ts';
-import { portOf } from '../portOf.ts';
+import { runtimeOf } from '../runtimeOf.ts';
 import type { HeaderFormat, Identify } from '../types.ts';
 import { chargeMiddleware, type Ledger } from './chargeMiddleware.ts';
 import { toTRPCError } from './toTRPCError.ts';
@@ -20,7 +20,7 @@ import type { TRPCCharge, TRPCChargeOptions } from './types.ts';
  * t.router({ ask: t.procedure.use(charge('ai')).mutation(ask), charges: t.procedure.query(status) });
  */
 export function createTRPCCharge<Id extends string, Ctx = object>(
-  charges: ChargeEngine<Id>,
+  charges: ChargeMethods<Id>,
   options: {
     /** Who pays. Without it, all callers share one bucket. */
     identify?: Identify<Ctx, NoInfer<Id>>;
@@ -29,14 +29,19 @@ export function createTRPCCharge<Id extends string, Ctx = object>(
   } = {},
 ): TRPCCharge<Ctx, Id> {
   checkOptions('createTRPCCharge', options, ['identify', 'headers']);
-  const port = portOf(charges);
+  const runtime = runtimeOf(charges);
   const formats = headerFormats(options.headers);
   const identify = options.identify as Identify<unknown> | undefined;
   const ledger: Ledger | undefined = formats.length > 0 ? new WeakMap() : undefined;
 
   const adapter = {
     charge: (pools: string | Costs, own: TRPCChargeOptions<unknown, unknown> = {}) =>
-      chargeMiddleware(port, pools, { ...own, identify: own.identify ?? ((ctx) => identify?.(ctx)) }, ledger),
+      chargeMiddleware(
+        runtime,
+        pools,
+        { ...own, identify: own.identify ?? ((ctx) => identify?.(ctx)) },
+        ledger,
+      ),
 
     async status({ ctx }: { ctx: unknown }) {
       try {
@@ -57,7 +62,7 @@ export function createTRPCCharge<Id extends string, Ctx = object>(
       const states = info?.calls
         .flatMap((call) => ledger?.get(call.getRawInput) ?? [])
         .flatMap(({ pools }) => pools);
-      const headers = chargeHeaders(formats, emptiest(states ?? []), port.now(), longestWait(refusals));
+      const headers = chargeHeaders(formats, emptiest(states ?? []), runtime.now(), longestWait(refusals));
       return Object.keys(headers).length > 0 ? { headers } : {};
     },
   };

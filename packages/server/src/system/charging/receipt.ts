@@ -1,17 +1,18 @@
+import { Step } from '../../stores/Step.ts';
 import { settlement } from '../../stores/settlement.ts';
 import type { Outcome } from '../../stores/types.ts';
+import type { Pool } from '../config/config.ts';
 import type { GuardedStore } from '../guard/GuardedStore.ts';
 import { attempt, type Runtime } from '../runtime.ts';
 import { show } from '../show.ts';
 import type { ChargeReceipt, Costs } from '../types.ts';
-import { Call } from './Call.ts';
 import { checkedAmount } from './entries.ts';
 import { statesOf } from './views.ts';
 
 /** The receipt of a charge. It settles on the store that took the charge; with none, it only checks its input. */
 export function createReceipt(
   runtime: Runtime,
-  charge: Call,
+  charge: Step<Pool>,
   outcome: Outcome,
   store: GuardedStore | undefined,
 ): ChargeReceipt {
@@ -21,12 +22,12 @@ export function createReceipt(
     const { now, entries } = settlement(charge, outcome, amounts, runtime.now());
     if (!open || store === undefined) return;
     open = false;
-    const call = new Call('settle', now, entries, charge.subject);
-    const settled = await attempt(runtime, store, call);
+    const step = new Step('settle', now, entries, charge.subject);
+    const settled = await attempt(runtime, store, step);
     if (settled === undefined) return;
-    const states = statesOf(call, settled);
+    const states = statesOf(step, settled);
     receipt.pools = receipt.pools.map((old) => states.find(({ id }) => id === old.id) ?? old);
-    runtime.reporter.settled(charge, outcome, amounts, call);
+    runtime.reporter.settled(charge, outcome, amounts, step);
   };
   const receipt: ChargeReceipt = {
     ok: true,
@@ -37,7 +38,7 @@ export function createReceipt(
   return receipt;
 }
 
-function actualAmounts({ entries }: Call, actual: number | Costs): number[] {
+function actualAmounts({ entries }: Step<Pool>, actual: number | Costs): number[] {
   if (typeof actual !== 'object' || actual === null) {
     return entries.map(({ pool }) => checkedAmount(actual, 'the actual cost', pool.id));
   }

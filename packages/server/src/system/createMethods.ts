@@ -1,38 +1,38 @@
 import type { ChargeStatus } from '@chargepool/wire';
-import { MAX_AMOUNT } from '../../algorithms/amount.ts';
-import type { Outcome, StepKind } from '../../stores/types.ts';
-import { ChargeRefusedError, unavailable } from '../ChargeRefusedError.ts';
-import { poolOf } from '../config/config.ts';
-import { attempt, type Runtime } from '../runtime.ts';
-import { show } from '../show.ts';
-import type { Caller, ChargeEngine, Costs, WaitOptions } from '../types.ts';
-import { Call } from './Call.ts';
-import { createCharger } from './createCharger.ts';
-import { checkCaller, checkedAmount, entryFor } from './entries.ts';
-import { statesOf, untouched } from './views.ts';
-import { waitForCharge } from './waitForCharge.ts';
+import { MAX_AMOUNT } from '../algorithms/amount.ts';
+import { Step } from '../stores/Step.ts';
+import type { Outcome, StepKind } from '../stores/types.ts';
+import { ChargeRefusedError, unavailable } from './ChargeRefusedError.ts';
+import { chargeWith } from './charging/chargeWith.ts';
+import { checkCaller, checkedAmount, entryFor } from './charging/entries.ts';
+import { statesOf, untouched } from './charging/views.ts';
+import { waitForCharge } from './charging/waitForCharge.ts';
+import { type Pool, poolOf } from './config/config.ts';
+import { attempt, type Runtime } from './runtime.ts';
+import { show } from './show.ts';
+import type { Caller, ChargeMethods, Costs, WaitOptions } from './types.ts';
 
-export function createEngine(runtime: Runtime): ChargeEngine {
+export function createMethods(runtime: Runtime): ChargeMethods {
   const { pools, store, fallback } = runtime;
-  const consumeCharge = createCharger(runtime, (error) => ({ ok: false as const, ...error }));
+  const consumeCharge = chargeWith(runtime, (error) => ({ ok: false as const, ...error }));
 
-  function callFor(kind: StepKind, ids: Iterable<string>, caller: Caller, credit = 0): Call {
+  function stepFor(kind: StepKind, ids: Iterable<string>, caller: Caller, credit = 0): Step<Pool> {
     checkCaller(pools, caller);
     const entries = Array.from(ids, (id) => entryFor(poolOf(pools, id), caller, 0, credit));
-    return new Call(kind, runtime.now(), entries, caller.subject);
+    return new Step(kind, runtime.now(), entries, caller.subject);
   }
 
-  async function withFallback(call: Call): Promise<Outcome | undefined> {
-    const outcome = await attempt(runtime, store, call);
+  async function withFallback(step: Step<Pool>): Promise<Outcome | undefined> {
+    const outcome = await attempt(runtime, store, step);
     if (outcome || !fallback) return outcome;
-    return attempt(runtime, fallback, call.afresh());
+    return attempt(runtime, fallback, step.afresh());
   }
 
   async function read(ids: Iterable<string>, caller: Caller = {}): Promise<ChargeStatus> {
-    const call = callFor('read', ids, caller);
+    const step = stepFor('read', ids, caller);
     const lenient = runtime.allowOnError || runtime.devBypass;
-    const outcome = (await withFallback(call)) ?? (lenient ? untouched(call) : fail());
-    return { now: call.now, pools: statesOf(call, outcome) };
+    const outcome = (await withFallback(step)) ?? (lenient ? untouched(step) : fail());
+    return { now: step.now, pools: statesOf(step, outcome) };
   }
 
   return {
@@ -53,15 +53,15 @@ export function createEngine(runtime: Runtime): ChargeEngine {
       return { ok: checked.every(({ available }) => available), pools: checked };
     },
     async topOff(id, caller = {}) {
-      if (!(await withFallback(callFor('topOff', [id], caller)))) fail();
+      if (!(await withFallback(stepFor('topOff', [id], caller)))) fail();
     },
     async grantCharge(id, amount, caller = {}) {
       const credit = checkedAmount(amount, 'a grant', id);
       if (amount > MAX_AMOUNT)
         throw new RangeError(`Pool ${show(id)}: a grant must be at most ${MAX_AMOUNT}.`);
-      const call = callFor('grant', [id], caller, credit);
+      const step = stepFor('grant', [id], caller, credit);
       // Never to the fallback, where it would be lost when the store returns.
-      if (credit > 0 && !(await attempt(runtime, store, call))) fail();
+      if (credit > 0 && !(await attempt(runtime, store, step))) fail();
     },
   };
 }

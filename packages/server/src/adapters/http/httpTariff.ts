@@ -1,6 +1,6 @@
 import { type ChargeError, HTTP_ERRORS } from '@chargepool/wire';
 import { messageOf } from '../../system/ChargeRefusedError.ts';
-import type { Port } from '../../system/port.ts';
+import type { Runtime } from '../../system/runtime.ts';
 import type { ChargeReceipt, Costs } from '../../system/types.ts';
 import { checkOptions } from '../checkOptions.ts';
 import { createTariff } from '../createTariff.ts';
@@ -34,14 +34,14 @@ export interface Admission {
 }
 
 /** All that the HTTP adapters share: it charges a request, and admits it or gives the Response that refuses it. */
-export function createGate<Req, Id extends string>(
-  port: Port,
+export function httpTariff<Req, Id extends string>(
+  runtime: Runtime,
   target: Id | Costs<Id>,
   typedOptions: HttpChargeOptions<Req, Id> = {},
 ): (request: Req) => Promise<Admission | { refusal: Response }> {
   const options = typedOptions as HttpChargeOptions<Req>;
   checkOptions('charge', options, ['identify', 'cost', 'skip', 'refund', 'headers', 'onRefused']);
-  const tariff = createTariff(port, target, options);
+  const tariff = createTariff(runtime, target, options);
   const formats = headerFormats(options.headers);
 
   return async (request) => {
@@ -49,12 +49,12 @@ export function createGate<Req, Id extends string>(
     if (!result.ok) {
       const response = (await options.onRefused?.(result.error, request)) ?? refusalResponse(result.error);
       return {
-        refusal: withHeaders(response, chargeHeaders(formats, result.pools, port.now(), result.error)),
+        refusal: withHeaders(response, chargeHeaders(formats, result.pools, runtime.now(), result.error)),
       };
     }
     return {
       receipt: result,
-      headers: () => chargeHeaders(formats, result.pools, port.now()),
+      headers: () => chargeHeaders(formats, result.pools, runtime.now()),
       finish: (failed) => tariff.finish(result, failed),
     };
   };

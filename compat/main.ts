@@ -9,6 +9,8 @@ import { build } from 'esbuild';
 import { Miniflare } from 'miniflare';
 import { createProject, type Project, root, run } from './project.ts';
 
+import { rollingDeploy } from './rollingDeploy.ts';
+
 const read = (path: string) => readFileSync(join(root, path), 'utf8');
 const work = mkdtempSync(join(tmpdir(), 'chargepool-compat-'));
 const project = (name: string, packages: string[]) => createProject(join(work, name), packages);
@@ -41,6 +43,8 @@ async function loadBothWays({ dir }: Project, entries: string[]): Promise<void> 
 const FRAMEWORKS = ['@trpc/server@11', '@trpc/client@11', 'ioredis'];
 
 const checks: Record<string, () => Promise<void>> = {
+  'a rolling deploy from the first release, on Redis and PostgreSQL': () => rollingDeploy(redis.port),
+
   async 'publint and Are The Types Wrong'() {
     for (const tarball of [server, client, both]) {
       await run(root, 'npx', '--no', '--', 'publint', 'run', '--strict', tarball);

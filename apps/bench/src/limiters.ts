@@ -5,8 +5,11 @@ import { type Contender, closedLoop } from './measure.ts';
 /** Roomy enough that nothing is refused, and slow enough that no bucket fills or expires during a run. */
 export const PEER_LIMITS = { points: 1e9, duration: 3600 };
 
-export function ourLimiter(options: Omit<ChargeConfig, 'pools'>): ChargeSystem<'api'> {
-  return createChargeSystem({ ...options, pools: [{ id: 'api', maxCharges: 1e9, rechargeInterval: '1h' }] });
+export function ourLimiter(
+  options: Omit<ChargeConfig, 'pools'>,
+  create = createChargeSystem,
+): ChargeSystem<'api'> {
+  return create({ ...options, pools: [{ id: 'api', maxCharges: 1e9, rechargeInterval: '1h' }] });
 }
 
 export interface Load {

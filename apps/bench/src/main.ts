@@ -1,11 +1,11 @@
-// npm run bench [-- redis memory upstash pricing http scale]
+// npm run bench [-- names]
 import { execFileSync } from 'node:child_process';
 import { cpus } from 'node:os';
 
 // Before any library is loaded: graphql and tRPC do extra checks outside production.
 process.env.NODE_ENV = 'production';
 
-const BENCHMARKS = ['redis', 'memory', 'upstash', 'pricing', 'http', 'scale'];
+const BENCHMARKS = ['redis', 'memory', 'upstash', 'pricing', 'http', 'scale', 'release'];
 const chosen = process.argv.slice(2);
 const unknown = chosen.find((name) => !BENCHMARKS.includes(name));
 if (unknown) throw new Error(`No benchmark named "${unknown}". Choose from: ${BENCHMARKS.join(', ')}.`);

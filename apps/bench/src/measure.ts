@@ -48,6 +48,10 @@ export function printSamples(title: string, samples: Record<string, Sample[]>): 
   }
 }
 
+export function printFigure(what: string, figure: number): void {
+  console.log(`  ${what}: ${Number(figure.toPrecision(3))}`);
+}
+
 export function printTarget(what: string, figure: number, bound: '≥' | '≤', target: number): void {
   const met = bound === '≥' ? figure >= target : figure <= target;
   console.log(

@@ -1,0 +1,30 @@
+import { buildFirstRelease, startRedis } from '@chargepool/testkit';
+import { Redis } from 'ioredis';
+import { ourLimiter, ours, subjectsOf } from './limiters.ts';
+import { printFigure, printSamples, ratio, takeTurns } from './measure.ts';
+
+/** Who uses no new feature must not pay for any. */
+export async function run(): Promise<void> {
+  const { createChargeSystem } = await import(await buildFirstRelease());
+  const server = await startRedis();
+  const redis = new Redis(server.port, '127.0.0.1');
+  try {
+    for (const [title, options, inFlight, subjects, count] of [
+      ['Redis, 256 in flight, 10,000 subjects', { redis }, 256, 10_000, 80_000],
+      ['Redis, 256 in flight, one bucket', { redis }, 256, 1, 150_000],
+      ['Redis, one call at a time', { redis }, 1, 10_000, 5000],
+      ['Memory', {}, 1, 10_000, 500_000],
+    ] as const) {
+      const load = { inFlight, count, subjects: subjectsOf(subjects) };
+      const samples = await takeTurns({
+        today: ours(ourLimiter(options), load),
+        'first release': ours(ourLimiter({ ...options, keyPrefix: 'before:' }, createChargeSystem), load),
+      });
+      printSamples(title, samples);
+      printFigure('charges a second, × the first release', ratio(samples.today, samples['first release']));
+    }
+  } finally {
+    redis.disconnect();
+    await server.stop();
+  }
+}

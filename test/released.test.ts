@@ -1,0 +1,18 @@
+import { execFile } from 'node:child_process';
+import { promisify } from 'node:util';
+import { expect, test } from 'vitest';
+
+const PROGRAM = 'test/released/program.mts';
+const node = (...args) =>
+  promisify(execFile)(process.execPath, args).catch((failure) => ({
+    stdout: failure.stdout + failure.stderr,
+  }));
+
+test('a program written against the first release compiles', async () => {
+  const flags = '--strict --noEmit --skipLibCheck --target es2022 --module nodenext --types node';
+  expect((await node('node_modules/typescript/bin/tsc', ...flags.split(' '), PROGRAM)).stdout).toBe('');
+}, 180_000);
+
+test('and runs', async () => {
+  expect((await node('--import', 'tsx', PROGRAM)).stdout).toBe('ran\n');
+});

@@ -120,6 +120,7 @@ const checks: Record<string, () => Promise<void>> = {
     await bin('node', 'main.mjs', `${redis.port}`, 'v24');
     await bin('node', 'frameworks.mjs');
     await bin('node', 'nodeSqlite.mjs');
+    await bin('node', 'graphql17.mjs');
   },
 
   async 'types under nodenext and bundler, on TypeScript 5 and 7'() {

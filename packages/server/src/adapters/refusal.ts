@@ -11,8 +11,8 @@ export interface Refusal {
 }
 
 /** `consumeCharge` as adapters need it. */
-export function adapterCharge(
-  runtime: Runtime,
-): (costs: Costs, caller: Caller) => Promise<ChargeReceipt | Refusal> {
-  return chargeWith<Refusal>(runtime, (error, states) => ({ ok: false, error, pools: states() }));
+export type AdapterCharge = (costs: Costs, caller: Caller) => Promise<ChargeReceipt | Refusal>;
+
+export function adapterCharge(runtime: Runtime, wary = false): AdapterCharge {
+  return chargeWith<Refusal>(runtime, (error, states) => ({ ok: false, error, pools: states() }), wary);
 }

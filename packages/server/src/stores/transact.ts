@@ -28,7 +28,7 @@ export function transact(step: Step, stored: readonly (Bucket | undefined)[]): O
 }
 
 export function isShort(entry: Entry, bucket: Bucket): boolean {
-  return entry.amount > 0 && entry.amount > available(bucket, entry.limits);
+  return (entry.amount > 0 || entry.wary === true) && entry.amount > available(bucket, entry.limits);
 }
 
 /** Whether the step changes the bucket of the entry at `index`. */

@@ -26,6 +26,8 @@ export interface Entry<P extends StoredPool = StoredPool> {
   readonly credit: number;
   /** Of a refund: the bucket's time when it was charged. */
   readonly chargedAt: number;
+  /** Of a charge of nothing that may be settled upwards: a bucket in debt refuses it. */
+  readonly wary?: boolean;
 }
 
 export interface Outcome extends ChargeOutcome {

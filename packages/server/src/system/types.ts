@@ -99,6 +99,8 @@ export interface ChargeConfig<Id extends string = string> {
   denyCacheMs?: number | undefined;
   /** Hears every event. If it throws or rejects, no request is harmed. */
   onEvent?: ((event: ChargeEvent<NoInfer<Id>>) => unknown) | undefined;
+  /** Is given all work that outlasts a call, for platforms that stop at the response. */
+  waitUntil?: ((work: Promise<unknown>) => unknown) | undefined;
   /** Where warnings go, at most one of a kind in ten seconds; `false` for nowhere. Default `console.warn`. */
   warn?: ((message: string) => void) | false | undefined;
 }

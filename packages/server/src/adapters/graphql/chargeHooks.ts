@@ -1,71 +1,75 @@
-import type { ChargeState, ChargeStatus } from '@chargepool/wire';
+import type { ChargeState } from '@chargepool/wire';
 import type { OnExecuteHook, OnSubscribeHook } from '@envelop/core';
 import { type ExecutionArgs, type ExecutionResult, GraphQLError, type GraphQLSchema } from 'graphql';
-import type { Caller, ChargeMethods, ChargeReceipt } from '../../system/types.ts';
+import type { Caller, ChargeMethods, ChargeReceipt, Costs } from '../../system/types.ts';
 import { andThen } from '../andThen.ts';
 import { identifyCaller } from '../identifyCaller.ts';
 import { skippedReceipt } from '../skippedReceipt.ts';
 import type { Awaitable, Identify } from '../types.ts';
+import { watchIterator } from '../watchIterator.ts';
 import { Bill, type Terms } from './Bill.ts';
+import { isCacheHit } from './cacheHits.ts';
 import { chargeEvents } from './chargeEvents.ts';
-import { READ_STATUS, type ReadStatus } from './chargeStatus.ts';
+import { offerStatus, type ReadStatus } from './chargeStatus.ts';
+import type { Figures } from './costExtension.ts';
+import { Increments, type Part } from './Increments.ts';
 import type { Pricer } from './pricing/Pricer.ts';
+import { badRequest, isRefusal, refuse, report } from './report.ts';
+import { withWatchedFieldResolver } from './Tally.ts';
 
-/** What the execute and subscribe hooks are both given. */
-interface Payload {
-  args: ExecutionArgs;
-  extendContext(extension: object): void;
-  setResultAndStopExecution(result: ExecutionResult): void;
-}
+type Result = ExecutionResult | AsyncIterable<ExecutionResult>;
+type Execute = (args: ExecutionArgs) => Awaitable<Result>;
 
-interface Admission {
+/** An operation that may run. */
+interface Paid {
   readonly bill: Bill;
   readonly caller: Caller;
   readonly receipt: ChargeReceipt;
-  /** Only for a free operation, which has no charge to learn its buckets from. */
-  readonly readStatus?: ReadStatus;
 }
 
+/**
+ * The hooks that wrap the executor. All charging happens inside that wrapper, so an operation that never reaches
+ * the executor costs nothing, and each of several plugins prices the document that it passes on.
+ */
 export function chargeHooks(
   charges: ChargeMethods,
   terms: Terms,
   { identify, skip }: { identify?: Identify<object>; skip?: (context: object) => Awaitable<boolean> },
   pricerFor: (schema: GraphQLSchema) => Pricer,
 ): { onExecute: OnExecuteHook<object>; onSubscribe: OnSubscribeHook<object> } {
-  /** Prices and charges. Gives undefined if the operation was stopped, or runs without a bill. */
-  async function admit({
-    args,
-    extendContext,
-    setResultAndStopExecution: stop,
-  }: Payload): Promise<Admission | undefined> {
-    // The payload's own `context` is missing in early releases of Envelop 5.
-    const context = (args.contextValue ?? {}) as object;
+  /** Prices and charges, then calls `run`; or answers with a refusal; or executes as it is, if there is no bill. */
+  async function admit(
+    given: ExecutionArgs,
+    execute: Execute,
+    run: (args: ExecutionArgs, paid: Paid) => Awaitable<Result>,
+  ): Promise<Result> {
+    const pricer = pricerFor(given.schema);
+    const args = withWatchedFieldResolver(given);
+    const context = args.contextValue as object;
     let identity: Awaitable<Caller> | undefined;
-    let last: { event: object | undefined; status: Promise<ChargeStatus> } | undefined;
     const whoPays = () => (identity ??= identifyCaller(identify, context));
-    const readStatus: ReadStatus = (event) => {
-      if (!last || last.event !== event) {
-        last = { event, status: Promise.resolve(whoPays()).then(charges.getChargeStatus) };
-      }
-      return last.status;
-    };
-    extendContext({ [READ_STATUS]: readStatus });
-    if (skip && (await skip(context))) return undefined;
+    const readStatus = offerStatus(context, terms, async () => charges.getChargeStatus(await whoPays()));
+    if (skip && (await skip(context))) return execute(args);
 
-    const pricer = pricerFor(args.schema);
     const priced = priceOrErrors(pricer, args);
     // There is no operation to run, and the executor says so best.
-    if (priced === undefined) return undefined;
-    if ('errors' in priced)
-      return void stop({ errors: priced.errors, extensions: { http: { status: 400 } } });
+    if (priced === undefined) return execute(args);
+    if ('errors' in priced) return badRequest(priced.errors);
 
     const bill = new Bill(terms, priced, pricer.table.pools);
-    if (priced.plan.free) return { bill, caller: {}, receipt: skippedReceipt(), readStatus };
-    const caller = await whoPays();
+    if (priced.plan.free)
+      return run(args, {
+        bill,
+        caller: {},
+        receipt: { ...skippedReceipt(), pools: await statesOfFree(readStatus) },
+      });
+    const known = whoPays();
+    const caller = known instanceof Promise ? await known : known;
     const receipt = await bill.reserve(caller);
-    return receipt.ok ? { bill, caller, receipt } : void stop(bill.refuse(receipt, true));
+    return receipt.ok ? run(args, { bill, caller, receipt }) : refuse(bill, receipt, true);
   }
 
+  /** A free operation has no charge to learn its bucket from. */
   async function statesOfFree(readStatus: ReadStatus): Promise<ChargeState[]> {
     if (terms.pool === undefined || !terms.extensions) return [];
     try {
@@ -77,54 +81,96 @@ export function chargeHooks(
   }
 
   return {
-    async onExecute(payload) {
-      const admission = await admit(payload);
-      if (admission === undefined) return undefined;
-      const { bill, receipt, readStatus } = admission;
-      const { executeFn } = payload;
-      let actual = bill.requested;
-      let states = receipt.pools;
-      async function visitStore(result: ExecutionResult): Promise<ExecutionResult> {
-        if (readStatus) {
-          states = await statesOfFree(readStatus);
-        } else {
-          await receipt.settle(actual);
-          states = receipt.pools;
+    onExecute({ executeFn, setExecuteFn }) {
+      if (isCacheHit(executeFn)) return undefined;
+      let figures: Figures | undefined;
+
+      async function run(args: ExecutionArgs, { bill, receipt }: Paid): Promise<Result> {
+        const { requested } = bill;
+        function settle(actual: Costs | null): Awaitable<unknown> {
+          const note = () => (figures = { terms, requested, actual, states: receipt.pools });
+          // A result that cost exactly its estimate needs no visit to the store.
+          return actual && !bill.differs(actual) ? note() : receipt.settle(actual ?? 0).then(note);
         }
-        return result;
+        let result: Result;
+        try {
+          result = await executeFn(bill.prepare(args));
+        } catch (error) {
+          await settle(bill.actual({}, false));
+          throw error;
+        }
+        if (isIncremental(result)) {
+          const { initialResult, subsequentResults } = result;
+          const first = report(
+            initialResult,
+            { terms, requested, actual: requested, states: receipt.pools },
+            false,
+          );
+          const rest = settleAtEnd(subsequentResults, bill, async (actual) => settle(actual), initialResult);
+          return { initialResult: first, subsequentResults: rest } as ExecutionResult;
+        }
+        if (!isStream(result))
+          return andThen(settle(isRefusal(result) ? null : bill.actual(result)), () => result);
+        figures = { terms, requested, actual: requested, states: receipt.pools };
+        return settleAtEnd(result, bill, async (actual) => settle(actual));
       }
-      // A result that cost exactly its estimate goes on without a promise.
-      function settle(result: ExecutionResult): Awaitable<ExecutionResult> {
-        if (!isStream(result)) actual = bill.actual(result);
-        return readStatus || bill.differs(actual) ? visitStore(result) : result;
-      }
-      payload.setExecuteFn((args) => andThen(executeFn(bill.prepare(args)), settle));
+
+      setExecuteFn((args) => admit(args, executeFn, run));
       return {
         onExecuteDone({ result, setResult }) {
-          if (!isStream(result))
-            return setResult(bill.report(result as ExecutionResult, actual, states, true));
-          let first = true;
+          if (figures === undefined) return undefined;
+          if (!isStream(result)) return setResult(report(result as ExecutionResult, figures, true));
+          let reported: Figures | undefined;
           return {
+            // The first part has the estimate, and the last what was paid.
             onNext(part) {
-              if (first) part.setResult(bill.report(part.result, actual, states, false));
-              first = false;
+              if (reported !== figures) part.setResult(report(part.result, figures!, false));
+              reported = figures;
             },
           };
         },
       };
     },
 
-    async onSubscribe(payload) {
-      const admission = await admit(payload);
-      if (admission === undefined) return;
-      const { bill, caller, receipt } = admission;
-      const { subscribeFn } = payload;
-      payload.setSubscribeFn(async (args) => {
-        const result = await subscribeFn(bill.prepare(args));
-        return isStream(result)
-          ? chargeEvents(result, bill, caller)
-          : bill.report(result, bill.requested, receipt.pools, true);
-      });
+    onSubscribe({ subscribeFn, setSubscribeFn }) {
+      async function run(args: ExecutionArgs, { bill, caller, receipt }: Paid): Promise<Result> {
+        const result: Result = await subscribeFn(bill.prepare(args));
+        if (isStream(result)) return chargeEvents(result, bill, caller, async () => {});
+        const actual = isRefusal(result) ? null : bill.requested;
+        if (actual === null) await receipt.refund();
+        return report(result, { terms, requested: bill.requested, actual, states: receipt.pools }, true);
+      }
+      setSubscribeFn((args) => admit(args, subscribeFn, run));
+    },
+  };
+}
+
+/** Settles an incremental result before its last part is delivered, or as soon as it is dropped. */
+function settleAtEnd(
+  stream: AsyncIterable<Part>,
+  bill: Bill,
+  settle: (actual: Costs) => Promise<unknown>,
+  first?: Part,
+): AsyncIterableIterator<Part> {
+  const parts = new Increments(bill.addedKey);
+  if (first) parts.add(first);
+  let settling: Promise<unknown> | undefined;
+  const end = (whole: boolean) => (settling ??= settle(bill.actual(parts.result, whole && !parts.failed)));
+  const watched = watchIterator(
+    stream[Symbol.asyncIterator](),
+    () => end(false),
+    async (part) => {
+      parts.add(part);
+      if (part.hasNext === false) await end(true);
+      return part;
+    },
+  );
+  return {
+    ...watched,
+    // The executor's own `return` may wait for a part that never comes.
+    return() {
+      bill.terms.runtime.reporter.background(end(false));
+      return watched.return!();
     },
   };
 }
@@ -136,6 +182,13 @@ function priceOrErrors(pricer: Pricer, args: ExecutionArgs): ReturnType<Pricer['
     if (error instanceof GraphQLError) return { errors: [error] };
     throw error;
   }
+}
+
+/** graphql 17 gives the first part by itself, where other executors give one stream. */
+function isIncremental(
+  result: object,
+): result is { initialResult: Part; subsequentResults: AsyncIterable<Part> } {
+  return 'subsequentResults' in result;
 }
 
 function isStream(result: object): result is AsyncIterable<ExecutionResult> {

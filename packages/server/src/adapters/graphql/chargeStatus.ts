@@ -6,8 +6,26 @@ import { toGraphQLError } from './refusal.ts';
 /** Reads the caller's status once for an operation, or once for each `event` of a subscription. */
 export type ReadStatus = (event?: object) => Promise<ChargeStatus>;
 
-/** The context property where the plugin leaves its `ReadStatus`. */
-export const READ_STATUS: unique symbol = Symbol.for('chargepool.readStatus');
+/** The context property where each plugin leaves its `ReadStatus`. */
+const READERS = Symbol.for('chargepool.statusReaders');
+
+type Context = { [READERS]?: { plugin: object; read: ReadStatus }[] };
+
+/** Lets `chargeStatus` read from this plugin's system during one operation. */
+export function offerStatus(
+  context: Context,
+  plugin: object,
+  readAfresh: () => Promise<ChargeStatus>,
+): ReadStatus {
+  let last: { event: object | undefined; status: Promise<ChargeStatus> } | undefined;
+  const read: ReadStatus = (event) => {
+    if (!last || last.event !== event) last = { event, status: readAfresh() };
+    return last.status;
+  };
+  const others = context[READERS]?.filter((other) => other.plugin !== plugin);
+  context[READERS] = others ? [{ plugin, read }, ...others] : [{ plugin, read }];
+  return read;
+}
 
 /**
  * SDL that adds `Query.chargeStatus`, which is free.
@@ -69,10 +87,15 @@ export const chargeStatusResolvers: {
 } = {
   Query: {
     async chargeStatus(_source, _args, context, info) {
-      const read = (context as { [READ_STATUS]?: ReadStatus } | undefined)?.[READ_STATUS];
-      if (!read) throw new GraphQLError('chargeStatus needs the useCharge plugin.');
+      const readers = (context as Context | undefined)?.[READERS];
+      if (!readers) throw new GraphQLError('chargeStatus needs the useCharge plugin.');
       try {
-        return await read(eventOf(info));
+        const statuses = await Promise.all(readers.map(({ read }) => read(eventOf(info))));
+        const pools = statuses.flatMap((status) => status.pools);
+        return {
+          now: statuses[0]!.now,
+          pools: pools.filter(({ id }, i) => pools.findIndex((other) => other.id === id) === i),
+        };
       } catch (error) {
         const refusal = refusalIn(error);
         throw refusal ? toGraphQLError(refusal) : error;

@@ -1,5 +1,6 @@
-import type { ChargeState } from '@chargepool/wire';
+import type { ChargeError, ChargeState } from '@chargepool/wire';
 import type { Costs } from '../../system/types.ts';
+import type { Terms } from './Bill.ts';
 
 interface PoolCost {
   requestedQueryCost: number;
@@ -14,27 +15,38 @@ export interface CostExtension extends Partial<PoolCost> {
   pools: Record<string, PoolCost>;
 }
 
-export function costExtension(
-  pool: string | undefined,
-  requested: Costs,
-  actual: Costs | null,
-  states: readonly ChargeState[],
-): CostExtension {
-  function figures(id: string): PoolCost {
-    const cost: PoolCost = {
-      requestedQueryCost: requested[id] ?? 0,
-      actualQueryCost: actual && (actual[id] ?? 0),
-    };
-    const state = states.find((candidate) => candidate.id === id);
-    if (state) {
-      const restoreRate = (state.rechargeAmount * 1000) / state.rechargeIntervalMs;
-      cost.throttleStatus = { maximumAvailable: state.max, currentlyAvailable: state.current, restoreRate };
-    }
-    return cost;
-  }
+/** What one plugin has to say of an operation. */
+export interface Figures {
+  readonly terms: Terms;
+  readonly requested: Costs;
+  /** Null for a refusal. */
+  readonly actual: Costs | null;
+  readonly states: readonly ChargeState[];
+  readonly error?: ChargeError | undefined;
+}
+
+/** Of several plugins, the first with a default pool takes the top. Figures for one pool are added up. */
+export function costExtension(all: readonly Figures[]): CostExtension {
+  const main = all.find(({ terms }) => terms.pool !== undefined)?.terms.pool;
   const pools: CostExtension['pools'] = {};
-  for (const id in requested) {
-    if (id !== pool && (requested[id] || actual?.[id])) pools[id] = figures(id);
+  let top: PoolCost | undefined;
+  for (const { requested, actual, states } of all) {
+    for (const id in requested) {
+      if (id !== main && !requested[id] && !actual?.[id]) continue;
+      const cost = (id === main ? top : Object.hasOwn(pools, id) && pools[id]) || {
+        requestedQueryCost: 0,
+        actualQueryCost: null,
+      };
+      cost.requestedQueryCost += requested[id] ?? 0;
+      cost.actualQueryCost = actual && (cost.actualQueryCost ?? 0) + (actual[id] ?? 0);
+      const state = states.find((candidate) => candidate.id === id);
+      if (state && state.current <= (cost.throttleStatus?.currentlyAvailable ?? Infinity)) {
+        const restoreRate = state.rechargeAmount && (state.rechargeAmount * 1000) / state.rechargeIntervalMs;
+        cost.throttleStatus = { maximumAvailable: state.max, currentlyAvailable: state.current, restoreRate };
+      }
+      if (id === main) top = cost;
+      else pools[id] = cost;
+    }
   }
-  return pool === undefined ? { pools } : Object.assign(figures(pool), { pools });
+  return top ? Object.assign(top, { pools }) : { pools };
 }

@@ -9,9 +9,11 @@ import { adapterCharge } from '../refusal.ts';
 import { runtimeOf } from '../runtimeOf.ts';
 import type { Awaitable, HeaderFormat, Identify } from '../types.ts';
 import type { Terms } from './Bill.ts';
+import { markCacheHits } from './cacheHits.ts';
 import { chargeHooks } from './chargeHooks.ts';
 import type { PlanSettings } from './pricing/compilePlan.ts';
 import { Pricer, planSettings, SETTING_NAMES } from './pricing/Pricer.ts';
+import { watchLists } from './Tally.ts';
 
 /** Options of `useCharge`. */
 export interface UseChargeOptions<Context, Id extends string = string> extends Partial<PlanSettings> {
@@ -63,26 +65,35 @@ export function useCharge<Id extends string, Context extends object = { request:
 
   function pricerFor(schema: GraphQLSchema): Pricer {
     if (!pricers.has(schema)) {
-      pricers.set(
-        schema,
-        new Pricer(schema, { pool: terms.pool, knownPools: terms.runtime.pools }, settings),
-      );
+      const pricer = new Pricer(schema, { pool: terms.pool, knownPools: terms.runtime.pools }, settings);
+      for (const coordinate of pricer.table.ignored) {
+        terms.runtime.reporter.mistake(
+          `@cost ${coordinate}`,
+          `@cost on ${coordinate} is not charged there. Put it on the fields, arguments or object types that it is meant for.`,
+        );
+      }
+      if (terms.settle) watchLists(pricer.table);
+      pricers.set(schema, pricer);
     }
     return pricers.get(schema)!;
   }
 
   const hooks = chargeHooks(charges as unknown as ChargeMethods, terms, options, pricerFor);
   let runsLast = false;
+  const last: Plugin = {
+    ...hooks,
+    onPluginInit({ plugins }) {
+      runsLast = true;
+      markCacheHits(plugins);
+    },
+  };
   const plugin: Plugin = {
     // The hooks go after every other plugin's, so an operation that one of those stops is never charged,
     // none of them can replace the executor that settles, and a cache stores a result before it has a cost.
     onPluginInit({ plugins }) {
-      plugins.push({
-        ...hooks,
-        onPluginInit() {
-          runsLast = true;
-        },
-      });
+      // Through `useEnvelop`, they are in the list already.
+      if (plugins.includes(last)) plugins.splice(plugins.indexOf(last), 1);
+      plugins.push(last);
     },
     onSchemaChange: ({ schema }) => void pricerFor(schema),
     // Should a host not let the list be extended, charging from here is better than not charging.
@@ -102,7 +113,7 @@ function checkedTerms(charges: object, options: UseChargeOptions<object>): Terms
     checkedAmount(max === Infinity ? 0 : max, 'maxCost', poolOf(runtime.pools, id).id);
   return {
     runtime,
-    charge: adapterCharge(runtime),
+    charge: adapterCharge(runtime, true),
     pool,
     minCost,
     maxCost: caps,

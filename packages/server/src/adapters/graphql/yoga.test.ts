@@ -48,14 +48,17 @@ test.each(['before', 'after'])(
   },
 );
 
-test('@defer and @stream are paid in full up front', async () => {
+test('@defer and @stream reserve their estimate, and settle with the last part', async () => {
   const { post, left } = await setUp('Yoga', { after: [useDeferStream()] });
   const query = '{ named { name } author { books(first: 9) @stream { title } ... @defer { blurb } } }';
   const body = await (await post({ query }, { accept: 'multipart/mixed' })).text();
-  expect(body.match(/"actualQueryCost":16/g)).toHaveLength(1);
+  expect(body.match(/(?<="actualQueryCost":)\d+(?=,"throttleStatus":\{"maximumAvailable":100)/g)).toEqual([
+    '16',
+    '3',
+  ]);
   expect([body.includes('"hasNext":false'), body.includes('_chargeType'), await left()]).toEqual([
     true,
     false,
-    [84, 17],
+    [97, 17],
   ]);
 });

@@ -67,6 +67,8 @@ function findTerm(terms: { step: Step; entry: Entry }[], step: Step, entry: Entr
       other.entry.amount === entry.amount &&
       other.step.now === step.now &&
       other.step.kind === step.kind &&
+      other.entry.pool.dryRun === entry.pool.dryRun &&
+      other.entry.wary === entry.wary &&
       other.entry.credit === entry.credit &&
       other.entry.chargedAt === entry.chargedAt
     ) {
@@ -76,8 +78,8 @@ function findTerm(terms: { step: Step; entry: Entry }[], step: Step, entry: Entr
   return -1;
 }
 
-function termText(step: Step, { pool, limits, amount, credit, chargedAt }: Entry): string {
-  const kind = step.kind === 'charge' && pool.dryRun ? 'dryRun' : step.kind;
+function termText(step: Step, { pool, limits, amount, credit, chargedAt, wary }: Entry): string {
+  const kind = step.kind === 'charge' && pool.dryRun ? 'dryRun' : wary ? 'wary' : step.kind;
   const { algorithm, max, rechargeAmount, interval } = limits;
   return `${kind} ${step.now} ${amount} ${credit} ${chargedAt} ${algorithm} ${max} ${rechargeAmount} ${interval}`;
 }

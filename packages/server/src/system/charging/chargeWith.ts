@@ -1,6 +1,6 @@
 import type { ChargeError, ChargeState } from '@chargepool/wire';
 import { Step } from '../../stores/Step.ts';
-import type { Outcome } from '../../stores/types.ts';
+import type { Entry, Outcome } from '../../stores/types.ts';
 import { unavailable } from '../ChargeRefusedError.ts';
 import type { Pool } from '../config/config.ts';
 import type { GuardedStore } from '../guard/GuardedStore.ts';
@@ -18,11 +18,13 @@ type Charge<Refused> = (
 
 /**
  * The way of a charge: the deny cache, the store, then the failure policy. `refusal` shapes the answer to one
- * that is refused; `states` gives it the buckets, if they are known.
+ * that is refused; `states` gives it the buckets, if they are known. With `wary`, a cost of 0 is refused by a
+ * bucket in debt.
  */
 export function chargeWith<Refused>(
   runtime: Runtime,
   refusal: (error: ChargeError, states: () => ChargeState[]) => Refused,
+  wary = false,
 ): Charge<Refused> {
   const { pools, now, store, fallback, denyCache, reporter } = runtime;
   type Result = ChargeReceipt | Refused;
@@ -63,7 +65,8 @@ export function chargeWith<Refused>(
 
   return (target, caller = {}) => {
     try {
-      const step = new Step('charge', now(), chargeEntries(pools, target, caller), caller.subject);
+      const entries = chargeEntries(pools, target, caller);
+      const step = new Step('charge', now(), wary ? entries.map(madeWary) : entries, caller.subject);
       if (runtime.devBypass || step.entries.length === 0) {
         return Promise.resolve(createReceipt(runtime, step, untouched(step), undefined));
       }
@@ -77,4 +80,8 @@ export function chargeWith<Refused>(
       return Promise.reject(error);
     }
   };
+}
+
+function madeWary(entry: Entry<Pool>): Entry<Pool> {
+  return entry.amount > 0 || entry.pool.dryRun ? entry : { ...entry, wary: true };
 }

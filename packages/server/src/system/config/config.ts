@@ -53,6 +53,7 @@ const configSchema = z.strictObject({
   ),
   denyCacheMs: numberField(0, 1e15),
   onEvent: ofType('function'),
+  waitUntil: ofType('function'),
   warn: field('a function or false', (value) => value === false || typeof value === 'function'),
 });
 

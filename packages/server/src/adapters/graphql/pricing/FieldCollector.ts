@@ -1,4 +1,5 @@
 import {
+  type DirectiveNode,
   type FieldNode,
   type FragmentDefinitionNode,
   type GraphQLAbstractType,
@@ -10,24 +11,9 @@ import {
   type NamedTypeNode,
   type SelectionNode,
   type SelectionSetNode,
+  versionInfo,
 } from 'graphql';
-
-/** Bounds on what is priced at all. Past one, the answer is OPERATION_TOO_COMPLEX. */
-export interface ComplexityLimits {
-  /** Fields written in the operation and its fragments; also free fields, with fragments spread out. Default 5,000. */
-  maxFields: number;
-  /** Levels of fields. Default 100; at most 500. */
-  maxDepth: number;
-  /** Selections and argument values looked at while pricing, over all possible types. Default 200,000. */
-  maxWork: number;
-}
-
-export function tooComplex(limit: keyof ComplexityLimits, limits: ComplexityLimits): GraphQLError {
-  const excess = { maxFields: 'fields', maxDepth: 'levels', maxWork: 'steps of pricing work' }[limit];
-  return new GraphQLError(`The operation is too complex: more than ${limits[limit]} ${excess}.`, {
-    extensions: { code: 'OPERATION_TOO_COMPLEX', limit, max: limits[limit] },
-  });
-}
+import { type ComplexityLimits, tooComplex } from './complexity.ts';
 
 interface TypeCondition {
   readonly type: GraphQLNamedType;
@@ -44,14 +30,13 @@ export interface Collection {
 /** The specification's CollectFields for one operation, keeping count of its work and of the variables it read. */
 export class FieldCollector {
   readonly conditions: Map<string, unknown> = new Map();
-  incremental = false;
+  work = 0;
   readonly #schema: GraphQLSchema;
   readonly #fragments: ReadonlyMap<string, FragmentDefinitionNode>;
   readonly #variables: Record<string, unknown>;
   readonly #limits: ComplexityLimits;
   readonly #ids = new Map<SelectionSetNode, number>();
   #fields = 0;
-  #work = 0;
 
   constructor(
     schema: GraphQLSchema,
@@ -78,30 +63,58 @@ export class FieldCollector {
       this.spend(previous.tests.length + previous.fields.length);
       return previous;
     }
+    const collection: Collection = { fields: [], tests: [] };
+    // Some executors run a deferred fragment's fields again even if they are selected beside it, so each counts.
+    const groups = [sets.slice()];
+    for (const group of groups) this.#collectGroup(type, group, groups, collection);
+    return collection;
+  }
+
+  /** It works through a queue, because fragments can nest as deep as the document is long. */
+  #collectGroup(
+    type: GraphQLObjectType,
+    queue: SelectionSetNode[],
+    deferred: SelectionSetNode[][],
+    into: Collection,
+  ): void {
     const fields = new Map<string, FieldNode[]>();
-    const tests: Collection['tests'] = [];
     let spread: Set<string> | undefined;
-    // A queue and no recursion, because fragments can nest as deep as the document is long.
-    const queue = sets.slice();
     for (const set of queue) {
       this.idOf(set);
       this.spend(set.selections.length);
       for (const selection of set.selections) {
-        if (selection.directives?.length && !this.#isIncluded(selection)) continue;
+        const state = selection.directives?.length ? this.#stateOf(selection) : 'included';
+        if (state === 'skipped') continue;
         if (selection.kind === Kind.FIELD) {
           const key = (selection.alias ?? selection.name).value;
           if (!fields.get(key)?.push(selection)) fields.set(key, [selection]);
-        } else if (selection.kind === Kind.INLINE_FRAGMENT) {
-          if (this.#applies(selection.typeCondition, type, tests)) queue.push(selection.selectionSet);
-        } else if (!spread?.has(selection.name.value)) {
-          spread = (spread ?? new Set<string>()).add(selection.name.value);
-          const fragment = this.#fragments.get(selection.name.value);
-          if (fragment && this.#applies(fragment.typeCondition, type, tests))
-            queue.push(fragment.selectionSet);
+          continue;
         }
+        if (selection.kind === Kind.FRAGMENT_SPREAD && state === 'included') {
+          if (spread?.has(selection.name.value)) continue;
+          spread = (spread ?? new Set<string>()).add(selection.name.value);
+        }
+        const fragment =
+          selection.kind === Kind.INLINE_FRAGMENT ? selection : this.#fragment(selection.name.value);
+        if (!fragment || !this.#applies(fragment.typeCondition, type, into.tests)) continue;
+        if (state === 'deferred') deferred.push([fragment.selectionSet]);
+        else queue.push(fragment.selectionSet);
       }
     }
-    return { fields: [...fields.values()], tests };
+    for (const nodes of fields.values()) into.fields.push(nodes);
+  }
+
+  #fragment(name: string): FragmentDefinitionNode | undefined {
+    const fragment = this.#fragments.get(name);
+    // Before graphql 17 the executor ignores a fragment's own variables.
+    if (versionInfo.major < 17 || !fragment?.variableDefinitions?.length) return fragment;
+    throw new GraphQLError(
+      `Fragment "${name}" has arguments, which this server cannot price. Use the operation's variables.`,
+      {
+        nodes: fragment,
+        extensions: { code: 'FRAGMENT_ARGUMENTS_NOT_SUPPORTED' },
+      },
+    );
   }
 
   /** Numbers a selection set, and counts its fields the first time. */
@@ -111,31 +124,38 @@ export class FieldCollector {
       id = this.#ids.size;
       this.#ids.set(set, id);
       for (const { kind } of set.selections) if (kind === Kind.FIELD) this.#fields++;
-      if (this.#fields > this.#limits.maxFields) throw tooComplex('maxFields', this.#limits);
+      if (this.#fields > this.#limits.maxFields) throw tooComplex('maxFields', this.#limits.maxFields);
     }
     return id;
   }
 
   spend(work: number): void {
-    this.#work += work;
-    if (this.#work > this.#limits.maxWork) throw tooComplex('maxWork', this.#limits);
+    this.work += work;
+    if (this.work > this.#limits.maxWork) throw tooComplex('maxWork', this.#limits.maxWork);
   }
 
-  #isIncluded(selection: SelectionNode): boolean {
+  #stateOf(selection: SelectionNode): 'included' | 'skipped' | 'deferred' {
     this.spend(selection.directives!.length);
+    let deferred = false;
     for (const directive of selection.directives!) {
       const name = directive.name.value;
-      if (name === 'defer' || name === 'stream') this.incremental = true;
-      if (name !== 'skip' && name !== 'include') continue;
-      const node = directive.arguments?.find((arg) => arg.name.value === 'if')?.value;
-      let value: unknown = node?.kind === Kind.BOOLEAN ? node.value : undefined;
-      if (node?.kind === Kind.VARIABLE) {
-        value = this.#variables[node.name.value];
-        this.conditions.set(node.name.value, value);
-      }
-      if (value === (name === 'skip')) return false;
+      if (name === 'defer') deferred ||= this.#conditionOf(directive) !== false;
+      if ((name === 'skip' || name === 'include') && this.#conditionOf(directive) === (name === 'skip'))
+        return 'skipped';
     }
-    return true;
+    return deferred ? 'deferred' : 'included';
+  }
+
+  #conditionOf(directive: DirectiveNode): unknown {
+    const node = directive.arguments?.find((arg) => arg.name.value === 'if')?.value;
+    if (node?.kind === Kind.VARIABLE) return this.dependOn(node.name.value);
+    return node?.kind === Kind.BOOLEAN ? node.value : undefined;
+  }
+
+  /** A variable's value. The plan holds only while it stays the same. */
+  dependOn(name: string): unknown {
+    this.conditions.set(name, this.#variables[name]);
+    return this.#variables[name];
   }
 
   #applies(node: NamedTypeNode | undefined, type: GraphQLObjectType, tests: Collection['tests']): boolean {

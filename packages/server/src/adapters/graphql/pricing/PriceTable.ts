@@ -26,6 +26,9 @@ export interface InputPrice {
   readonly name: string;
   readonly weight: Amounts;
   readonly objectType: GraphQLInputObjectType | undefined;
+  /** The weight of each value, if its scalar or enum has one. */
+  readonly leafWeight: Amounts | undefined;
+  readonly listDepth: number;
 }
 
 /** An output type. */
@@ -59,6 +62,7 @@ export interface FieldPrice {
 export class PriceTable {
   readonly schema: GraphQLSchema;
   readonly pools: Annotations['pools'];
+  readonly ignored: Annotations['ignored'];
   readonly zero: Amounts;
   readonly #one: Amounts;
   readonly #annotations: Annotations;
@@ -69,6 +73,7 @@ export class PriceTable {
     this.schema = schema;
     this.#annotations = readAnnotations(schema, choice);
     this.pools = this.#annotations.pools;
+    this.ignored = this.#annotations.ignored;
     this.zero = this.pools.map(() => 0);
     this.#one = this.inDefaultPool(1);
   }
@@ -159,7 +164,9 @@ export class PriceTable {
     const weight = this.#weight(input, inherited);
     const type = getNamedType(input.type);
     const objectType = isInputObjectType(type) ? type : undefined;
-    return objectType || !isZero(weight) ? [{ name: input.name, weight, objectType }] : [];
+    const leafWeight = objectType ? undefined : this.#annotations.weights.get(type);
+    if (!objectType && !leafWeight && isZero(weight)) return [];
+    return [{ name: input.name, weight, objectType, leafWeight, listDepth: listDepth(input.type) }];
   }
 
   /** The element's own weight; else, in each pool, the highest among its interfaces. */
@@ -177,6 +184,6 @@ export class PriceTable {
   }
 }
 
-function listDepth(type: GraphQLType): number {
+export function listDepth(type: GraphQLType): number {
   return isWrappingType(type) ? Number(isListType(type)) + listDepth(type.ofType) : 0;
 }

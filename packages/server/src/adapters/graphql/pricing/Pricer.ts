@@ -1,7 +1,7 @@
 import {
   type DocumentNode,
   type FragmentDefinitionNode,
-  type GraphQLError,
+  GraphQLError,
   type GraphQLSchema,
   Kind,
   type OperationDefinitionNode,
@@ -9,6 +9,7 @@ import {
 import { show } from '../../../system/show.ts';
 import { type Amounts, raiseTo } from './amounts.ts';
 import { compilePlan, type Operation, type PlanSettings } from './compilePlan.ts';
+import { FieldCollector } from './FieldCollector.ts';
 import { PriceTable } from './PriceTable.ts';
 import type { Plan } from './plan.ts';
 import { type ArgumentPrice, type InputMemo, priceArguments } from './priceArguments.ts';
@@ -17,6 +18,7 @@ import type { PoolChoice } from './readAnnotations.ts';
 import { argumentValues, coerceVariables, type Variables } from './variables.ts';
 
 export interface PricedOperation {
+  readonly node: OperationDefinitionNode;
   readonly plan: Plan;
   readonly quote: Quote;
   readonly estimate: Amounts;
@@ -25,11 +27,16 @@ export interface PricedOperation {
 }
 
 interface Compiled extends Operation {
-  readonly plans: Plan[];
+  /** What compiling gave, with the values of the variables that it depended on. */
+  readonly plans: { conditions: ReadonlyMap<string, unknown>; plan: Plan | GraphQLError }[];
+  /** Whether a later request can find it. */
+  readonly kept: boolean;
 }
 
 /** Plans kept for one operation: one for each way that its `@skip` and `@include` variables have been set. */
 const MAX_PLANS = 16;
+/** The work behind all the plans kept for a schema. A step of work leaves about 200 bytes. */
+const MAX_KEPT_WORK = 200_000;
 
 export const SETTING_NAMES = ['defaultListSize', 'maxFields', 'maxDepth', 'maxWork'] as const;
 
@@ -47,11 +54,12 @@ export function planSettings(options: Partial<PlanSettings>): PlanSettings {
   return settings;
 }
 
-/** Prices operations on one schema. Plans live as long as their document, which the server's parser cache bounds. */
+/** Prices operations on one schema. Plans live as long as their document, or until too many are kept. */
 export class Pricer {
   readonly table: PriceTable;
   readonly #settings: PlanSettings;
-  readonly #documents = new WeakMap<DocumentNode, Map<string | undefined, Compiled> | null>();
+  #documents = new WeakMap<DocumentNode, Map<string | undefined, Compiled> | null>();
+  #keptWork = 0;
 
   constructor(schema: GraphQLSchema, choice: PoolChoice, settings: PlanSettings) {
     this.table = new PriceTable(schema, choice);
@@ -74,7 +82,7 @@ export class Pricer {
     const variables = coerceVariables(table.schema, operation.node, inputs);
     if ('errors' in variables) return variables;
 
-    const plan = this.#plan(operation, variables);
+    const plan = this.#plan(document, operationName ?? undefined, operation, variables);
     const sites: ArgumentPrice[] = [];
     const memo: InputMemo = new Map();
     const touched = plan.touched.slice();
@@ -90,7 +98,7 @@ export class Pricer {
       raiseTo(touched, price.own);
     }
     const quote = new Quote(table, defaultListSize, sites);
-    return { plan, quote, estimate: quote.estimate(plan.root), touched };
+    return { node: operation.node, plan, quote, estimate: quote.estimate(plan.root), touched };
   }
 
   #operation(document: DocumentNode, name: string | undefined): Compiled | undefined {
@@ -109,25 +117,53 @@ export class Pricer {
     const node = name === undefined && candidates.length > 1 ? undefined : candidates.at(-1);
     const rootType = node && this.table.schema.getRootType(node.operation);
     if (!node || !rootType) return undefined;
-    operation = { node, rootType, fragments, plans: [] };
+    operation = { node, rootType, fragments, plans: [], kept: known !== undefined };
     // A plan is kept from the second sight on. Keeping one for a document that never returns would cost the
     // garbage collector more than compiling it did.
     this.#documents.set(document, known === undefined ? null : (known ?? new Map()).set(name, operation));
     return operation;
   }
 
-  #plan(operation: Compiled, variables: Variables): Plan {
+  #plan(document: DocumentNode, name: string | undefined, operation: Compiled, variables: Variables): Plan {
     const { plans } = operation;
-    let plan = plans.find((candidate) => holdsFor(candidate, variables));
+    let plan = plans.find(({ conditions }) => holdsFor(conditions, variables))?.plan;
     if (plan === undefined) {
-      plan = compilePlan(this.table, operation, variables, this.#settings);
-      if (plans.push(plan) > MAX_PLANS) plans.shift();
+      const collector = new FieldCollector(
+        this.table.schema,
+        operation.fragments,
+        variables.values,
+        this.#settings,
+      );
+      try {
+        plan = compilePlan(this.table, operation, variables, this.#settings, collector);
+        if (operation.kept) this.#keep(collector.work);
+      } catch (error) {
+        if (!(error instanceof GraphQLError)) throw error;
+        // A copy, because until its stack is read an error holds on to the frames, and so to the half-built plan.
+        plan = new GraphQLError(error.message, { extensions: error.extensions });
+        // A refusal is remembered from the first sight, since it is small and was dear to find.
+        this.#documents.set(
+          document,
+          (this.#documents.get(document) ?? new Map()).set(name, { ...operation, kept: true }),
+        );
+      }
+      if (plans.push({ conditions: collector.conditions, plan }) > MAX_PLANS) plans.shift();
     }
+    if (plan instanceof GraphQLError)
+      throw new GraphQLError(plan.message, { extensions: { ...plan.extensions } });
     return plan;
+  }
+
+  /** Forgetting everything at once needs no list of the plans, which would keep their documents alive. */
+  #keep(work: number): void {
+    this.#keptWork += work;
+    if (this.#keptWork <= MAX_KEPT_WORK) return;
+    this.#documents = new WeakMap();
+    this.#keptWork = 0;
   }
 }
 
-function holdsFor(plan: Plan, { values }: Variables): boolean {
-  for (const [name, value] of plan.conditions) if (values[name] !== value) return false;
+function holdsFor(conditions: ReadonlyMap<string, unknown>, { values }: Variables): boolean {
+  for (const [name, value] of conditions) if (values[name] !== value) return false;
   return true;
 }

@@ -8,7 +8,9 @@ import {
   type ValueNode,
 } from 'graphql';
 import { type Amounts, raiseTo } from './amounts.ts';
-import { type Collection, type ComplexityLimits, FieldCollector, tooComplex } from './FieldCollector.ts';
+import { type ComplexityLimits, MAX_INPUT_DEPTH, tooComplex } from './complexity.ts';
+import type { Collection, FieldCollector } from './FieldCollector.ts';
+import { checkIntrospectionSize, introspectionSize } from './introspectionSize.ts';
 import type { SizedFields } from './listSize.ts';
 import type { FieldPrice, PriceTable, TypePrice } from './PriceTable.ts';
 import type { Plan, PlanField, Shape, Site, Variant } from './plan.ts';
@@ -37,6 +39,7 @@ interface HandedSize {
 interface Survey {
   height: number;
   breadth: number;
+  introspected: number;
   typeKeys: string[] | undefined;
   collection: Collection | undefined;
 }
@@ -44,14 +47,14 @@ interface Survey {
 const MUTATION_COST = 10;
 const NONE: readonly never[] = [];
 
-/** Compiles an operation. The plan holds for all variables that agree with these on `plan.conditions`. */
+/** Compiles an operation. The plan holds for all variables that agree with these on `collector.conditions`. */
 export function compilePlan(
   table: PriceTable,
   operation: Operation,
   variables: Variables,
   settings: PlanSettings,
+  collector: FieldCollector,
 ): Plan {
-  const collector = new FieldCollector(table.schema, operation.fragments, variables.values, settings);
   const fixedQuote = new Quote(table, settings.defaultListSize, NONE);
   const shapes = new Map<string, Shape>();
   const bareVariants = new Map<Amounts, Variant>();
@@ -62,6 +65,7 @@ export function compilePlan(
   let siteCount = 0;
   let shapeCount = 0;
   let freeBreadth = 0;
+  let measured = 0;
   let free = true;
 
   function shapeOf(
@@ -76,7 +80,7 @@ export function compilePlan(
     if (handed.length > 0) key += `@${depth}`;
     // A cycle of fragments ends here too: it never finds a finished shape, and only gets deeper.
     let shape = shapes.get(key);
-    if (depth + (shape?.height ?? 0) > settings.maxDepth) throw tooComplex('maxDepth', settings);
+    if (depth + (shape?.height ?? 0) > settings.maxDepth) throw tooComplex('maxDepth', settings.maxDepth);
     if (shape === undefined) {
       shape = compileShape(type, sets, handed, depth, undefined);
       shapes.set(key, shape);
@@ -94,6 +98,7 @@ export function compilePlan(
     const survey: Survey = {
       height: type.isLeaf ? 0 : 1,
       breadth: 0,
+      introspected: 0,
       typeKeys: undefined,
       collection: undefined,
     };
@@ -123,6 +128,7 @@ export function compilePlan(
       variable,
       height: survey.height,
       breadth: survey.breadth,
+      introspected: survey.introspected,
     };
   }
 
@@ -136,6 +142,7 @@ export function compilePlan(
     const fields: PlanField[] = [];
     const typeKeys: string[] = [];
     let breadth = 0;
+    let introspected = 0;
     survey.collection = collector.collect(type.type as GraphQLObjectType, sets, survey.collection);
     for (const nodes of survey.collection.fields) {
       breadth++;
@@ -148,19 +155,38 @@ export function compilePlan(
       if (depth === 0 && !price.free) free = false;
       if (price.weightless) continue;
 
+      collector.spend(nodes.length - 1 + handed.length);
       const field = compileField(key, price, nodes, handed, depth);
       survey.height = Math.max(survey.height, field.shape.height + 1);
       breadth += field.shape.breadth;
       // No price holds back a free field, so its size is bounded instead.
       if (price.free) freeBreadth += field.shape.breadth;
       else fields.push(field);
-      if (freeBreadth > settings.maxFields) throw tooComplex('maxFields', settings);
+      if (freeBreadth > settings.maxFields) throw tooComplex('maxFields', settings.maxFields);
+      if (name === '__schema' || name === '__type') introspected += measure(price, nodes);
+      else if (field.shape.introspected > 0) introspected += field.shape.introspected * repeatsOf(field);
     }
     survey.breadth = Math.max(survey.breadth, breadth);
+    survey.introspected = Math.max(survey.introspected, introspected);
     if (survey.typeKeys?.length !== 0) {
       survey.typeKeys = survey.typeKeys?.filter((key) => typeKeys.includes(key)) ?? typeKeys;
     }
     return fields;
+  }
+
+  function measure({ definition: field }: FieldPrice, nodes: FieldNode[]): number {
+    for (const { value } of nodes[0]!.arguments ?? [])
+      if (value.kind === Kind.VARIABLE) collector.dependOn(value.name.value);
+    const args = argumentValues(field, nodes[0]!, variables);
+    const check = (size: number) => checkIntrospectionSize(table.schema, measured + size);
+    const size = introspectionSize(table.schema, collector, { field, nodes, args }, check);
+    measured += size;
+    return size;
+  }
+
+  /** How often a field's selection is taken to appear in the result. */
+  function repeatsOf({ site }: PlanField): number {
+    return site.field.listDepth === 0 ? 1 : Math.max(site.fixed?.size ?? 0, settings.defaultListSize, 1);
   }
 
   function compileField(
@@ -187,7 +213,7 @@ export function compilePlan(
   function siteOf(field: FieldPrice, node: FieldNode): Site {
     const argumentsMatter = field.args.length > 0 || Boolean(field.listSize?.slicingArguments.length);
     let fixed: Site['fixed'];
-    if (!argumentsMatter || !node.arguments?.filter(({ value }) => holdsVariable(value)).length) {
+    if (!argumentsMatter || !node.arguments?.filter(({ value }) => holdsVariable(value, 0)).length) {
       const values = argumentsMatter ? argumentValues(field.definition, node, variables) : {};
       fixed = priceArguments(table, field, values, settings.defaultListSize, memo);
     }
@@ -198,11 +224,13 @@ export function compilePlan(
   }
 
   /** It looks at every value, not only as far as the first variable, to count the work of coercing them. */
-  function holdsVariable(value: ValueNode): boolean {
+  function holdsVariable(value: ValueNode, depth: number): boolean {
     collector.spend(1);
-    if (value.kind === Kind.LIST) return value.values.filter(holdsVariable).length > 0;
+    if (depth > MAX_INPUT_DEPTH) throw tooComplex('inputDepth', MAX_INPUT_DEPTH);
+    if (value.kind === Kind.LIST)
+      return value.values.filter((item) => holdsVariable(item, depth + 1)).length > 0;
     if (value.kind === Kind.OBJECT)
-      return value.fields.filter((field) => holdsVariable(field.value)).length > 0;
+      return value.fields.filter((field) => holdsVariable(field.value, depth + 1)).length > 0;
     return value.kind === Kind.VARIABLE;
   }
 
@@ -226,7 +254,7 @@ export function compilePlan(
   const { node, rootType } = operation;
   const base = table.inDefaultPool(node.operation === 'mutation' ? MUTATION_COST : 0);
   const root = compileShape(table.type(rootType), [node.selectionSet], NONE, 0, base);
-  if (root.height > settings.maxDepth) throw tooComplex('maxDepth', settings);
-  const { conditions, incremental } = collector;
-  return { root, sites, conditions, free: free && node.operation === 'query', incremental, touched, untyped };
+  if (root.height > settings.maxDepth) throw tooComplex('maxDepth', settings.maxDepth);
+  checkIntrospectionSize(table.schema, root.introspected);
+  return { root, sites, free: free && node.operation === 'query', touched, untyped };
 }

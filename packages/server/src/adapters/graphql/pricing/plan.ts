@@ -10,12 +10,10 @@ export interface Plan {
   readonly root: Shape;
   /** The uses of arguments that hold variables. */
   readonly sites: readonly Site[];
-  /** The variables of `@skip` and `@include`, with the values that this plan is right for. */
-  readonly conditions: ReadonlyMap<string, unknown>;
+
   /** Selects only introspection and `chargeStatus`. */
   readonly free: boolean;
-  /** Uses `@defer` or `@stream`. */
-  readonly incremental: boolean;
+
   /** Above 0 for each pool that a result could draw on, even if the estimate does not. */
   readonly touched: Amounts;
   /** Selections whose result does not tell its type, though the price depends on it. */
@@ -68,4 +66,6 @@ export interface Shape {
   readonly height: number;
   /** Fields below, with every fragment spread out. */
   readonly breadth: number;
+  /** Characters of introspection below. */
+  readonly introspected: number;
 }

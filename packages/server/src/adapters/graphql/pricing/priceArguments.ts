@@ -40,12 +40,21 @@ function addInputs(
   values: Values,
   memo: InputMemo,
 ): void {
-  for (const { name, weight, objectType } of inputs) {
+  for (const { name, weight, objectType, leafWeight, listDepth } of inputs) {
     const value = ownValue(values, name);
     if (value === undefined) continue;
     addTo(total, weight);
+    if (leafWeight) addTo(total, leafWeight, countLeaves(value, listDepth, memo));
     if (objectType) addTo(total, priceObjects(table, objectType, value, memo));
   }
+}
+
+/** The values in a list that are not null. A custom scalar's own arrays are no lists. */
+function countLeaves(value: unknown, depth: number, memo: InputMemo): number {
+  if (depth === 0 || !Array.isArray(value)) return value === null || value === undefined ? 0 : 1;
+  if (!memo.has(value))
+    memo.set(value, [value.reduce((sum, item) => sum + countLeaves(item, depth - 1, memo), 0)]);
+  return memo.get(value)![0]!;
 }
 
 function priceObjects(

@@ -1,8 +1,16 @@
-import { type GraphQLSchema, isInputObjectType, isInterfaceType, isObjectType } from 'graphql';
+import {
+  type GraphQLSchema,
+  isAbstractType,
+  isEnumType,
+  isInputObjectType,
+  isInterfaceType,
+  isObjectType,
+} from 'graphql';
 import { toThousandths } from '../../../algorithms/amount.ts';
 import { show } from '../../../system/show.ts';
 import type { Amounts } from './amounts.ts';
 import { directivesOn, type SchemaElement } from './directives.ts';
+import { linkedNames } from './linkedNames.ts';
 import { type ListSize, readListSize } from './listSize.ts';
 
 export interface PoolChoice {
@@ -17,6 +25,8 @@ export interface Annotations {
   readonly pools: readonly (string | undefined)[];
   readonly weights: ReadonlyMap<SchemaElement, Amounts>;
   readonly listSizes: ReadonlyMap<SchemaElement, ListSize>;
+  /** The coordinates of weights in places that the formula has no term for. */
+  readonly ignored: readonly string[];
 }
 
 /** Reads and checks every `@cost` and `@listSize` of a schema. An error names the schema coordinate. */
@@ -25,8 +35,16 @@ export function readAnnotations(schema: GraphQLSchema, choice: PoolChoice): Anno
   const weights = new Map<SchemaElement, number[]>();
   const listSizes = new Map<SchemaElement, ListSize>();
 
+  const ignored: string[] = [];
+  const [costNames, listSizeNames] = [linkedNames(schema, 'cost'), linkedNames(schema, 'listSize')];
+  const costsOn = (element: SchemaElement) => costNames.flatMap((name) => directivesOn(element, name));
+
+  function noteIgnored(element: SchemaElement, coordinate: string): void {
+    if (costsOn(element).length > 0) ignored.push(coordinate);
+  }
+
   function readCost(element: SchemaElement, coordinate: string): void {
-    for (const args of directivesOn(element, 'cost')) {
+    for (const args of costsOn(element)) {
       const pool = checkedPool(args.pool, choice, coordinate);
       if (!pools.includes(pool)) pools.push(pool);
       const place = pools.indexOf(pool);
@@ -38,6 +56,12 @@ export function readAnnotations(schema: GraphQLSchema, choice: PoolChoice): Anno
 
   for (const type of Object.values(schema.getTypeMap())) {
     readCost(type, type.name);
+    const isRoot = [schema.getQueryType(), schema.getMutationType(), schema.getSubscriptionType()].some(
+      (root) => root === type,
+    );
+    if (isRoot || isAbstractType(type)) noteIgnored(type, type.name);
+    if (isEnumType(type))
+      for (const value of type.getValues()) noteIgnored(value, `${type.name}.${value.name}`);
     if (isInputObjectType(type)) {
       for (const field of Object.values(type.getFields())) readCost(field, `${type.name}.${field.name}`);
     } else if (isObjectType(type) || isInterfaceType(type)) {
@@ -45,17 +69,27 @@ export function readAnnotations(schema: GraphQLSchema, choice: PoolChoice): Anno
         const coordinate = `${type.name}.${field.name}`;
         readCost(field, coordinate);
         for (const arg of field.args) readCost(arg, `${coordinate}(${arg.name}:)`);
-        const [listSize] = directivesOn(field, 'listSize');
+        const [listSize] = listSizeNames.flatMap((name) => directivesOn(field, name));
         if (listSize) listSizes.set(field, readListSize(schema, field, listSize, coordinate));
       }
     }
+  }
+  for (const { name, args } of schema.getDirectives()) {
+    for (const arg of args) noteIgnored(arg, `@${name}(${arg.name}:)`);
+  }
+  const entities = schema.getQueryType()?.getFields()._entities;
+  if (entities?.args.some(({ name }) => name === 'representations')) {
+    listSizes.set(
+      entities,
+      readListSize(schema, entities, { slicingArguments: 'representations' }, '_entities'),
+    );
   }
   for (const [element, sparse] of weights)
     weights.set(
       element,
       pools.map((_, place) => sparse[place] ?? 0),
     );
-  return { pools, weights, listSizes };
+  return { pools, weights, listSizes, ignored };
 }
 
 function checkedPool(named: unknown, { pool, knownPools }: PoolChoice, coordinate: string): string {

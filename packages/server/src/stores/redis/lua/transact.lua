@@ -20,7 +20,8 @@ local function transact(step)
   for _, bucket in ipairs(step) do
     local term = bucket.term
     bucket.written = term.kind ~= 'read'
-    if term.kind == 'charge' or term.kind == 'dryRun' then
+    if term.kind == 'wary' and available(bucket, term) < 0 then return false end
+    if term.kind == 'charge' or term.kind == 'dryRun' or term.kind == 'wary' then
       bucket.written = term.amount > 0 and term.amount <= available(bucket, term)
       if not bucket.written and term.amount > 0 and term.kind == 'charge' then return false end
     end

@@ -1,5 +1,5 @@
 import { MutationCache, QueryCache, QueryClient } from '@tanstack/react-query';
-import { afterEach, beforeEach, expect, test, vi } from 'vitest';
+import { afterEach, beforeEach, expect, onTestFinished, test, vi } from 'vitest';
 import { REFUSAL } from '../test/startApi.ts';
 import { chargeRetry, onOutOfCharge } from './index.ts';
 
@@ -35,7 +35,10 @@ test.each([
   expect(await attempts(error, options)).toEqual([0]);
 });
 
-test('other errors get the usual three tries, and a bad maxWait throws', async () => {
+test('other errors get the usual three tries in a browser and none on a server, and a bad maxWait throws', async () => {
+  expect(await attempts({ message: 'boom' })).toEqual([0]);
+  vi.stubGlobal('window', {});
+  onTestFinished(() => vi.unstubAllGlobals());
   expect(await attempts({ message: 'boom' })).toEqual([0, 1000, 3000, 7000]);
   expect(() => chargeRetry({ maxWait: 'soon' })).toThrow('maxWait must be');
 });

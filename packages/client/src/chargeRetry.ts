@@ -1,6 +1,6 @@
 import type { Duration } from '@chargepool/wire';
 import { getChargeError } from './getChargeError.ts';
-import { checkedMaxWait, isWorthWaiting, withJitter } from './retryPolicy.ts';
+import { checkedMaxWait, hadStarted, isWorthWaiting, withJitter } from './retryPolicy.ts';
 
 /** Options of `chargeRetry`. */
 export interface ChargeRetryOptions {
@@ -10,7 +10,7 @@ export interface ChargeRetryOptions {
 
 /**
  * `retry` and `retryDelay` for React Query. A refusal is retried after the server's wait, unless that is too long
- * or cannot help. Like any other error, it is retried three times at most.
+ * or cannot help. It is retried three times at most, as any other error is in a browser.
  *
  * @example
  * new QueryClient({ defaultOptions: { queries: chargeRetry({ maxWait: '10s' }) } });
@@ -23,7 +23,11 @@ export function chargeRetry({ maxWait = '30s' }: ChargeRetryOptions = {}): {
   return {
     retry(failureCount, error) {
       const refusal = getChargeError(error);
-      return failureCount < 3 && (!refusal || isWorthWaiting(refusal, maxWaitMs));
+      // On a server React Query repeats nothing.
+      const isServer = typeof window === 'undefined' || 'Deno' in globalThis;
+      return (
+        failureCount < 3 && (refusal ? isWorthWaiting(refusal, maxWaitMs) && !hadStarted(error) : !isServer)
+      );
     },
     retryDelay(failureCount, error) {
       const refusal = getChargeError(error);

@@ -1,10 +1,10 @@
-import { getChargeError, type OutOfChargeError } from './getChargeError.ts';
+import { getChargeError, type OutOfChargeError, type Worded } from './getChargeError.ts';
 
 /** Options of `createChargeFetch` and `useChargeFetch`. */
 export interface ChargeFetchOptions {
   /** Called with the body of an `out_of_charge` 429, and its wait in words. */
   onOutOfCharge?:
-    | ((body: OutOfChargeError & { error: 'out_of_charge' }, retryText: string) => void)
+    | ((body: OutOfChargeError & Worded & { error: 'out_of_charge' }, retryText: string) => void)
     | undefined;
   /** Default: the global `fetch`. */
   fetch?: typeof fetch | undefined;

@@ -5,7 +5,7 @@ type Loose = Record<string, unknown>;
 /**
  * Where clients keep a refusal: tRPC in `data.charge`; GraphQL in `errors[].extensions`, which urql calls
  * `graphQLErrors`, graphql-request puts in `response` and Apollo Client 3 in `networkError.result`; a client's
- * result in `error`; a wrapper in `cause`.
+ * result in `error`; a wrapper in `cause`; tRPC, for an answer that is not its own, in `meta.responseJSON`.
  */
 const PATHS = [
   'data',
@@ -18,6 +18,8 @@ const PATHS = [
   'result',
   'error',
   'cause',
+  'meta',
+  'responseJSON',
 ];
 const MAX_VISITS = 1000;
 
@@ -28,24 +30,35 @@ const FIELDS: Record<ChargeError['code'], string[]> = {
 };
 
 /** The nearest well-formed refusal inside `root`, and the object that holds it. It throws if reading `root` does. */
-export function findRefusal(root: unknown): [ChargeError, object] | undefined {
-  // A Set visits what is added while it is iterated, once each, so cycles end.
-  const queue = new Set([root]);
+export function findRefusal(root: unknown): [ChargeError, holder: object, message: string] | undefined {
+  // A Map visits what is added while it is iterated, once each, so cycles end. Its values are the nearest messages.
+  const queue = new Map<unknown, unknown>([[root, '']]);
   let visits = 0;
-  for (const node of queue as Set<Loose>) {
+  for (const [node, above] of queue as Map<Loose, string>) {
     if (++visits > MAX_VISITS) break;
     if (!node || typeof node !== 'object') continue;
+    const message = typeof node.message === 'string' ? node.message : above;
     const refusal = readRefusal(node);
-    if (refusal) return [refusal, node];
-    // Apollo Client 4 leaves the body of a 429 unparsed unless it is application/graphql-response+json.
-    const unparsed = typeof node.bodyText === 'string' && findRefusal(JSON.parse(node.bodyText));
-    if (unparsed) return [unparsed[0], node];
+    if (refusal) return [refusal, node, message || refusal.code];
+    // Apollo Client 4 leaves the body of a 429 unparsed, and the AI SDK makes it an error's message.
+    const text = node.bodyText ?? (node instanceof Error && /^\{.*\}$/s.test(message) && message);
+    const unparsed = typeof text === 'string' && findRefusal(parsed(text));
+    if (unparsed) return [unparsed[0], node, unparsed[2]];
     for (const child of Array.isArray(node) ? node.slice(0, MAX_VISITS) : PATHS.map((path) => node[path])) {
       // A GraphQL result's `data` is the user's, whatever it looks like.
-      if (child !== node.data || node instanceof Error || node.message) queue.add(child);
+      if ((child !== node.data || node instanceof Error || node.message) && !queue.has(child))
+        queue.set(child, message);
     }
   }
   return undefined;
+}
+
+function parsed(text: string): unknown {
+  try {
+    return JSON.parse(text);
+  } catch {
+    return undefined;
+  }
 }
 
 function readRefusal(node: Loose): ChargeError | undefined {

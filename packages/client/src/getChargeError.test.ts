@@ -1,5 +1,5 @@
 import { ApolloClient, gql, HttpLink, InMemoryCache } from '@apollo/client';
-import { createTRPCClient, httpLink } from '@trpc/client';
+import { createTRPCClient, httpBatchLink, httpLink } from '@trpc/client';
 import { Client, fetchExchange } from '@urql/core';
 import { request } from 'graphql-request';
 import { afterEach, expect, test, vi } from 'vitest';
@@ -21,6 +21,17 @@ test.each([
         .ask.mutate()
         .catch(caught),
   ],
+  ...[httpLink, httpBatchLink].map((link) => [
+    `${link.name} behind withCharge`,
+    (url) =>
+      createTRPCClient({ links: [link({ url: `${url}/wrapped` })] })
+        .ask.mutate()
+        .catch(caught),
+  ]),
+  [
+    "an error whose message is the body, as useChat's is",
+    async (url) => new Error(await (await fetch(`${url}/ask`)).text()),
+  ],
   ['a raw tRPC body', async (url) => (await fetch(`${url}/trpc/look`)).json()],
   ['a raw GraphQL result', async (url) => (await fetch(`${url}/graphql?query={poem}`)).json()],
   ['graphql-request', (url) => request(`${url}/graphql`, '{ poem }').catch(caught)],
@@ -41,7 +52,12 @@ test.each([
   await api.spend();
   const error = await call(api.url);
   const refusal = getChargeError(error);
-  expect(refusal).toEqual({ ...REFUSAL, retryAt: expect.any(Number), retryText: '45m' });
+  expect(refusal).toEqual({
+    ...REFUSAL,
+    retryAt: expect.any(Number),
+    retryText: '45m',
+    message: 'Out of charge for AI. Try again in 45m.',
+  });
   expect(getChargeError(new Error('outer', { cause: new Error('inner', { cause: error }) }))).toBe(refusal);
   expect(isOutOfCharge(error)).toBe(true);
 });

@@ -18,7 +18,13 @@ export type ClientChargeError<Id extends string = string> =
   | (Extract<ChargeError<Id>, { code: 'CHARGE_UNAVAILABLE' }> & Retry)
   | (Extract<ChargeError<Id>, { code: 'COST_TOO_HIGH' }> & { retryAt: null; retryText: null });
 
-const readings = new WeakMap<object, ClientChargeError>();
+/** What the functions that read a refusal add to it. */
+export interface Worded {
+  /** The server's sentence, which is safe to show. */
+  message: string;
+}
+
+const readings = new WeakMap<object, ClientChargeError & Worded>();
 
 /**
  * The refusal in an error of tRPC, Apollo Client, urql or graphql-request, in a GraphQL result, in a parsed HTTP
@@ -31,19 +37,22 @@ const readings = new WeakMap<object, ClientChargeError>();
  */
 export function getChargeError<Source = unknown>(
   error: Source,
-): ClientChargeError<PoolIdOf<Source>> | undefined;
-export function getChargeError<Source>(error: unknown): ClientChargeError<PoolIdOf<Source>> | undefined;
-export function getChargeError(error: unknown): ClientChargeError | undefined {
+): (ClientChargeError<PoolIdOf<Source>> & Worded) | undefined;
+export function getChargeError<Source>(
+  error: unknown,
+): (ClientChargeError<PoolIdOf<Source>> & Worded) | undefined;
+export function getChargeError(error: unknown): (ClientChargeError & Worded) | undefined {
   try {
     const found = findRefusal(error);
     if (!found) return undefined;
-    const [refusal, holder] = found;
-    const reading: ClientChargeError =
+    const [refusal, holder, message] = found;
+    const reading: ClientChargeError & Worded =
       readings.get(holder) ??
       (refusal.code === 'COST_TOO_HIGH'
-        ? { ...refusal, retryAt: null, retryText: null }
+        ? { ...refusal, message, retryAt: null, retryText: null }
         : {
             ...refusal,
+            message,
             retryAt: Date.now() + refusal.retryAfterMs,
             retryText: formatRetryTime(refusal.retryAfterMs),
           });
@@ -51,7 +60,7 @@ export function getChargeError(error: unknown): ClientChargeError | undefined {
     readings.set(holder, reading).set(reading, reading);
     return reading;
   } catch {
-    // A getter or a proxy threw, or a body was no JSON.
+    // A getter or a proxy threw.
     return undefined;
   }
 }

@@ -1,4 +1,4 @@
-import { getChargeError, type OutOfChargeError } from './getChargeError.ts';
+import { getChargeError, type OutOfChargeError, type Worded } from './getChargeError.ts';
 import type { PoolIdOf } from './PoolIdOf.ts';
 
 /**
@@ -9,7 +9,7 @@ import type { PoolIdOf } from './PoolIdOf.ts';
  * useMutation(trpc.ask.mutationOptions({ onError: onOutOfCharge((e) => toast(`Back in ${e.retryText}`), showError) }));
  */
 export function onOutOfCharge<Failure = unknown, Rest extends unknown[] = unknown[]>(
-  handler: NoInfer<(refusal: OutOfChargeError<PoolIdOf<Failure>>, ...rest: Rest) => unknown>,
+  handler: NoInfer<(refusal: OutOfChargeError<PoolIdOf<Failure>> & Worded, ...rest: Rest) => unknown>,
   otherwise?: NoInfer<(error: Failure, ...rest: Rest) => unknown>,
 ): (error: Failure, ...rest: Rest) => unknown {
   return (error, ...rest) => {

@@ -1,8 +1,8 @@
 import { createChargeSystem } from '@chargepool/server';
 import { manualClock } from '@chargepool/server/testing';
+import { stateAt, timeOfAmount } from '@chargepool/wire';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { stateAt, timeOfAmount } from './projection.ts';
 
 const pool = fc.oneof(
   fc.record({ rechargeInterval: fc.constantFrom(7, 1000), rechargeAmount: fc.constantFrom(0.3, 1, 4, 15) }),

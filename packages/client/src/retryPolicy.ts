@@ -21,3 +21,8 @@ export function isWorthWaiting(
 export function withJitter(retryAfterMs: number): number {
   return Math.ceil(retryAfterMs + Math.random() * Math.min(MAX_JITTER_MS, 20 + retryAfterMs / 10));
 }
+
+/** What a tRPC server says of a refused call: whether it had begun its work. Undefined if it does not say. */
+export function hadStarted(error: unknown): boolean | undefined {
+  return Object(Object(error).data).chargeStarted;
+}

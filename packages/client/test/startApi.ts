@@ -23,10 +23,12 @@ export async function startApi(rechargeInterval = '45m') {
   });
   const { charge, status, errorFormatter } = createTRPCCharge(charges);
   const t = initTRPC.create({ errorFormatter });
+  const orders = { count: 0 };
   const router = t.router({
     ask: t.procedure.use(charge('ai')).mutation(() => 'answer'),
     look: t.procedure.use(charge('ai')).query(() => 'answer'),
     huge: t.procedure.use(charge('ai', { cost: 4 })).query(() => 'answer'),
+    order: t.procedure.mutation(() => ++orders.count && router.createCaller({}).ask()),
     charges: t.procedure.query(status),
   });
   const yoga = createYoga({
@@ -42,6 +44,7 @@ export async function startApi(rechargeInterval = '45m') {
       const response = await yoga.fetch(request);
       return new Response(await response.text(), { status: response.status, headers: [...response.headers] });
     },
+    wrapped: charges.withCharge('ai', (req) => fetchRequestHandler({ endpoint: '/wrapped', req, router })),
     ask: charges.withCharge('ai', () => new Response('answer')),
     status: charges.chargeStatusHandler(),
     html429: () => new Response('<h1>Slow down</h1>', { status: 429 }),
@@ -55,7 +58,13 @@ export async function startApi(rechargeInterval = '45m') {
   };
   const server = await listen(getRequestListener(route, { overrideGlobalObjects: false }));
   onTestFinished(server.stop);
-  return { url: server.url, clock, requests, spend: (cost = 3) => charges.consumeCharge('ai', { cost }) };
+  return {
+    url: server.url,
+    clock,
+    requests,
+    orders,
+    spend: (cost = 3) => charges.consumeCharge('ai', { cost }),
+  };
 }
 
 export const REFUSAL = {

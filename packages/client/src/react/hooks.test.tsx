@@ -132,6 +132,66 @@ describe('useChargeStatus', () => {
     await eventually(current, 0);
   });
 
+  test('hears of a mutation made while it was unmounted', async () => {
+    const { render, trpc } = await setUp();
+    const mount = () => render(() => useChargeStatus(trpc.charges.queryOptions()));
+    const first = mount();
+    await eventually(() => first.result.current.pools.ai?.current, 3);
+    first.unmount();
+    const ask = render(() => useMutation(trpc.ask.mutationOptions()));
+    await act(() => ask.result.current.mutateAsync());
+    const { result } = mount();
+    await eventually(() => result.current.pools.ai?.current, 2);
+  });
+
+  test('counts a restored answer up from when it came, and asks again', async () => {
+    const { render, get, spend, queryClient, clock } = await setUp();
+    await spend();
+    await queryClient.prefetchQuery(get('/status'));
+    await pass(20_000);
+    clock.advance(20_000);
+    await spend(1);
+    const { result } = render(() => useChargeStatus(get('/status')));
+    expect(result.current.pools.ai.current).toBe(2);
+    await eventually(() => result.current.pools.ai.current, 1);
+  });
+
+  test('a mutation does not cancel a first read that somebody awaits', async () => {
+    const { render, get, queryClient, spend } = await setUp();
+    let answer;
+    const held = new Promise((resolve) => (answer = resolve));
+    const options = {
+      queryKey: ['held'],
+      queryFn: () =>
+        get('/status')
+          .queryFn()
+          .then((status) => held.then(() => status)),
+    };
+    const awaited = queryClient.ensureQueryData(options);
+    const { result } = render(() => ({
+      status: useChargeStatus(options),
+      ask: useMutation({ mutationFn: () => spend(2) }),
+    }));
+    await act(() => result.current.ask.mutateAsync());
+    answer();
+    expect((await awaited).pools).toHaveLength(1);
+    await eventually(() => result.current.status.pools.ai?.current, 1);
+  });
+
+  test("a change of user shows nothing of the last user's", async () => {
+    const [ann, bob] = [await setUp(), await setUp()];
+    await ann.spend();
+    let user = ann;
+    const { result, rerender } = ann.render(() =>
+      useChargeStatus({ ...user.get('/status'), queryKey: [user.url] }),
+    );
+    await eventually(() => result.current.pools.ai?.current, 0);
+    user = bob;
+    rerender();
+    expect(result.current.pools).toEqual({});
+    await eventually(() => result.current.pools.ai?.current, 3);
+  });
+
   test('an answer that is no status is an error, not a crash', async () => {
     const { render, get } = await setUp();
     const { result } = render(() => useChargeStatus(get('/json429')));

@@ -1,6 +1,6 @@
 import { useEffect, useMemo, useRef } from 'react';
 import { type ChargeFetchOptions, createChargeFetch } from '../createChargeFetch.ts';
-import { announceSpending } from './useRefreshOnSpending.ts';
+import { listeners } from './refresh.ts';
 
 /**
  * `createChargeFetch` as a hook. The function keeps its identity, uses the latest options, and refreshes
@@ -21,7 +21,7 @@ export function useChargeFetch(
       createChargeFetch({
         fetch: (input, init) => (latest.current.fetch ?? fetch)(input, init),
         onOutOfCharge(body, retryText) {
-          announceSpending();
+          for (const listener of listeners) listener();
           latest.current.onOutOfCharge?.(body, retryText);
         },
       }),

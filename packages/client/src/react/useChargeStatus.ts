@@ -1,8 +1,14 @@
-import type { ChargeState, ChargeStatus } from '@chargepool/wire';
-import { type QueryKey, type UseQueryOptions, useQuery, useQueryClient } from '@tanstack/react-query';
-import { stateAt, timeOfAmount } from '../projection.ts';
+import { type ChargeState, type ChargeStatus, stateAt, timeOfAmount } from '@chargepool/wire';
+import {
+  hashKey,
+  type QueryKey,
+  type UseQueryOptions,
+  useQuery,
+  useQueryClient,
+} from '@tanstack/react-query';
+import { useEffect } from 'react';
+import { follow, listeners, refresh } from './refresh.ts';
 import { useNow, useRenderAt } from './useNow.ts';
-import { useRefreshOnSpending } from './useRefreshOnSpending.ts';
 
 type Costs<Id extends string> = { [Pool in Id]?: number };
 
@@ -32,11 +38,14 @@ const NOT_A_STATUS = /* @__PURE__ */ new TypeError(
 /** The least time between two renders, for buckets that recharge many times a second. */
 const FRAME_MS = 100;
 
+/** An answer that is older than this when a meter first sees it is asked for again. */
+const FRESH_MS = 1000;
+
 /**
- * When this device first saw each answer. Recharge counts from then, so neither clock needs to be right.
- * React Query's `dataUpdatedAt` cannot serve: after hydration it is on the server's clock.
+ * When each answer came, on this device's clock. Recharge counts from then, so neither clock needs to be right. That is
+ * React Query's `dataUpdatedAt`, except for an answer that the server rendered: there it is on the server's clock.
  */
-const arrivals = new WeakMap<object, { updatedAt: number; seenAt: number }>();
+const arrivals = new WeakMap<object, { updatedAt: number; at: number | undefined; checked: boolean }>();
 
 /**
  * Live quota meters from a status query of tRPC, GraphQL (`{ chargeStatus }`) or plain HTTP. It counts recharge
@@ -53,13 +62,33 @@ export function useChargeStatus<Data, Failure = Error, Selected = Data, Key exte
   const { data, dataUpdatedAt, isPending, error, refetch } = useQuery(
     rest as UseQueryOptions<Data, Failure, Data, Key>,
   );
-  useRefreshOnSpending(useQueryClient(), options.queryKey);
+  const client = useQueryClient();
+  const { queryKey } = options;
+  const hash = hashKey(queryKey);
   const now = useNow();
 
   const status = statusIn(data && select ? select(data) : data);
   const states = status?.pools ?? [];
-  const elapsed =
-    status && now !== undefined ? Math.max(0, now - seenAt(data as object, dataUpdatedAt, now)) : 0;
+  const arrival = status && arrivalOf(data as object, dataUpdatedAt, now);
+  const elapsed = arrival && now !== undefined ? Math.max(0, now - arrival.at!) : 0;
+
+  // biome-ignore lint/correctness/useExhaustiveDependencies: the hash stands for the key, which is new at each render
+  useEffect(() => {
+    const again = () => void refresh(client, queryKey);
+    follow(client, queryKey);
+    listeners.add(again);
+    if (arrival && !arrival.checked) {
+      arrival.checked = true;
+      // It was prefetched or restored, and nobody followed the spending since.
+      const spent = client
+        .getMutationCache()
+        .getAll()
+        .some(({ state }) => state.submittedAt > arrival.updatedAt && state.status !== 'pending');
+      if (spent || Date.now() - (arrival.at ?? Infinity) > FRESH_MS) again();
+    }
+    return () => void listeners.delete(again);
+  }, [client, hash, arrival]);
+
   const serverNow = (status?.now ?? 0) + elapsed;
   const onThisClock = (serverTime: number) => serverTime - serverNow + (now ?? serverNow);
   const live = states.map((state) => (elapsed > 0 ? stateAt(state, serverNow) : state));
@@ -97,9 +126,18 @@ function statusIn(answer: unknown): ChargeStatus | undefined {
   return (chargeStatus ?? data) ? statusIn(chargeStatus ?? data) : undefined;
 }
 
-function seenAt(data: object, updatedAt: number, now: number): number {
-  if (arrivals.get(data)?.updatedAt !== updatedAt) arrivals.set(data, { updatedAt, seenAt: now });
-  return arrivals.get(data)!.seenAt;
+function arrivalOf(
+  data: object,
+  updatedAt: number,
+  now: number | undefined,
+): NonNullable<ReturnType<typeof arrivals.get>> {
+  let arrival = arrivals.get(data);
+  if (arrival?.updatedAt !== updatedAt) {
+    arrival = { updatedAt, at: now && Math.min(now, updatedAt || now), checked: now === undefined };
+    arrivals.set(data, arrival);
+  }
+  arrival.at ??= now;
+  return arrival;
 }
 
 function changesAt(reported: ChargeState, live: ChargeState, now: number): number {

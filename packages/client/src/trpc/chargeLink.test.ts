@@ -1,5 +1,12 @@
-import { createTRPCClient, httpBatchLink } from '@trpc/client';
-import { expect, test, vi } from 'vitest';
+import { createChargeSystem, memoryStore } from '@chargepool/server';
+import { manualClock } from '@chargepool/server/testing';
+import { createTRPCCharge } from '@chargepool/server/trpc';
+import { listen } from '@chargepool/testkit';
+import { createTRPCClient, httpBatchLink, httpSubscriptionLink } from '@trpc/client';
+import { initTRPC, tracked } from '@trpc/server';
+import { createHTTPHandler } from '@trpc/server/adapters/standalone';
+import { EventSource } from 'eventsource';
+import { expect, onTestFinished, test, vi } from 'vitest';
 import { startApi } from '../../test/startApi.ts';
 import { chargeLink } from './index.ts';
 
@@ -52,4 +59,68 @@ test('a listener that throws does not hang the call', async () => {
   await expect(client.ask.mutate()).rejects.toThrow('Out of charge');
   expect(logged).toHaveBeenCalledOnce();
   logged.mockRestore();
+});
+
+test('a mutation that had started is not repeated', async () => {
+  const { client, heard, orders } = await setUp(10, { maxWait: '1s' });
+  await expect(client.order.mutate()).rejects.toThrow('Out of charge');
+  expect([orders.count, heard[0]]).toEqual([1, ['OUT_OF_CHARGE', 'order', false]]);
+});
+
+test('over SSE it hears every refusal, and resumes after the last event', async () => {
+  const memory = memoryStore();
+  const clock = manualClock();
+  let down = true;
+  const store = { apply: (step) => (down ? Promise.reject(new Error('down')) : memory.apply(step)) };
+  const charges = createChargeSystem({
+    pools: [{ id: 'ai', maxCharges: 1, rechargeInterval: 10 }],
+    store,
+    clock,
+    warn: false,
+  });
+  const { charge, errorFormatter } = createTRPCCharge(charges);
+  const t = initTRPC.create({ errorFormatter });
+  const count = t.procedure
+    .input((input) => input)
+    .use(charge('ai'))
+    .subscription(async function* ({ input }) {
+      const from = Number(input?.lastEventId ?? 0);
+      for (const n of [from + 1, from + 2]) yield tracked(`${n}`, n);
+      // The client reconnects after this by itself, and is refused.
+      if (from === 0) throw new Error('dropped');
+    });
+  const server = await listen(createHTTPHandler({ router: t.router({ count }) }));
+  onTestFinished(server.stop);
+
+  const heard = [];
+  function onRefused({ code }) {
+    heard.push(code);
+    down = false;
+    if (code === 'OUT_OF_CHARGE') clock.advance(10);
+  }
+  class Quick extends EventSource {
+    constructor(url) {
+      const prefixed = async (...args) => {
+        const response = await fetch(...args);
+        return new Response(`retry: 5\n\n${await response.text()}`, response);
+      };
+      super(url, { fetch: prefixed });
+    }
+  }
+  const links = [
+    chargeLink({ maxWait: '1s', onRefused }),
+    httpSubscriptionLink({ url: server.url, EventSource: Quick }),
+  ];
+  const seen = [];
+  await new Promise((onComplete, onError) =>
+    createTRPCClient({ links }).count.subscribe(undefined, {
+      onData: ({ data }) => seen.push(data),
+      onComplete,
+      onError,
+    }),
+  );
+  expect([seen, heard]).toEqual([
+    [1, 2, 3, 4],
+    ['CHARGE_UNAVAILABLE', 'OUT_OF_CHARGE'],
+  ]);
 });

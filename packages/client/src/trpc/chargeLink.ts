@@ -3,16 +3,21 @@ import type { Operation, TRPCLink } from '@trpc/client';
 import { TRPCClientError } from '@trpc/client';
 import type { AnyTRPCRouter } from '@trpc/server';
 import { observable, type Unsubscribable } from '@trpc/server/observable';
-import { type ClientChargeError, getChargeError, type OutOfChargeError } from '../getChargeError.ts';
+import {
+  type ClientChargeError,
+  getChargeError,
+  type OutOfChargeError,
+  type Worded,
+} from '../getChargeError.ts';
 import type { PoolIdOf } from '../PoolIdOf.ts';
-import { checkedMaxWait, isWorthWaiting, withJitter } from '../retryPolicy.ts';
+import { checkedMaxWait, hadStarted, isWorthWaiting, withJitter } from '../retryPolicy.ts';
 
 /** Options of `chargeLink`. */
 export interface ChargeLinkOptions<Id extends string = string> {
   /** Hears every refusal, and whether the link will try again. */
-  onRefused?: (refusal: ClientChargeError<Id>, call: { op: Operation; willRetry: boolean }) => void;
+  onRefused?: (refusal: ClientChargeError<Id> & Worded, call: { op: Operation; willRetry: boolean }) => void;
   /** Hears each `OUT_OF_CHARGE` that reaches the caller. */
-  onOutOfCharge?: (refusal: OutOfChargeError<Id>, call: { op: Operation }) => void;
+  onOutOfCharge?: (refusal: OutOfChargeError<Id> & Worded, call: { op: Operation }) => void;
   /** Wait and try again, if the server names a wait no longer than this. Default: never. */
   maxWait?: Duration;
   /** How often to try again. Default 3. */
@@ -36,6 +41,7 @@ export function chargeLink<Router extends AnyTRPCRouter = AnyTRPCRouter>(
       observable((observer) => {
         let request: Unsubscribable | undefined;
         let timer: ReturnType<typeof setTimeout> | undefined;
+        let lastEventId: string | undefined;
         const stopWaiting = () => {
           clearTimeout(timer);
           op.signal?.removeEventListener('abort', abort);
@@ -45,27 +51,47 @@ export function chargeLink<Router extends AnyTRPCRouter = AnyTRPCRouter>(
           observer.error(TRPCClientError.from(op.signal?.reason));
         };
 
+        function tell(refusal: ClientChargeError & Worded, willRetry: boolean): void {
+          try {
+            onRefused?.(refusal, { op, willRetry });
+            if (!willRetry && refusal.code === 'OUT_OF_CHARGE') onOutOfCharge?.(refusal, { op });
+          } catch (listenerError) {
+            // Thrown from here, it would leave the call pending for ever.
+            console.error(listenerError);
+          }
+        }
+
         function attempt(failures: number): void {
           stopWaiting();
-          request = next(op).subscribe({
-            next: (result) => observer.next(result),
+          const canResume = lastEventId && typeof (op.input ?? {}) === 'object';
+          request = next(
+            canResume ? { ...op, input: { ...(op.input as object), lastEventId } } : op,
+          ).subscribe({
+            next(envelope) {
+              const {
+                type = 'data',
+                id,
+                error,
+              } = envelope.result as { type?: string; id?: string; error?: unknown };
+              if (type === 'data') [lastEventId, failures] = [id ?? lastEventId, 0];
+              // Over SSE, tRPC reconnects after a 503 by itself, and tells of it only in the connection's state.
+              const refusal = type === 'state' && getChargeError(error);
+              if (refusal) tell(refusal, true);
+              observer.next(envelope);
+            },
             complete: () => observer.complete(),
             error(error) {
               const refusal = getChargeError(error as unknown);
               if (!refusal) return observer.error(error);
+              // Where the server does not say, only a refusal of the whole HTTP request proves that no mutation ran.
+              const started = hadStarted(error) ?? (op.type === 'mutation' && error.data !== undefined);
               const willRetry =
-                failures < retries && !op.signal?.aborted && isWorthWaiting(refusal, maxWaitMs);
+                !started && failures < retries && !op.signal?.aborted && isWorthWaiting(refusal, maxWaitMs);
               if (willRetry) {
                 timer = setTimeout(attempt, withJitter(refusal.retryAfterMs), failures + 1);
                 op.signal?.addEventListener('abort', abort);
               }
-              try {
-                onRefused?.(refusal, { op, willRetry });
-                if (!willRetry && refusal.code === 'OUT_OF_CHARGE') onOutOfCharge?.(refusal, { op });
-              } catch (listenerError) {
-                // Thrown from here, it would leave the call pending for ever.
-                console.error(listenerError);
-              }
+              tell(refusal, willRetry);
               if (!willRetry) observer.error(error);
             },
           });

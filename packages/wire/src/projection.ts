@@ -1,4 +1,4 @@
-import type { ChargeState } from '@chargepool/wire';
+import type { ChargeState } from './types.ts';
 
 // How a bucket recharges after the server reported it, if nothing is spent. Times are on the server's clock.
 

@@ -4,10 +4,10 @@ import { join } from 'node:path';
 import { fileURLToPath, pathToFileURL } from 'node:url';
 
 const FIRST_RELEASE = '28644d4';
-const root = fileURLToPath(new URL('../../..', import.meta.url));
 
 /** Builds the first release's server from git. Gives the URL of a module with its root and `/postgres` exports. */
 export async function buildFirstRelease(): Promise<string> {
+  const root = fileURLToPath(new URL('../../..', import.meta.url));
   const dir = join(root, 'node_modules/.cache/first-release');
   rmSync(dir, { recursive: true, force: true });
   mkdirSync(dir, { recursive: true });

@@ -2,12 +2,13 @@ import { checkedAmount } from '../system/charging/entries.ts';
 import { poolOf } from '../system/config/config.ts';
 import type { Runtime } from '../system/runtime.ts';
 import { show } from '../system/show.ts';
-import type { ChargeReceipt, Costs } from '../system/types.ts';
+import type { Costs } from '../system/types.ts';
 import { checkChoice } from './checkOptions.ts';
-import { identifyCaller } from './identifyCaller.ts';
+import { identifier } from './identifier.ts';
 import { adapterCharge, type Refusal } from './refusal.ts';
 import { skippedReceipt } from './skippedReceipt.ts';
 import type { Awaitable, Cost, Identify, RefundPolicy } from './types.ts';
+import { Work } from './Work.ts';
 
 interface TariffOptions<Source> {
   cost?: Cost<Source> | undefined;
@@ -20,11 +21,8 @@ interface TariffOptions<Source> {
 export interface Tariff<Source> {
   /** The costs by pool, with null where a function decides. */
   readonly listed: Record<string, number | null>;
-  /** Charges one call, unless `skip` lets it through. */
-  charge(source: Source): Promise<ChargeReceipt | Refusal>;
-  readonly refund: RefundPolicy;
-  /** Applies the refund policy once the work has ended. */
-  finish(receipt: ChargeReceipt, failed: boolean): Promise<void>;
+  /** Charges one call, unless `skip` lets it through or it is `free`. `signal` tells that its caller has left. */
+  charge(source: Source, signal: AbortSignal | undefined, free?: boolean): Promise<Work | Refusal>;
 }
 
 /** Checks at start-up all that can be checked before a request. */
@@ -42,20 +40,20 @@ export function createTariff<Source>(
   const fixed = cost === undefined || typeof cost === 'function' ? base : forAll(cost);
   for (const id of ids) checkedAmount(fixed[id], 'cost', poolOf(runtime.pools, id).id);
 
+  const callerOf = identifier(runtime, options.identify, ids);
   const charge = adapterCharge(runtime);
   const byPool = (amount: number | Costs): Costs =>
     typeof amount === 'object' && amount !== null ? { ...base, ...amount } : forAll(amount);
 
   return {
     listed: typeof cost === 'function' ? forAll(null) : (fixed as Record<string, number>),
-    refund,
-    async charge(source) {
-      if (options.skip && (await options.skip(source))) return skippedReceipt();
+    async charge(source, signal, free) {
+      if (free || (options.skip && (await options.skip(source))))
+        return new Work(runtime, skippedReceipt(), 'never');
       const costs = typeof cost === 'function' ? byPool(await cost(source)) : fixed;
-      return charge(costs, await identifyCaller(options.identify, source));
-    },
-    async finish(receipt, failed) {
-      if (refund === (failed ? 'on-error' : 'on-success')) await receipt.refund();
+      const caller = callerOf(source);
+      const result = await charge(costs, caller instanceof Promise ? await caller : caller);
+      return result.ok ? new Work(runtime, result, refund, signal) : result;
     },
   };
 }

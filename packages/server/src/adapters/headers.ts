@@ -1,4 +1,4 @@
-import type { ChargeError, ChargeState } from '@chargepool/wire';
+import { type ChargeError, type ChargeState, timeOfAmount } from '@chargepool/wire';
 import { checkChoice } from './checkOptions.ts';
 import type { HeaderFormat } from './types.ts';
 
@@ -14,7 +14,7 @@ const MAX_INTEGER = 999_999_999_999_999;
 export function headerFormats(option: HeaderFormat | readonly HeaderFormat[] | undefined): HeaderFormat[] {
   const formats = [option ?? []].flat();
   for (const format of formats)
-    checkChoice('headers', format, ['x-ratelimit', 'draft-6', 'draft-7', 'draft-8']);
+    checkChoice('headers', format, ['x-ratelimit', 'draft-6', 'draft-7', 'draft-8', 'draft-10']);
   if (formats.filter((format) => format !== 'x-ratelimit').length > 1) {
     throw new TypeError('headers can name only one draft: they all define RateLimit-Policy.');
   }
@@ -34,12 +34,17 @@ export function chargeHeaders(
 
   const quotas = pools.map((state) => {
     // Of the pool that refused, the reset is the retry time, so that the two headers agree.
-    const resetMs =
-      error?.code === 'OUT_OF_CHARGE' && error.poolId === state.id
-        ? error.retryAfterMs
-        : (state.fullAt ?? now) - now;
+    const refused = error?.code === 'OUT_OF_CHARGE' && error.poolId === state.id;
+    const resetMs = refused ? error.retryAfterMs : (state.fullAt ?? now) - now;
     const window = seconds(Math.ceil(state.max / state.rechargeAmount) * state.rechargeIntervalMs);
-    return { state, limit: Math.floor(state.max), remaining: Math.floor(state.current), resetMs, window };
+    return {
+      state,
+      limit: Math.floor(state.max),
+      remaining: Math.floor(state.current),
+      resetMs,
+      window,
+      refused,
+    };
   });
   // The formats that describe one quota get the pool that refused, else the emptiest.
   const { limit, remaining, resetMs, window } =
@@ -51,9 +56,11 @@ export function chargeHeaders(
       headers['X-RateLimit-Limit'] = `${limit}`;
       headers['X-RateLimit-Remaining'] = `${remaining}`;
       headers['X-RateLimit-Reset'] = `${seconds(now + resetMs)}`;
-    } else if (format === 'draft-8') {
+    } else if (format === 'draft-8' || format === 'draft-10') {
+      const waitOf = (q: (typeof quotas)[number]) =>
+        format === 'draft-8' || q.refused ? q.resetMs : timeToMore(q.state, now);
       headers.RateLimit = quotas
-        .map((q) => `${quoted(q.state.id)};r=${q.remaining};t=${seconds(q.resetMs)}`)
+        .map((q) => `${quoted(q.state.id)};r=${q.remaining};t=${seconds(waitOf(q))}`)
         .join(', ');
       headers['RateLimit-Policy'] = quotas
         .map((q) => `${quoted(q.state.id)};q=${q.limit};w=${q.window}`)
@@ -70,6 +77,13 @@ export function chargeHeaders(
     }
   }
   return headers;
+}
+
+/** Until the remaining quota, as a whole number, next rises. */
+function timeToMore(state: ChargeState, now: number): number {
+  return state.fullAt === null
+    ? 0
+    : Math.min(state.fullAt, timeOfAmount(state, Math.floor(state.current) + 1, now)) - now;
 }
 
 function seconds(ms: number): number {

@@ -1,4 +1,5 @@
-import type { ChargeError, ChargeState } from '@chargepool/wire';
+import { type ChargeError, type ChargeState, HTTP_ERRORS } from '@chargepool/wire';
+import { refusalIn } from '../system/ChargeRefusedError.ts';
 import { chargeWith } from '../system/charging/chargeWith.ts';
 import type { Runtime } from '../system/runtime.ts';
 import type { Caller, ChargeReceipt, Costs } from '../system/types.ts';
@@ -15,4 +16,13 @@ export type AdapterCharge = (costs: Costs, caller: Caller) => Promise<ChargeRece
 
 export function adapterCharge(runtime: Runtime, wary = false): AdapterCharge {
   return chargeWith<Refusal>(runtime, (error, states) => ({ ok: false, error, pools: states() }), wary);
+}
+
+/** The refusal in a result of `consumeCharge`, or in an error or one of its causes. */
+export function refusalFrom(value: unknown, depth = 0): ChargeError | undefined {
+  if (typeof value !== 'object' || value === null || depth > 10) return undefined;
+  if (value instanceof Error)
+    return refusalIn(value) ?? refusalFrom(value.cause ?? Object(value).lastError, depth + 1);
+  const { ok: _, ...error } = value as ChargeError & { ok?: false };
+  return Object.hasOwn(HTTP_ERRORS, error.code) ? error : undefined;
 }

@@ -15,4 +15,4 @@ export type Cost<Source, Id extends string = string> =
 export type RefundPolicy = 'never' | 'on-error' | 'on-success';
 
 /** `X-RateLimit-*`, or the headers of a draft of the IETF's RateLimit specification. */
-export type HeaderFormat = 'x-ratelimit' | 'draft-6' | 'draft-7' | 'draft-8';
+export type HeaderFormat = 'x-ratelimit' | 'draft-6' | 'draft-7' | 'draft-8' | 'draft-10';

@@ -1,7 +1,5 @@
 import type { Awaitable } from './types.ts';
-
-/** How a stream ended: it ran out, it threw, or its reader left. */
-export type StreamEnd = 'finished' | 'failed' | 'abandoned';
+import { type Ending, endingOfThrow } from './Work.ts';
 
 /**
  * The same items, each through `pass`, and then one call of `ended` before the reader hears of the end. It is no
@@ -9,12 +7,12 @@ export type StreamEnd = 'finished' | 'failed' | 'abandoned';
  */
 export function watchIterator<Item>(
   iterator: AsyncIterator<Item>,
-  ended: (end: StreamEnd, error?: unknown) => Promise<unknown>,
+  ended: (ending: Ending) => Promise<unknown>,
   pass: (item: Item) => Awaitable<Item> = (item) => item,
 ): AsyncIterableIterator<Item> {
   let ending: Promise<unknown> | undefined;
   let left = false;
-  const end = (how: StreamEnd, error?: unknown) => (ending ??= ended(left ? 'abandoned' : how, error));
+  const end = (how: Ending) => (ending ??= ended(left ? 'abandoned' : how));
   async function watch(call: () => Awaitable<IteratorResult<Item>>): Promise<IteratorResult<Item>> {
     try {
       const next = await call();
@@ -22,7 +20,7 @@ export function watchIterator<Item>(
       await end('finished');
       return next;
     } catch (error) {
-      await end('failed', error);
+      await end(endingOfThrow(error));
       throw error;
     }
   }

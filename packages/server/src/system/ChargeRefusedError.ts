@@ -1,5 +1,7 @@
 import { type ChargeError, formatRetryTime } from '@chargepool/wire';
 
+const BRAND = Symbol.for('chargepool.refused');
+
 /**
  * A refusal as an exception: what reads, `topOff` and `grantCharge` reject with when the store fails, and the
  * `cause` of a refused tRPC step. Its message is safe to show to a client.
@@ -16,14 +18,23 @@ export class ChargeRefusedError extends Error {
     super(messageOf(charge));
     this.code = charge.code;
     this.charge = charge;
+    Object.defineProperty(this, BRAND, { value: true });
+  }
+
+  static {
+    // So that `instanceof` holds across the ESM and CommonJS builds. A subclass inherits this, and is matched as usual.
+    Object.defineProperty(ChargeRefusedError, Symbol.hasInstance, {
+      value(this: object, value: unknown) {
+        return this === ChargeRefusedError
+          ? BRAND in Object(value)
+          : Function.prototype[Symbol.hasInstance].call(this, value);
+      },
+    });
   }
 }
 
-/** The refusal inside a `ChargeRefusedError`. By name, because the ESM and CommonJS builds can both be loaded. */
 export function refusalIn(error: unknown): ChargeError | undefined {
-  return error instanceof Error && error.name === 'ChargeRefusedError'
-    ? (error as ChargeRefusedError).charge
-    : undefined;
+  return error instanceof ChargeRefusedError ? error.charge : undefined;
 }
 
 export function unavailable(): ChargeError {

@@ -17,7 +17,7 @@ export function createMethods(runtime: Runtime): ChargeMethods {
   const consumeCharge = chargeWith(runtime, (error) => ({ ok: false as const, ...error }));
 
   function stepFor(kind: StepKind, ids: Iterable<string>, caller: Caller, credit = 0): Step<Pool> {
-    checkCaller(pools, caller);
+    checkCaller(runtime, caller);
     const entries = Array.from(ids, (id) => entryFor(poolOf(pools, id), caller, 0, credit));
     return new Step(kind, runtime.now(), entries, caller.subject);
   }

@@ -6,7 +6,7 @@ import type { Outcome } from '../stores/types.ts';
 import { checkConfig, type Pool, type Pools } from './config/config.ts';
 import { DenyCache } from './guard/DenyCache.ts';
 import { GuardedStore, type GuardOptions } from './guard/GuardedStore.ts';
-import { Reporter } from './Reporter.ts';
+import type { Reporter } from './Reporter.ts';
 import { show } from './show.ts';
 import type { ChargeConfig } from './types.ts';
 
@@ -24,10 +24,10 @@ export interface Runtime {
 }
 
 export function createRuntime(config: ChargeConfig): Runtime {
-  const pools = checkConfig(config);
+  const { pools, reporter } = checkConfig(config);
   const { clock, onStoreError, timeoutMs = 1000, devBypass = false, denyCacheMs = 0 } = config;
   const now = clock ? () => checkedTime(clock()) : () => Date.now();
-  const reporter = new Reporter(config);
+
   const denyCache = denyCacheMs > 0 ? new DenyCache(denyCacheMs) : undefined;
   const guard: GuardOptions = {
     timeoutMs,

@@ -1,6 +1,7 @@
 import type { Request, RequestHandler } from 'express';
 import type { ChargeMethods, Costs } from '../../system/types.ts';
 import { type HttpChargeOptions, httpTariff } from '../http/httpTariff.ts';
+import { watchNodeResponse } from '../http/watchNodeResponse.ts';
 import { runtimeOf } from '../runtimeOf.ts';
 
 /**
@@ -14,21 +15,22 @@ export function charge<Id extends string>(
   pools: NoInfer<Id> | Costs<NoInfer<Id>>,
   options?: HttpChargeOptions<Request, NoInfer<Id>>,
 ): RequestHandler {
-  const gate = httpTariff(runtimeOf(charges), pools, options);
+  const tariff = httpTariff(runtimeOf(charges), pools, options);
   return (req, res, next) => {
-    gate(req)
-      .then(async (admission) => {
-        if ('refusal' in admission) {
-          const { refusal } = admission;
+    tariff(req, req)
+      .then(async (paid) => {
+        if ('refusal' in paid) {
+          const { refusal } = paid;
           const body = new Uint8Array(await refusal.arrayBuffer());
-          for (const [name, value] of refusal.headers) res.append(name, value);
+          // An earlier charge's headers are replaced.
+          for (const [name, value] of refusal.headers)
+            res[name === 'set-cookie' || name === 'vary' ? 'append' : 'setHeader'](name, value);
           res.status(refusal.status).end(body);
           return;
         }
-        res.locals.charge = admission.receipt;
-        res.set(admission.headers());
-        // Not on 'close': a client must not earn a refund by hanging up.
-        res.once('finish', () => admission.finish(res.statusCode >= 400).catch(next));
+        res.locals.charge = paid.work.receipt;
+        res.set(paid.headers());
+        watchNodeResponse(req.socket, res, paid.work);
         next();
       })
       .catch(next);

@@ -1,6 +1,7 @@
 import type { FastifyReply, FastifyRequest } from 'fastify';
 import type { ChargeMethods, ChargeReceipt, Costs } from '../../system/types.ts';
 import { type HttpChargeOptions, httpTariff } from '../http/httpTariff.ts';
+import { watchNodeResponse } from '../http/watchNodeResponse.ts';
 import { runtimeOf } from '../runtimeOf.ts';
 
 declare module 'fastify' {
@@ -21,18 +22,15 @@ export function charge<Id extends string>(
   pools: NoInfer<Id> | Costs<NoInfer<Id>>,
   options?: HttpChargeOptions<FastifyRequest, NoInfer<Id>>,
 ): (request: FastifyRequest, reply: FastifyReply, done: (error?: Error) => void) => void {
-  const gate = httpTariff(runtimeOf(charges), pools, options);
+  const tariff = httpTariff(runtimeOf(charges), pools, options);
   // In callback style, so that a refused request stops here however slowly `onSend` hooks send the reply.
   return (request, reply, done) => {
-    gate(request)
-      .then((admission) => {
-        if ('refusal' in admission) return void reply.send(admission.refusal);
-        request.charge = admission.receipt;
-        reply.headers(admission.headers());
-        // Not on 'close': a client must not earn a refund by hanging up.
-        reply.raw.once('finish', () =>
-          admission.finish(reply.statusCode >= 400).catch((error) => request.log.error(error)),
-        );
+    tariff(request, request)
+      .then((paid) => {
+        if ('refusal' in paid) return void reply.send(paid.refusal);
+        request.charge = paid.work.receipt;
+        reply.headers(paid.headers());
+        watchNodeResponse(request.raw.socket, reply.raw, paid.work);
         done();
       })
       .catch(done);

@@ -3,7 +3,7 @@ import type { OnExecuteHook, OnSubscribeHook } from '@envelop/core';
 import { type ExecutionArgs, type ExecutionResult, GraphQLError, type GraphQLSchema } from 'graphql';
 import type { Caller, ChargeMethods, ChargeReceipt, Costs } from '../../system/types.ts';
 import { andThen } from '../andThen.ts';
-import { identifyCaller } from '../identifyCaller.ts';
+import { identifier } from '../identifier.ts';
 import { skippedReceipt } from '../skippedReceipt.ts';
 import type { Awaitable, Identify } from '../types.ts';
 import { watchIterator } from '../watchIterator.ts';
@@ -37,6 +37,12 @@ export function chargeHooks(
   { identify, skip }: { identify?: Identify<object>; skip?: (context: object) => Awaitable<boolean> },
   pricerFor: (schema: GraphQLSchema) => Pricer,
 ): { onExecute: OnExecuteHook<object>; onSubscribe: OnSubscribeHook<object> } {
+  const callerOf = identifier(
+    terms.runtime,
+    identify,
+    terms.pool === undefined ? [...terms.runtime.pools.keys()] : [terms.pool],
+  );
+
   /** Prices and charges, then calls `run`; or answers with a refusal; or executes as it is, if there is no bill. */
   async function admit(
     given: ExecutionArgs,
@@ -47,7 +53,7 @@ export function chargeHooks(
     const args = withWatchedFieldResolver(given);
     const context = args.contextValue as object;
     let identity: Awaitable<Caller> | undefined;
-    const whoPays = () => (identity ??= identifyCaller(identify, context));
+    const whoPays = () => (identity ??= callerOf(context));
     const readStatus = offerStatus(context, terms, async () => charges.getChargeStatus(await whoPays()));
     if (skip && (await skip(context))) return execute(args);
 

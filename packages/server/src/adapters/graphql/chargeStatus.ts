@@ -7,7 +7,7 @@ import { toGraphQLError } from './refusal.ts';
 export type ReadStatus = (event?: object) => Promise<ChargeStatus>;
 
 /** The context property where each plugin leaves its `ReadStatus`. */
-const READERS = Symbol.for('chargepool.statusReaders');
+const READERS: unique symbol = Symbol.for('chargepool.statusReaders');
 
 type Context = { [READERS]?: { plugin: object; read: ReadStatus }[] };
 

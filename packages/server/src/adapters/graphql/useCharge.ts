@@ -65,13 +65,8 @@ export function useCharge<Id extends string, Context extends object = { request:
 
   function pricerFor(schema: GraphQLSchema): Pricer {
     if (!pricers.has(schema)) {
-      const pricer = new Pricer(schema, { pool: terms.pool, knownPools: terms.runtime.pools }, settings);
-      for (const coordinate of pricer.table.ignored) {
-        terms.runtime.reporter.mistake(
-          `@cost ${coordinate}`,
-          `@cost on ${coordinate} is not charged there. Put it on the fields, arguments or object types that it is meant for.`,
-        );
-      }
+      const { pools: knownPools, reporter } = terms.runtime;
+      const pricer = new Pricer(schema, { pool: terms.pool, knownPools, reporter }, settings);
       if (terms.settle) watchLists(pricer.table);
       pricers.set(schema, pricer);
     }

@@ -141,7 +141,10 @@ test.each([
           next: resolver(1, node),
           sure: resolver(1, node),
         },
-        ...{ list: resolver(1, nodes), grid: resolver(4, () => [nodes(), Promise.resolve(nodes())]) },
+        ...{
+          list: resolver(1, nodes),
+          grid: resolver(4, () => [nodes(), isAsync ? Promise.resolve(nodes()) : nodes()]),
+        },
       };
       const schema = createSchema({
         typeDefs: [chargeTypeDefs, typeDefs.replace(/type (A|B) implements Node/g, '$& @cost(weight: 0)')],

@@ -1,8 +1,10 @@
 import type { Context, MiddlewareHandler } from 'hono';
 import type { ChargeMethods, ChargeReceipt, Costs } from '../../system/types.ts';
 import { type HttpChargeOptions, httpTariff } from '../http/httpTariff.ts';
+import { watchResponse } from '../http/watchResponse.ts';
 import { withHeaders } from '../http/withHeaders.ts';
 import { runtimeOf } from '../runtimeOf.ts';
+import { endingOfThrow } from '../Work.ts';
 
 /**
  * Hono middleware that charges before the route runs. The receipt is `c.get('charge')`.
@@ -15,19 +17,21 @@ export function charge<Id extends string>(
   pools: NoInfer<Id> | Costs<NoInfer<Id>>,
   options?: HttpChargeOptions<Context, NoInfer<Id>>,
 ): MiddlewareHandler<{ Variables: { charge: ChargeReceipt<Id> } }> {
-  const gate = httpTariff(runtimeOf(charges), pools, options);
+  const tariff = httpTariff(runtimeOf(charges), pools, options);
   return async (c, next) => {
-    const admission = await gate(c);
-    if ('refusal' in admission) return c.newResponse(admission.refusal.body, admission.refusal);
-    c.set('charge', admission.receipt as unknown as ChargeReceipt<Id>);
-    let failed = true;
+    const { signal } = c.req.raw;
+    const paid = await tariff(c, c.req.raw, signal);
+    if ('refusal' in paid) return c.newResponse(paid.refusal.body, paid.refusal);
+    const { work } = paid;
+    c.set('charge', work.receipt as unknown as ChargeReceipt<Id>);
     try {
       await next();
-      failed = c.error !== undefined || c.res.status >= 400;
-    } finally {
-      await admission.finish(failed);
+    } catch (error) {
+      await work.end(endingOfThrow(error));
+      throw error;
     }
-    const response = withHeaders(c.res, admission.headers());
+    if (c.error) await work.end(endingOfThrow(c.error));
+    const response = withHeaders(await watchResponse(c.res, work, signal), paid.headers());
     if (response !== c.res) c.res = response;
     return undefined;
   };

@@ -1,6 +1,7 @@
 import ipaddr from 'ipaddr.js';
 import { show } from '../../system/show.ts';
 import { checkOptions } from '../checkOptions.ts';
+import { type RequestHeaders, readHeader } from './readHeader.ts';
 
 /** Where `clientIp` may look. With neither `proxyHops` nor `header`, it trusts only the socket. */
 export interface ClientIpOptions {
@@ -15,7 +16,7 @@ export interface ClientIpOptions {
 }
 
 type IncomingRequest = {
-  headers: { get(name: string): string | null } | Record<string, string | string[] | undefined>;
+  headers: RequestHeaders;
   socket?: { remoteAddress?: string | undefined } | undefined;
 };
 
@@ -43,14 +44,9 @@ export function clientIp(request: IncomingRequest, options: ClientIpOptions = {}
     throw new TypeError('clientIp: give proxyHops or header, not both.');
 
   let address = options.remoteAddress ?? request.socket?.remoteAddress;
-  if (header !== undefined) address = readHeader(request, header);
-  if (proxyHops > 0) address = readHeader(request, 'x-forwarded-for')?.split(',').at(-proxyHops);
+  if (header !== undefined) address = readHeader(request.headers, header);
+  if (proxyHops > 0) address = readHeader(request.headers, 'x-forwarded-for')?.split(',').at(-proxyHops);
   return address === undefined ? undefined : toSubject(address.trim(), ipv6Prefix);
-}
-
-function readHeader({ headers }: IncomingRequest, name: string): string | undefined {
-  if (typeof headers.get === 'function') return headers.get(name) ?? undefined;
-  return (headers as Record<string, string | string[] | undefined>)[name.toLowerCase()]?.toString();
 }
 
 function toSubject(text: string, ipv6Prefix: number): string | undefined {

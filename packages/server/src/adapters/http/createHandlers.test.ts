@@ -143,6 +143,19 @@ describe('headers', () => {
     },
   );
 
+  test('in draft 10, t is the time until more quota', async () => {
+    const charges = system({
+      pools: [{ id: 'ai', maxCharges: 10, rechargeInterval: '30s', rechargeAmount: 0.5 }],
+    });
+    const { headers } = await charges.withCharge({ ai: 4 }, () => new Response(), { headers: 'draft-10' })(
+      request(),
+    );
+    expect([headers.get('ratelimit'), headers.get('ratelimit-policy')]).toEqual([
+      '"ai";r=6;t=60',
+      '"ai";q=10;w=600',
+    ]);
+  });
+
   test('an unknown format, or two drafts, fail at start-up', async () => {
     await expect(headersOf('draft-9')).rejects.toThrow('headers must be');
     await expect(headersOf(['draft-7', 'draft-8'])).rejects.toThrow('only one draft');

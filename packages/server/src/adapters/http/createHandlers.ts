@@ -1,11 +1,13 @@
-import { refusalIn } from '../../system/ChargeRefusedError.ts';
 import type { Runtime } from '../../system/runtime.ts';
 import { show } from '../../system/show.ts';
 import type { ChargeMethods, Costs } from '../../system/types.ts';
 import { checkOptions } from '../checkOptions.ts';
-import { identifyCaller } from '../identifyCaller.ts';
+import { identifier } from '../identifier.ts';
 import type { Awaitable, Identify } from '../types.ts';
-import { type HttpChargeOptions, httpTariff, refusalResponse } from './httpTariff.ts';
+import { endingOfThrow } from '../Work.ts';
+import { type HttpChargeOptions, httpTariff } from './httpTariff.ts';
+import { refusalResponse } from './refusalResponse.ts';
+import { watchResponse } from './watchResponse.ts';
 import { withHeaders } from './withHeaders.ts';
 
 /** The methods of a system for servers that speak `Request` and `Response`, such as Next.js route handlers. */
@@ -31,40 +33,47 @@ export interface ChargeHandlers<Id extends string = string> {
   }) => (request: Req) => Promise<Response>;
 }
 
+/** Marks a handler that charges before it does anything else. */
+const WRAPPED = Symbol.for('chargepool.wrapped');
 const UNCACHED = { 'Cache-Control': 'no-store' };
 
 export function createHandlers(methods: ChargeMethods, runtime: Runtime): ChargeHandlers {
   return {
     withCharge(pools, handler, options) {
-      const gate = httpTariff(runtime, pools, options);
-      return async (request, ...rest) => {
-        const admission = await gate(request);
-        if ('refusal' in admission) return admission.refusal;
-        let response: Response | undefined;
+      const charge = httpTariff(runtime, pools, options, !(WRAPPED in handler));
+      const wrapped: typeof handler = async (request, ...rest) => {
+        const paid = await charge(request, request ?? { headers: {} }, request?.signal);
+        if ('refusal' in paid) return paid.refusal;
+        let response: Response;
         try {
           response = await handler(request, ...rest);
-        } finally {
-          await admission.finish(!response || response.status >= 400 || response.status === 0);
+        } catch (error) {
+          await paid.work.end(endingOfThrow(error));
+          throw error;
         }
-        return withHeaders(response, admission.headers());
+        return withHeaders(await watchResponse(response, paid.work, request?.signal), paid.headers());
       };
+      return Object.assign(wrapped as (...args: Parameters<typeof handler>) => Promise<Response>, {
+        [WRAPPED]: true,
+      });
     },
 
     chargeStatusHandler(options = {}) {
       checkOptions('chargeStatusHandler', options, ['identify']);
-      return async (request) =>
-        answer(methods.getChargeStatus(await identifyCaller(options.identify, request)));
+      const callerOf = identifier(runtime, options.identify);
+      return async (request) => answer(methods.getChargeStatus(await callerOf(request)));
     },
 
     checkHandler(options = {}) {
       checkOptions('checkHandler', options, ['identify']);
+      const callerOf = identifier(runtime, options.identify);
       return async (request) => {
         const listed = new URL(request.url).searchParams.getAll('pools').flatMap((list) => list.split(','));
         const ids = listed.map((id) => (runtime.pools.has(id) ? id : id.trim())).filter(Boolean);
         if (ids.length === 0) return badRequest('missing_pools', 'Name the pools to check: ?pools=a,b');
         const unknown = ids.find((id) => !runtime.pools.has(id));
         if (unknown !== undefined) return badRequest('unknown_pool', `Unknown pool ${show(unknown)}.`);
-        return answer(methods.checkCharges(ids, await identifyCaller(options.identify, request)));
+        return answer(methods.checkCharges(ids, await callerOf(request)));
       };
     },
   };
@@ -74,9 +83,7 @@ async function answer(reading: Promise<unknown>): Promise<Response> {
   try {
     return Response.json(await reading, { headers: UNCACHED });
   } catch (error) {
-    const refusal = refusalIn(error);
-    if (!refusal) throw error;
-    return refusalResponse(refusal);
+    return refusalResponse(error);
   }
 }
 

@@ -1,11 +1,13 @@
-import { type ChargeError, HTTP_ERRORS } from '@chargepool/wire';
-import { messageOf } from '../../system/ChargeRefusedError.ts';
+import type { ChargeError } from '@chargepool/wire';
 import type { Runtime } from '../../system/runtime.ts';
 import type { ChargeReceipt, Costs } from '../../system/types.ts';
+import { giveBack, type Link, receiptOf } from '../chain.ts';
 import { checkOptions } from '../checkOptions.ts';
 import { createTariff } from '../createTariff.ts';
-import { chargeHeaders, HTTP_STATUS, headerFormats } from '../headers.ts';
+import { chargeHeaders, headerFormats } from '../headers.ts';
 import type { Awaitable, Cost, HeaderFormat, Identify, RefundPolicy } from '../types.ts';
+import { type RequestHeaders, readHeader } from './readHeader.ts';
+import { refusalResponse } from './refusalResponse.ts';
 import { withHeaders } from './withHeaders.ts';
 
 /** Options of `withCharge` and of the Express, Fastify and Hono middleware. `Req` is the framework's request. */
@@ -25,43 +27,87 @@ export interface HttpChargeOptions<Req = Request, Id extends string = string> {
 }
 
 /** A request that may go on. */
-export interface Admission {
-  readonly receipt: ChargeReceipt;
+export interface PaidRequest extends Link {
+  readonly formats: readonly HeaderFormat[];
   /** For the response; call it once the handler is done, where the framework allows. */
   headers(): Record<string, string>;
-  /** Applies the refund policy. */
-  finish(failed: boolean): Promise<void>;
 }
 
-/** All that the HTTP adapters share: it charges a request, and admits it or gives the Response that refuses it. */
+/** What the tariff needs of a request, whatever the framework calls it. */
+export interface Incoming {
+  readonly method?: string | undefined;
+  readonly headers: RequestHeaders;
+}
+
+const CHAIN = Symbol.for('chargepool.requestChain');
+
+type Charged = { [CHAIN]?: { chain: PaidRequest[]; open: PaidRequest[] } };
+
+/**
+ * All that the HTTP adapters share: it charges a request, or gives the Response that refuses it. A refusal gives back
+ * the request's earlier charges, but for those that `isLast` said were followed by the handler.
+ */
 export function httpTariff<Req, Id extends string>(
   runtime: Runtime,
   target: Id | Costs<Id>,
   typedOptions: HttpChargeOptions<Req, Id> = {},
-): (request: Req) => Promise<Admission | { refusal: Response }> {
+  isLast = false,
+): (source: Req, request: Incoming, signal?: AbortSignal) => Promise<PaidRequest | { refusal: Response }> {
   const options = typedOptions as HttpChargeOptions<Req>;
   checkOptions('charge', options, ['identify', 'cost', 'skip', 'refund', 'headers', 'onRefused']);
   const tariff = createTariff(runtime, target, options);
-  const formats = headerFormats(options.headers);
+  const poolIds = Object.keys(tariff.listed);
+  const own = headerFormats(options.headers);
 
-  return async (request) => {
-    const result = await tariff.charge(request);
-    if (!result.ok) {
-      const response = (await options.onRefused?.(result.error, request)) ?? refusalResponse(result.error);
+  return async (source, request, signal) => {
+    const { open = [] } = (request as Charged)[CHAIN] ?? {};
+    const work = await tariff.charge(source, signal, isPreflight(request)).catch(async (error) => {
+      await giveBack(open);
+      throw error;
+    });
+    if ('error' in work) {
+      await giveBack(open);
+      const formats =
+        own.length > 0 ? own : (open.findLast((paid) => paid.formats.length > 0)?.formats ?? own);
+      const response = (await options.onRefused?.(work.error, source)) ?? refusalResponse(work.error);
       return {
-        refusal: withHeaders(response, chargeHeaders(formats, result.pools, runtime.now(), result.error)),
+        refusal: withHeaders(response, chargeHeaders(formats, work.pools, runtime.now(), work.error)),
       };
     }
-    return {
-      receipt: result,
-      headers: () => chargeHeaders(formats, result.pools, runtime.now()),
-      finish: (failed) => tariff.finish(result, failed),
+    const paid = {
+      work,
+      poolIds,
+      formats: own,
+      headers: () => chargeHeaders(own, work.receipt.pools, runtime.now()),
     };
+    (request as Charged)[CHAIN] = { chain: [...open, paid], open: isLast ? [] : [...open, paid] };
+    return paid;
   };
 }
 
-export function refusalResponse(error: ChargeError): Response {
-  const body = { error: HTTP_ERRORS[error.code], ...error, message: messageOf(error) };
-  const headers = { 'Cache-Control': 'no-store', ...chargeHeaders([], [], 0, error) };
-  return Response.json(body, { status: HTTP_STATUS[error.code], headers });
+/**
+ * The receipt of a request inside `withCharge`, or behind the Express, Fastify or Hono middleware (there, of `c.req.raw`).
+ * Throws if the request has not been charged.
+ *
+ * @example
+ * await chargeOf(request).settle({ tokens: 350 });
+ */
+export function chargeOf(request: object): ChargeReceipt {
+  const chain = (request as Charged | undefined)?.[CHAIN]?.chain;
+  if (!chain)
+    throw new TypeError(
+      'chargeOf needs the very request that withCharge, or a charge middleware, was given.',
+    );
+  return receiptOf(chain);
+}
+
+/** A browser's preflight has these two headers and never a body. Any other OPTIONS request is charged. */
+function isPreflight(request: Incoming): boolean {
+  if (request.method !== 'OPTIONS') return false;
+  const has = (name: string) => Boolean(readHeader(request.headers, name));
+  const hasBody =
+    has('content-type') ||
+    has('transfer-encoding') ||
+    Number(readHeader(request.headers, 'content-length')) > 0;
+  return has('origin') && has('access-control-request-method') && !hasBody;
 }

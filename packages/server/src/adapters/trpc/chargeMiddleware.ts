@@ -1,53 +1,106 @@
 import type { ChargeState } from '@chargepool/wire';
+import { TRPCError } from '@trpc/server';
 import type { Runtime } from '../../system/runtime.ts';
 import type { ChargeReceipt, Costs } from '../../system/types.ts';
+import { giveBack, type Link, receiptOf } from '../chain.ts';
 import { checkOptions } from '../checkOptions.ts';
 import { createTariff } from '../createTariff.ts';
-import { type Chain, chainOf, extendChain } from './chain.ts';
+import { endingOfThrow } from '../Work.ts';
 import { PRICE } from './priceList.ts';
-import { toTRPCError } from './toTRPCError.ts';
+import type { RecentCalls } from './RecentCalls.ts';
+import { refusalError } from './refusalError.ts';
 import type { ProcedureCall, TRPCChargeOptions } from './types.ts';
-import { watchStream } from './watchStream.ts';
+import { watchResult } from './watchResult.ts';
 
 /** The buckets that each call met, for `responseMeta`. A call is known by its `getRawInput`. */
 export type Ledger = WeakMap<object, { pools: ChargeState[] }[]>;
 
-type Result = { ok: true; data: unknown } | { ok: false };
+type Result = { ok: true; data: unknown } | { ok: false; error: unknown };
 
 interface MiddlewareCall extends ProcedureCall<{ charge?: unknown }, unknown> {
-  getRawInput: object;
+  getRawInput: () => Promise<unknown>;
+  signal?: AbortSignal | undefined;
   next(options: { ctx: { charge: ChargeReceipt } }): Promise<Result>;
 }
+
+/** The charges that one call has paid so far. It rides on `ctx.charge`. */
+interface Chain {
+  readonly first: MiddlewareCall;
+  readonly links: (Link & { middleware: object })[];
+}
+
+const CHAIN = Symbol.for('chargepool.chain');
 
 export function chargeMiddleware(
   runtime: Runtime,
   pools: string | Costs,
-  options: TRPCChargeOptions<unknown, unknown> &
-    Required<Pick<TRPCChargeOptions<unknown, unknown>, 'identify'>>,
-  ledger: Ledger | undefined,
+  options: TRPCChargeOptions<unknown, unknown>,
+  { ledger, recent }: { ledger: Ledger | undefined; recent: RecentCalls },
 ): (call: MiddlewareCall) => Promise<Result> {
   checkOptions('charge', options, ['cost', 'refund', 'skip', 'identify']);
-  const identify = (call: MiddlewareCall) => options.identify(call.ctx, call);
-  const tariff = createTariff(runtime, pools, { ...options, identify });
+  const { identify } = options;
+  const tariff = createTariff(runtime, pools, {
+    ...options,
+    identify: identify && ((call: MiddlewareCall) => identify(call.ctx, call)),
+  });
   const poolIds = Object.keys(tariff.listed);
 
   async function middleware(call: MiddlewareCall): Promise<Result> {
-    const earlier: Chain | undefined = chainOf(call.ctx?.charge, call.getRawInput);
-    const receipt = await tariff.charge(call);
-    ledger?.set(call.getRawInput, [...(ledger.get(call.getRawInput) ?? []), receipt]);
-    if (!receipt.ok) {
-      await Promise.all(earlier?.receipts.map((paid) => paid.refund()) ?? []);
-      throw toTRPCError(receipt.error);
+    const { first, links: earlier } = chainOf(call, middleware) ?? { first: call, links: [] };
+    const { signal, path } = call;
+    const work = await tariff.charge(call, signal).catch(async (error) => {
+      await giveBack(earlier);
+      throw error;
+    });
+    ledger?.set(first.getRawInput, [
+      ...(ledger.get(first.getRawInput) ?? []),
+      'error' in work ? work : work.receipt,
+    ]);
+    if ('error' in work) {
+      await giveBack(earlier);
+      throw refusalError(work.error, runtime.reporter, call);
+    }
+    const links = [...earlier, { work, poolIds, middleware }];
+    if (call.type === 'subscription' && signal?.aborted) {
+      await giveBack(links);
+      throw new TRPCError({ code: 'CLIENT_CLOSED_REQUEST' });
     }
 
-    const charge = extendChain(earlier, receipt, poolIds, call.getRawInput);
+    const charge = Object.assign(receiptOf(links), { [CHAIN]: { first, links } });
+    let isLazy = true;
+    const waited = setTimeout(() => (isLazy = false));
     const result = await call.next({ ctx: { charge } });
-    if (tariff.refund === 'never') return result;
-    const finish = (failed: boolean) => tariff.finish(receipt, failed);
-    const stream = result.ok ? watchStream(result.data, finish) : undefined;
-    if (stream) return { ...result, data: stream } as Result;
-    await finish(!result.ok);
-    return result;
+    clearTimeout(waited);
+    if (!result.ok) {
+      await work.end(endingOfThrow(result.error));
+      return result;
+    }
+
+    const { data, drop } = watchResult(result.data, work, isLazy);
+    if (drop || options.refund === 'on-error') {
+      const input = await first.getRawInput().catch(() => undefined);
+      recent.add({ ctx: first.ctx ?? {}, path, input, identity: first, work, drop });
+    }
+    if (drop === undefined) {
+      if (work.isWatched) await work.end('finished');
+      return result;
+    }
+    if (signal?.aborted) drop();
+    else signal?.addEventListener('abort', drop, { once: true });
+    return { ...result, data };
   }
   return Object.assign(middleware, { [PRICE]: tariff.listed });
+}
+
+/**
+ * The chain behind `ctx.charge`, if it belongs to this call. A resolver that hands its context to a server-side caller
+ * has started its work, so a refusal in there must not refund it.
+ */
+function chainOf(call: MiddlewareCall, middleware: object): Chain | undefined {
+  const chain = (call.ctx?.charge as { [CHAIN]?: Chain } | undefined)?.[CHAIN];
+  if (chain === undefined || chain.first.getRawInput === call.getRawInput) return chain;
+  // A middleware may have replaced `getRawInput`. A procedure that calls itself meets its own middleware again.
+  const { first, links } = chain;
+  const isSame = first.path === call.path && first.type === call.type && first.signal === call.signal;
+  return isSame && !links.some((link) => link.middleware === middleware) ? chain : undefined;
 }

@@ -4,11 +4,12 @@ import { refusalIn } from '../../system/ChargeRefusedError.ts';
 import type { ChargeMethods, Costs } from '../../system/types.ts';
 import { checkOptions } from '../checkOptions.ts';
 import { chargeHeaders, headerFormats } from '../headers.ts';
-import { identifyCaller } from '../identifyCaller.ts';
+import { identifier } from '../identifier.ts';
 import { runtimeOf } from '../runtimeOf.ts';
 import type { HeaderFormat, Identify } from '../types.ts';
 import { chargeMiddleware, type Ledger } from './chargeMiddleware.ts';
-import { toTRPCError } from './toTRPCError.ts';
+import { type Failure, RecentCalls } from './RecentCalls.ts';
+import { formatted, refusalError, withRefusal } from './refusalError.ts';
 import type { TRPCCharge, TRPCChargeOptions } from './types.ts';
 
 /**
@@ -34,27 +35,31 @@ export function createTRPCCharge<Id extends string, Ctx = object>(
   const identify = options.identify as Identify<unknown> | undefined;
   const ledger: Ledger | undefined = formats.length > 0 ? new WeakMap() : undefined;
 
+  const recent = new RecentCalls();
+  const callerOf = identifier(runtime, identify);
+
   const adapter = {
     charge: (pools: string | Costs, own: TRPCChargeOptions<unknown, unknown> = {}) =>
       chargeMiddleware(
         runtime,
         pools,
-        { ...own, identify: own.identify ?? ((ctx) => identify?.(ctx)) },
-        ledger,
+        identify && !own.identify ? { ...own, identify: (ctx) => identify(ctx) } : own,
+        { ledger, recent },
       ),
 
-    async status({ ctx }: { ctx: unknown }) {
+    async status(call: { ctx: unknown; path?: string; signal?: unknown }) {
       try {
-        return await charges.getChargeStatus(await identifyCaller(identify, ctx));
+        return await charges.getChargeStatus(await callerOf(call.ctx));
       } catch (error) {
         const refusal = refusalIn(error);
-        throw refusal ? toTRPCError(refusal) : error;
+        throw refusal ? refusalError(refusal, runtime.reporter, call) : error;
       }
     },
 
-    errorFormatter({ shape, error }: { shape: { data: object }; error: TRPCError }) {
-      const charge = refusalIn(error.cause);
-      return charge ? { ...shape, data: { ...shape.data, charge } } : shape;
+    errorFormatter(failure: Failure & { shape: { data: object }; error: TRPCError }) {
+      formatted.add(runtime.reporter);
+      recent.hear(failure);
+      return withRefusal(failure.shape, failure.error, failure.path);
     },
 
     responseMeta({ errors, info }: Parameters<TRPCCharge<unknown>['responseMeta']>[0]) {

@@ -46,7 +46,8 @@ export interface TRPCCharge<RootCtx, Id extends string = string> {
   errorFormatter: <Shape extends { data: object } = TRPCDefaultErrorShape>(failure: {
     shape: Shape;
     error: TRPCError;
-  }) => Omit<Shape, 'data'> & { data: Shape['data'] & { charge?: ChargeError<Id> } };
+    path?: string | undefined;
+  }) => Omit<Shape, 'data'> & { data: Shape['data'] & { charge?: ChargeError<Id>; chargeStarted?: boolean } };
   /** For an HTTP adapter's `responseMeta`: adds `Retry-After`, and the headers chosen with `headers`. */
   responseMeta: (response: {
     errors: readonly TRPCError[];

@@ -26,7 +26,7 @@ export function chargeWith<Refused>(
   refusal: (error: ChargeError, states: () => ChargeState[]) => Refused,
   wary = false,
 ): Charge<Refused> {
-  const { pools, now, store, fallback, denyCache, reporter } = runtime;
+  const { now, store, fallback, denyCache, reporter } = runtime;
   type Result = ChargeReceipt | Refused;
 
   function decide(step: Step<Pool>, outcome: Outcome, source: GuardedStore | undefined): Result {
@@ -65,7 +65,7 @@ export function chargeWith<Refused>(
 
   return (target, caller = {}) => {
     try {
-      const entries = chargeEntries(pools, target, caller);
+      const entries = chargeEntries(runtime, target, caller);
       const step = new Step('charge', now(), wary ? entries.map(madeWary) : entries, caller.subject);
       if (runtime.devBypass || step.entries.length === 0) {
         return Promise.resolve(createReceipt(runtime, step, untouched(step), undefined));

@@ -3,8 +3,10 @@ import { bytesToHex, utf8ToBytes } from '@noble/hashes/utils.js';
 import { toThousandths } from '../../algorithms/amount.ts';
 import type { Limits } from '../../algorithms/types.ts';
 import type { Entry } from '../../stores/types.ts';
-import { type Pool, type Pools, poolOf } from '../config/config.ts';
+import { type Pool, poolOf } from '../config/config.ts';
 import { overrideLimits } from '../config/limits.ts';
+import { checkCallerFields, checkMonths, checkRounding, checkTier } from '../mistakes.ts';
+import type { Runtime } from '../runtime.ts';
 import { show } from '../show.ts';
 import type { Caller, Costs, Subject } from '../types.ts';
 
@@ -13,28 +15,39 @@ const MAX_SUBJECT_LENGTH = 128;
 
 /** The entries of a charge. Throws on an unknown pool or a bad cost. */
 export function chargeEntries(
-  pools: Pools,
+  runtime: Runtime,
   target: string | Costs,
   caller: Caller & { cost?: number | undefined },
 ): Entry<Pool>[] {
-  checkCaller(pools, caller);
+  checkCaller(runtime, caller);
+  const { pools } = runtime;
   if (typeof target === 'string') {
-    const cost = caller.cost === undefined ? 1000 : checkedAmount(caller.cost, 'cost', target);
-    return [entryFor(poolOf(pools, target), caller, cost, 0)];
+    const pool = poolOf(pools, target);
+    return [
+      entryFor(pool, caller, caller.cost === undefined ? 1000 : amountFor(pool, caller.cost, 'cost'), 0),
+    ];
   }
   if (typeof target !== 'object' || target === null || Array.isArray(target)) {
     throw new TypeError(`Expected a pool id or costs by pool, not ${show(target)}.`);
   }
   if (caller.cost !== undefined)
     throw new TypeError('Give cost with one pool id, or costs by pool, not both.');
-  return Object.keys(target).map((id) =>
-    entryFor(poolOf(pools, id), caller, checkedAmount(target[id], 'cost', id), 0),
-  );
+  return Object.keys(target).map((id) => {
+    const pool = poolOf(pools, id);
+    return entryFor(pool, caller, amountFor(pool, target[id], 'cost'), 0);
+  });
 }
 
 export function entryFor(pool: Pool, caller: Caller, amount: number, credit: number): Entry<Pool> {
   const subject = pool.global ? '' : subjectText(caller.subject);
   return { pool, subject, limits: limitsFor(pool, caller), amount, credit, chargedAt: 0 };
+}
+
+/** `checkedAmount`, with a warning if rounding has moved it. */
+export function amountFor(pool: Pool, amount: unknown, name: string): number {
+  const thousandths = checkedAmount(amount, name, pool.id);
+  checkRounding(pool.reporter, pool.id, amount as number, thousandths);
+  return thousandths;
 }
 
 /** The amount in thousandths. Throws unless it is a finite number, 0 or more. */
@@ -46,11 +59,12 @@ export function checkedAmount(amount: unknown, name: string, poolId: string): nu
 }
 
 /** Throws unless the caller is one, with limits for known pools only. */
-export function checkCaller(pools: Pools, caller: Caller): void {
+export function checkCaller({ pools, reporter }: Runtime, caller: Caller): void {
   // A bare id here would otherwise put every user in the shared bucket.
   if (typeof caller !== 'object' || caller === null) {
     throw new TypeError(`Expected a caller such as { subject }, not ${show(caller)}.`);
   }
+  checkCallerFields(reporter, caller);
   if (caller.limits) for (const id of Object.keys(caller.limits)) poolOf(pools, id);
 }
 
@@ -66,7 +80,13 @@ function subjectText(subject: Subject): string {
 }
 
 function limitsFor(pool: Pool, { tier, limits }: Caller): Limits {
-  const base = (typeof tier === 'string' && pool.tiers.get(tier)) || pool.limits;
-  const override = limits && Object.hasOwn(limits, pool.id) ? limits[pool.id] : undefined;
-  return override === undefined ? base : overrideLimits(base, override, `Pool ${show(pool.id)}, limits`);
+  const tiered = typeof tier === 'string' ? pool.tiers.get(tier) : pool.limits;
+  if (tiered === undefined && pool.tiers.size > 0) checkTier(pool, tier!);
+  const base = tiered ?? pool.limits;
+  const own = limits && Object.hasOwn(limits, pool.id) ? limits[pool.id] : undefined;
+  if (own === undefined) return base;
+  const place = `Pool ${show(pool.id)}, limits`;
+  const resolved = overrideLimits(base, own, place);
+  checkMonths(pool.reporter, own, place);
+  return resolved;
 }

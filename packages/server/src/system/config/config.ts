@@ -3,8 +3,10 @@ import * as z from 'zod/mini';
 import type { Limits } from '../../algorithms/types.ts';
 import { escapeKeyPart } from '../../stores/keys.ts';
 import type { StoredPool } from '../../stores/types.ts';
+import { checkMonths } from '../mistakes.ts';
+import { Reporter } from '../Reporter.ts';
 import { show } from '../show.ts';
-import type { ChargeConfig, PoolConfig } from '../types.ts';
+import type { ChargeConfig, PoolConfig, PoolLimits } from '../types.ts';
 import { check, field, limitFields, numberField, overrideLimits, resolveLimits } from './limits.ts';
 
 /** A checked pool. */
@@ -14,6 +16,8 @@ export interface Pool extends StoredPool {
   readonly global: boolean;
   readonly limits: Limits;
   readonly tiers: ReadonlyMap<string, Limits>;
+  /** Hears of mistakes in the calls that use it. */
+  readonly reporter: Reporter;
 }
 
 export type Pools = ReadonlyMap<string, Pool>;
@@ -74,17 +78,18 @@ const poolSchema = z.strictObject({
 });
 
 /** Checks the whole configuration and returns its pools, in order. An error names the pool and the field. */
-export function checkConfig(config: ChargeConfig): Pools {
+export function checkConfig(config: ChargeConfig): { pools: Pools; reporter: Reporter } {
   check(configSchema, config, 'createChargeSystem');
   if (config.redis && config.store) throw new TypeError('createChargeSystem: give redis or store, not both.');
+  const reporter = new Reporter(config);
   const pools = new Map<string, Pool>();
   for (const [index, given] of config.pools.entries()) {
     const place = typeof given?.id === 'string' ? `Pool ${show(given.id)}` : `pools[${index}]`;
     check(poolSchema, given, place);
     if (pools.has(given.id)) throw new TypeError(`${place}: duplicate id.`);
-    pools.set(given.id, toPool(given, config.keyPrefix ?? 'charge:', place));
+    pools.set(given.id, toPool(given, config.keyPrefix ?? 'charge:', place, reporter));
   }
-  return pools;
+  return { pools, reporter };
 }
 
 /** Throws for an id that is not configured. */
@@ -94,12 +99,21 @@ export function poolOf(pools: Pools, id: string): Pool {
   throw new TypeError(`Unknown pool ${show(id)}. The pools are ${[...pools.keys()].map(show).join(', ')}.`);
 }
 
-function toPool(given: PoolConfig, prefix: string, place: string): Pool {
+function toPool(given: PoolConfig, prefix: string, place: string, reporter: Reporter): Pool {
   const { id, label = id, group = '', dryRun = false } = given;
   const limits = resolveLimits(ALGORITHMS[given.algorithm ?? 'token-bucket'], given, place);
+  checkMonths(
+    reporter,
+    {
+      window: (given as Partial<PoolLimits>).window,
+      rechargeInterval: (given as Partial<PoolLimits>).rechargeInterval,
+    },
+    place,
+  );
   const tiers = new Map<string, Limits>();
   for (const [tier, override] of Object.entries(given.tiers ?? {})) {
     tiers.set(tier, overrideLimits(limits, override, `${place}, tiers.${tier}`));
+    checkMonths(reporter, override, `${place}, tiers.${tier}`);
   }
   const name = escapeKeyPart(id);
   return {
@@ -113,5 +127,6 @@ function toPool(given: PoolConfig, prefix: string, place: string): Pool {
     global: given.scope === 'global',
     limits,
     tiers,
+    reporter,
   };
 }

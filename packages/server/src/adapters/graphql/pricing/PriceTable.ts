@@ -62,7 +62,7 @@ export interface FieldPrice {
 export class PriceTable {
   readonly schema: GraphQLSchema;
   readonly pools: Annotations['pools'];
-  readonly ignored: Annotations['ignored'];
+
   readonly zero: Amounts;
   readonly #one: Amounts;
   readonly #annotations: Annotations;
@@ -73,7 +73,7 @@ export class PriceTable {
     this.schema = schema;
     this.#annotations = readAnnotations(schema, choice);
     this.pools = this.#annotations.pools;
-    this.ignored = this.#annotations.ignored;
+
     this.zero = this.pools.map(() => 0);
     this.#one = this.inDefaultPool(1);
   }

@@ -7,6 +7,8 @@ import {
   isObjectType,
 } from 'graphql';
 import { toThousandths } from '../../../algorithms/amount.ts';
+import { checkRounding } from '../../../system/mistakes.ts';
+import type { Reporter } from '../../../system/Reporter.ts';
 import { show } from '../../../system/show.ts';
 import type { Amounts } from './amounts.ts';
 import { directivesOn, type SchemaElement } from './directives.ts';
@@ -18,6 +20,8 @@ export interface PoolChoice {
   readonly pool: string | undefined;
   /** Absent where any name will do. */
   readonly knownPools?: { has(id: string): boolean };
+  /** Hears of weights that will not be charged as they are written. */
+  readonly reporter?: Reporter;
 }
 
 export interface Annotations {
@@ -25,8 +29,6 @@ export interface Annotations {
   readonly pools: readonly (string | undefined)[];
   readonly weights: ReadonlyMap<SchemaElement, Amounts>;
   readonly listSizes: ReadonlyMap<SchemaElement, ListSize>;
-  /** The coordinates of weights in places that the formula has no term for. */
-  readonly ignored: readonly string[];
 }
 
 /** Reads and checks every `@cost` and `@listSize` of a schema. An error names the schema coordinate. */
@@ -35,12 +37,15 @@ export function readAnnotations(schema: GraphQLSchema, choice: PoolChoice): Anno
   const weights = new Map<SchemaElement, number[]>();
   const listSizes = new Map<SchemaElement, ListSize>();
 
-  const ignored: string[] = [];
   const [costNames, listSizeNames] = [linkedNames(schema, 'cost'), linkedNames(schema, 'listSize')];
   const costsOn = (element: SchemaElement) => costNames.flatMap((name) => directivesOn(element, name));
 
   function noteIgnored(element: SchemaElement, coordinate: string): void {
-    if (costsOn(element).length > 0) ignored.push(coordinate);
+    if (costsOn(element).length === 0) return;
+    choice.reporter?.mistake(
+      `@cost ${coordinate}`,
+      `@cost on ${coordinate} is not charged there. Put it on the fields, arguments or object types that it is meant for.`,
+    );
   }
 
   function readCost(element: SchemaElement, coordinate: string): void {
@@ -49,7 +54,10 @@ export function readAnnotations(schema: GraphQLSchema, choice: PoolChoice): Anno
       if (!pools.includes(pool)) pools.push(pool);
       const place = pools.indexOf(pool);
       const amounts = weights.get(element) ?? [];
-      amounts[place] = (amounts[place] ?? 0) + checkedWeight(args.weight, coordinate);
+      const weight = checkedWeight(args.weight, coordinate);
+      if (choice.reporter)
+        checkRounding(choice.reporter, pool, Math.abs(Number(args.weight)), Math.abs(weight));
+      amounts[place] = (amounts[place] ?? 0) + weight;
       weights.set(element, amounts);
     }
   }
@@ -89,7 +97,7 @@ export function readAnnotations(schema: GraphQLSchema, choice: PoolChoice): Anno
       element,
       pools.map((_, place) => sparse[place] ?? 0),
     );
-  return { pools, weights, listSizes, ignored };
+  return { pools, weights, listSizes };
 }
 
 function checkedPool(named: unknown, { pool, knownPools }: PoolChoice, coordinate: string): string {

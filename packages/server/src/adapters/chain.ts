@@ -1,0 +1,44 @@
+import { markDelivered } from '../system/charging/receipt.ts';
+import type { ChargeReceipt, Costs } from '../system/types.ts';
+import type { Work } from './Work.ts';
+
+/** One of the charges that a call has paid on its way to the handler. */
+export interface Link {
+  readonly work: Work;
+  readonly poolIds: readonly string[];
+}
+
+/** A later charge has been refused, so the work that these paid for never starts. */
+export async function giveBack(chain: readonly Link[]): Promise<void> {
+  await Promise.all(chain.map(({ work }) => work.end('unstarted')));
+}
+
+/** One receipt for a chain. A number settles the latest charge; amounts by pool go to whichever charge has the pool. */
+export function receiptOf(chain: readonly Link[]): ChargeReceipt {
+  const latest = chain.at(-1)!.work.receipt;
+  if (chain.length === 1) return latest;
+  const receipts = chain.map(({ work }) => work.receipt);
+
+  async function settle(actual: number | Costs): Promise<void> {
+    const shares = new Map<ChargeReceipt, number | Costs>();
+    if (typeof actual !== 'object' || actual === null) shares.set(latest, actual);
+    for (const [id, amount] of shares.size > 0 ? [] : Object.entries(actual)) {
+      const owner = chain.findLast(({ poolIds }) => poolIds.includes(id))?.work.receipt ?? latest;
+      shares.set(owner, { ...(shares.get(owner) as Costs), [id]: amount });
+    }
+    try {
+      await Promise.all(Array.from(shares, ([owner, share]) => owner.settle(share)));
+    } catch (error) {
+      for (const receipt of receipts) markDelivered(receipt);
+      throw error;
+    }
+  }
+  return {
+    ok: true,
+    get pools() {
+      return receipts.flatMap(({ pools }) => pools);
+    },
+    settle,
+    refund: async () => void (await Promise.all(receipts.map((receipt) => receipt.refund()))),
+  };
+}

@@ -1,0 +1,20 @@
+import { HTTP_ERRORS } from '@chargepool/wire';
+import { messageOf } from '../../system/ChargeRefusedError.ts';
+import { chargeHeaders, HTTP_STATUS } from '../headers.ts';
+import { refusalFrom } from '../refusal.ts';
+
+/**
+ * The standard answer to a refusal: its status, `Retry-After` and a JSON body that the client reads. It takes a refused
+ * result of `consumeCharge`, or an error that is or was caused by a `ChargeRefusedError`. Any other error is thrown again.
+ *
+ * @example
+ * const paid = await charges.consumeCharge('ai', caller);
+ * if (!paid.ok) return refusalResponse(paid);
+ */
+export function refusalResponse(refusal: unknown): Response {
+  const error = refusalFrom(refusal);
+  if (!error) throw refusal;
+  const body = { error: HTTP_ERRORS[error.code], ...error, message: messageOf(error) };
+  const headers = { 'Cache-Control': 'no-store', ...chargeHeaders([], [], 0, error) };
+  return Response.json(body, { status: HTTP_STATUS[error.code], headers });
+}

@@ -1,0 +1,77 @@
+import type { ChargeError } from '@chargepool/wire';
+import { TRPCError } from '@trpc/server';
+import { ChargeRefusedError, refusalIn } from '../../system/ChargeRefusedError.ts';
+import type { Reporter } from '../../system/Reporter.ts';
+
+const CODES = {
+  OUT_OF_CHARGE: 'TOO_MANY_REQUESTS',
+  COST_TOO_HIGH: 'BAD_REQUEST',
+  CHARGE_UNAVAILABLE: 'SERVICE_UNAVAILABLE',
+} as const;
+
+/** The path of the call that a refusal stopped, if that call came from a client. */
+const STOPPED = Symbol.for('chargepool.stopped');
+
+type Shape = { data?: object | undefined };
+
+/**
+ * The error of a refused call. It watches how tRPC shapes it, because there is no other way to learn that a procedure's
+ * `.errors()` has taken the place of the error formatter, or that the router has none.
+ */
+export function refusalError(
+  charge: ChargeError,
+  reporter: Reporter,
+  call: { path?: string; signal?: unknown },
+): TRPCError {
+  const cause = new ChargeRefusedError(charge);
+  // Every transport gives a signal. A server-side caller has none, and may be in the middle of other work.
+  if (call.signal) Object.defineProperty(cause, STOPPED, { value: call.path });
+  const error = new TRPCError({ code: CODES[charge.code], cause });
+  let causeRead = false;
+
+  function expectFormatter(): void {
+    causeRead = false;
+    queueMicrotask(() => {
+      if (causeRead) return;
+      reporter.mistake(
+        'errorFormatter',
+        'A refusal reached a tRPC client that cannot read it, because the router has no errorFormatter. Pass the one from createTRPCCharge to initTRPC.create().',
+      );
+    });
+  }
+
+  return new Proxy(error, {
+    get(target, key) {
+      if (key === 'cause') causeRead = true;
+      if (key === 'message' && !formatted.has(reporter) && /\bgetErrorShape \(/.test(`${new Error().stack}`))
+        expectFormatter();
+      return key === Symbol.toStringTag ? 'Error' : Reflect.get(target, key);
+    },
+    defineProperty(target, key, field) {
+      const isShape = typeof key === 'symbol' && key.description === 'trpc_formattedErrorShape';
+      return Reflect.defineProperty(
+        target,
+        key,
+        isShape ? { ...field, value: withRefusal(field.value, target, call.path) } : field,
+      );
+    },
+  });
+}
+
+/** The systems whose formatter has run, and which so need no more watching. */
+export const formatted: WeakSet<Reporter> = new WeakSet();
+
+/** Adds the refusal to an error's shape, and whether the call at `path` had started, so that a repeat is not safe. */
+export function withRefusal(shape: Shape, { cause }: { cause?: unknown }, path: string | undefined): Shape {
+  const charge = refusalIn(cause);
+  if (!charge) return shape;
+  const stopped = (cause as { [STOPPED]?: string })[STOPPED];
+  return {
+    ...shape,
+    data: {
+      ...shape.data,
+      charge,
+      chargeStarted: stopped === undefined || (path !== undefined && stopped !== path),
+    },
+  };
+}

@@ -1,0 +1,96 @@
+import type { Entry } from '../stores/types.ts';
+import type { Pool } from './config/config.ts';
+import type { Reporter } from './Reporter.ts';
+import { show } from './show.ts';
+import type { Caller, Costs } from './types.ts';
+
+// Calls that are accepted but probably wrong. Each gets one warning, which names the cause and the cure.
+
+const CALLER_FIELDS = new Set([
+  'subject',
+  'subjects',
+  'tier',
+  'limits',
+  'cost',
+  'timeout',
+  'signal',
+  'idempotencyKey',
+  'remember',
+]);
+
+export function checkCallerFields(reporter: Reporter, caller: Caller): void {
+  for (const name in caller) {
+    if (name === 'subject' || CALLER_FIELDS.has(name)) continue;
+    const unknown = Object.keys(caller).filter((field) => !CALLER_FIELDS.has(field));
+    const effect = caller.subject === undefined ? ', and without a subject everybody shares one bucket' : '';
+    reporter.mistake(
+      `field ${name}`,
+      `A caller has the unknown ${unknown.length > 1 ? 'fields' : 'field'} ${unknown.slice(0, 8).map(show).join(', ')}. Unknown fields are ignored${effect}. Pass { subject, subjects, tier, limits }.`,
+    );
+    return;
+  }
+  const isId =
+    caller.subject === undefined &&
+    !('subject' in caller) &&
+    ![Object.prototype, null].includes(Object.getPrototypeOf(caller));
+  if (!isId) return;
+  reporter.mistake(
+    'object as caller',
+    `A caller is an instance of ${caller.constructor?.name} with no subject, so everybody shares one bucket. Give the id as text: String(id).`,
+  );
+}
+
+/** A tier that no pool lists is ordinary, but not one that differs from a listed one in case or spaces only. */
+export function checkTier({ id, tiers, reporter }: Pool, tier: string): void {
+  const folded = tier.trim().toLowerCase();
+  for (const listed of tiers.keys()) {
+    if (listed.trim().toLowerCase() !== folded) continue;
+    reporter.mistake(
+      `tier ${listed}`,
+      `Tier ${show(tier)} gets the default limits, because pool ${show(id)} spells it ${show(listed)}. Use that spelling.`,
+    );
+  }
+}
+
+export function checkMonths(reporter: Reporter, durations: object, place: string): void {
+  for (const [name, value] of Object.entries(durations)) {
+    if (typeof value !== 'string' || !/^\s*[\d.]+\s*M\s*$/.test(value)) continue;
+    reporter.mistake(
+      `minutes ${place} ${name}`,
+      `${place}: ${name} ${show(value)} is in minutes. For months use algorithm: 'calendar' with period: 'month'; for minutes write a small m.`,
+    );
+  }
+}
+
+export function checkRounding(reporter: Reporter, poolId: string, amount: number, thousandths: number): void {
+  if (amount >= 0.1 || Math.abs(thousandths - amount * 1000) <= amount * 10) return;
+  reporter.mistake(
+    `rounding ${poolId}`,
+    `Pool ${show(poolId)}: an amount of ${amount} is stored as ${thousandths / 1000}, since amounts are rounded to a thousandth. Count in a smaller unit, such as cents.`,
+  );
+}
+
+/** `earlier` is what the receipt was first settled with, if it has been. */
+export function checkSettlement(
+  reporter: Reporter,
+  entries: readonly Entry<Pool>[],
+  actual: number | Costs,
+  earlier: number | Costs | undefined,
+): void {
+  if (typeof actual === 'number') {
+    if (actual === 0 || earlier !== undefined || entries.every(({ amount }) => amount === entries[0]!.amount))
+      return;
+    const ids = entries.map(({ pool }) => show(pool.id)).join(', ');
+    reporter.mistake(
+      `settle ${ids}`,
+      `settle(${actual}) holds for each of the pools ${ids}, which reserved different amounts. Settle by pool: settle({ pool: amount }).`,
+    );
+  } else if (typeof earlier === 'object') {
+    const dropped = Object.keys(actual).find((id) => !Object.hasOwn(earlier, id));
+    if (dropped === undefined) return;
+    reporter.mistake(
+      `settled twice ${dropped}`,
+      `A second settle, for pool ${show(dropped)}, was dropped: a receipt settles once. Name all the pools in one call.`,
+    );
+  }
+}

@@ -5,6 +5,7 @@ export { type ChargeSystem, createChargeSystem } from './createChargeSystem.ts';
 export type { ChargeOutcome, ChargeStep, ChargeStore, ChargeWrite } from './stores/contract.ts';
 export { type MemoryStoreOptions, memoryStore } from './stores/memory/memoryStore.ts';
 export type { ChargeRedis } from './stores/redis/drivers.ts';
+export { moveBuckets } from './stores/redis/moveBuckets.ts';
 export { type RedisStoreOptions, redisStore } from './stores/redis/redisStore.ts';
 export { ChargeRefusedError } from './system/ChargeRefusedError.ts';
 export type {

@@ -42,7 +42,8 @@ async function spend({ count, costs, seed = 1, subjects = 1, settles = false, in
   return books;
 }
 
-process.on('message', async ({ store, pools, timeoutMs = 30_000, ...work }) => {
-  if (store) charges = createChargeSystem({ store: await open(store), pools, timeoutMs, warn: false });
+process.on('message', async ({ store, pools, keyPrefix, timeoutMs = 30_000, ...work }) => {
+  if (store)
+    charges = createChargeSystem({ store: await open(store), pools, keyPrefix, timeoutMs, warn: false });
   process.send(store ? {} : await spend(work));
 });

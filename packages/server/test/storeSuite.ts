@@ -87,6 +87,7 @@ export function storeSuite(getStore, numRuns = 40, { slowClocks = true } = {}) {
           keyPrefix,
           store: await getStore(),
           timeoutMs: 30_000,
+          warn: false,
         });
         expect(await play(charges, clock, moves)).toEqual(
           await play(createModel(pools, modelClock), modelClock, moves),

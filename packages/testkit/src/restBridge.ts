@@ -14,8 +14,8 @@ export interface RestBridge {
   requests: number;
   /** Scripts that ran with Upstash's key-locking flag. */
   keyLockedRuns: number;
-  /** While set, requests get an HTML 502 or a 401. With '502-after', the command runs first. */
-  fault: '502' | '502-after' | '401' | undefined;
+  /** While set, requests get an HTML 502 or a 401, or are rate-limited. With '-after', the command runs first. */
+  fault: '502' | '502-after' | '401' | '401-after' | 'rate-limited' | undefined;
   stop(): Promise<void>;
 }
 
@@ -67,6 +67,8 @@ export async function startRestBridge(
     if (fault === '502') return badGateway();
     if (fault === '401' || request.headers.authorization !== `Bearer ${TOKEN}`)
       return reply(401, { error: 'Unauthorized' });
+    if (fault === 'rate-limited')
+      return reply(400, { error: 'Your database has been temporarily rate-limited' });
     if (!Array.isArray(body)) return reply(400, { error: 'ERR failed to parse command' });
     if (delayMs > 0) await sleep(delayMs);
 
@@ -74,6 +76,7 @@ export async function startRestBridge(
     const answer = await (request.url === '/pipeline'
       ? Promise.all(body.map((c) => execute(c, base64)))
       : execute(body, base64));
+    if (fault === '401-after') return reply(401, { error: 'Unauthorized' });
     return fault === '502-after' ? badGateway() : reply('error' in answer ? 400 : 200, answer);
   });
 

@@ -11,11 +11,11 @@ export interface BatcherLimits {
   readonly maxInFlight: number;
 }
 
-const MAX_WAITING = 100_000;
+export const MAX_WAITING = 100_000;
 /** How long a part-filled batch waits for the reply to an earlier one. */
 const HOLD_MS = 1;
 /** A batch this old stops counting as in flight, so that dead connections cannot block new ones... */
-const STUCK_MS = 1000;
+export const STUCK_MS = 1000;
 /** ...up to this many, which bounds what piles up inside the driver. */
 const MAX_STUCK = 512;
 
@@ -48,6 +48,7 @@ export class Batcher {
   readonly submit: Submit = (job) => {
     const waiting = this.#waiting;
     if (waiting.length >= MAX_WAITING) {
+      job.step.crowded = this.#flights[0]! > performance.now() - STUCK_MS;
       job.reject(new Error(`${MAX_WAITING} calls are already waiting for the store.`));
       return;
     }

@@ -9,6 +9,9 @@ export class Step<P extends StoredPool = StoredPool> implements ChargeStep {
   declare readonly now: number;
   declare readonly entries: readonly Entry<P>[];
   declare abandoned: boolean;
+  /** The store is answering, but others were ahead of this step. If it fails, that is no outage. */
+  declare crowded: boolean;
+  declare private hasRun: boolean;
   /** The caller's subject as it was given, for events. */
   declare readonly subject: string | number | null | undefined;
   /** `performance.now()` when it was sent; undefined if it was not, or if nobody is listening. */
@@ -21,6 +24,8 @@ export class Step<P extends StoredPool = StoredPool> implements ChargeStep {
     this.now = now;
     this.entries = entries;
     this.abandoned = false;
+    this.crowded = false;
+    this.hasRun = false;
     this.subject = subject;
     this.sentAt = undefined;
     this.cacheVersion = 0;
@@ -41,6 +46,9 @@ export class Step<P extends StoredPool = StoredPool> implements ChargeStep {
         `step.run needs ${this.entries.length} values, one for each key, but got ${values.length}.`,
       );
     }
+    // A store runs a step again only after a conflict.
+    this.crowded ||= this.hasRun;
+    this.hasRun = true;
     const batch = planBatch([this]);
     const { results, changed } = runBatch(batch, values);
     const outcome = results[0]!;

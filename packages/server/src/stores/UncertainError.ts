@@ -6,9 +6,13 @@ export class UncertainError extends Error {
   /** Resolves once the store has found out: to the outcome if the step ran. It never rejects. */
   readonly outcome: Promise<Outcome | undefined>;
 
-  constructor(cause: unknown, outcome: Promise<Outcome | undefined>) {
+  /** The store is up, and refused this attempt. Only an earlier one, made by the driver, may have run. */
+  readonly answered: boolean;
+
+  constructor(cause: unknown, outcome: Promise<Outcome | undefined>, answered = false) {
     super('The store did not say whether the step ran.', { cause });
     this.outcome = outcome;
+    this.answered = answered;
   }
 }
 

@@ -22,7 +22,7 @@ export interface Change {
   readonly now: number;
 }
 
-export function planBatch(steps: readonly Step[]): Batch {
+export function planBatch(steps: readonly Step[], keyOf: (entry: Entry) => string = bucketKey): Batch {
   const keys: string[] = [];
   const keyIndexes: number[] = [];
   const indexByKey = new Map<string, number>();
@@ -34,7 +34,7 @@ export function planBatch(steps: readonly Step[]): Batch {
       // A run of charges on one bucket builds its key once.
       if (entry.pool !== pool || entry.subject !== subject) {
         ({ pool, subject } = entry);
-        const key = bucketKey(entry);
+        const key = keyOf(entry);
         index = indexByKey.get(key) ?? keys.length;
         if (index === keys.length) indexByKey.set(key, keys.push(key) - 1);
       }

@@ -12,6 +12,11 @@ export interface StoredPool {
   /** The key of the bucket that has no subject. */
   readonly sharedKey: string;
   readonly dryRun: boolean;
+  /** Where a store reports what happens after a call has been answered. */
+  readonly reporter: {
+    background(work: Promise<unknown>): void;
+    failure(what: string, cause: unknown): void;
+  };
 }
 
 /** One bucket's part in a step. Amounts are thousandths. */

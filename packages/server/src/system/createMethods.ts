@@ -6,11 +6,11 @@ import { ChargeRefusedError, unavailable } from './ChargeRefusedError.ts';
 import { chargeWith } from './charging/chargeWith.ts';
 import { checkCaller, checkedAmount, entryFor } from './charging/entries.ts';
 import { statesOf, untouched } from './charging/views.ts';
-import { waitForCharge } from './charging/waitForCharge.ts';
+import { createWaiter } from './charging/waitForCharge.ts';
 import { type Pool, poolOf } from './config/config.ts';
 import { attempt, type Runtime } from './runtime.ts';
 import { show } from './show.ts';
-import type { Caller, ChargeMethods, Costs, WaitOptions } from './types.ts';
+import type { Caller, ChargeMethods } from './types.ts';
 
 export function createMethods(runtime: Runtime): ChargeMethods {
   const { pools, store, fallback } = runtime;
@@ -37,8 +37,7 @@ export function createMethods(runtime: Runtime): ChargeMethods {
 
   return {
     consumeCharge,
-    waitForCharge: (target: string | Costs, options: Caller & WaitOptions = {}) =>
-      waitForCharge(() => consumeCharge(target, options), options),
+    waitForCharge: createWaiter(runtime, consumeCharge),
     getChargeStatus: (caller) => read(pools.keys(), caller),
     getAllChargeStates: async (caller) => (await read(pools.keys(), caller)).pools,
     getChargeState: async (id, caller) => (await read([id], caller)).pools[0]!,

@@ -1,6 +1,6 @@
 import { createRequire } from 'node:module';
-import { expect, test } from 'vitest';
-import { ChargeRefusedError, createChargeSystem } from '../index.ts';
+import { expect, test, vi } from 'vitest';
+import { ChargeRefusedError, createChargeSystem, memoryStore } from '../index.ts';
 
 const pools = [
   { id: 'tokens', maxCharges: 1000, rechargeInterval: '1h 30M', tiers: { pro: { maxCharges: 5000 } } },
@@ -83,4 +83,22 @@ test('instanceof ChargeRefusedError holds across builds, and for subclasses', ()
     [false, false],
     [false, false],
   ]);
+});
+
+test('a fast clock, clashing pools, and the default store twice under Next.js are warned of', async () => {
+  const warnings = [];
+  const system = (options) =>
+    createChargeSystem({ pools, warn: (message) => warnings.push(message), ...options });
+  const named = () => ({ store: memoryStore({ name: 'app' }) });
+  await system({ ...named(), clock: () => Date.now() + 3_600_000 }).consumeCharge('tokens');
+  expect((await system(named()).consumeCharge('tokens')).pools[0].current).toBe(998);
+  system({ ...named(), pools: [{ ...pools[0], maxCharges: 5 }] });
+  for (const runtime of ['', '', 'nodejs', 'nodejs']) {
+    vi.stubEnv('NEXT_RUNTIME', runtime);
+    system();
+  }
+  vi.unstubAllEnvs();
+  expect(warnings).toEqual(
+    [/1h ahead/, /different limits/, /created twice/].map((text) => expect.stringMatching(text)),
+  );
 });

@@ -1,5 +1,7 @@
-import type { Entry } from '../stores/types.ts';
-import type { Pool } from './config/config.ts';
+import { formatRetryTime } from '@chargepool/wire';
+import type { Step } from '../stores/Step.ts';
+import type { Entry, Outcome } from '../stores/types.ts';
+import type { Pool, Pools } from './config/config.ts';
 import type { Reporter } from './Reporter.ts';
 import { show } from './show.ts';
 import type { Caller, Costs } from './types.ts';
@@ -92,5 +94,46 @@ export function checkSettlement(
       `settled twice ${dropped}`,
       `A second settle, for pool ${show(dropped)}, was dropped: a receipt settles once. Name all the pools in one call.`,
     );
+  }
+}
+
+/** Stored time never goes back, so a bucket that a fast clock has written stands still until ours catches up. */
+export function checkClock(reporter: Reporter, { now, entries }: Step, { buckets }: Outcome): void {
+  const ahead = buckets[0]!.at - now;
+  if (ahead < 60_000 || entries[0]!.limits.interval === 0) return;
+  reporter.mistake(
+    'clock',
+    `A bucket of pool ${show(entries[0]!.pool.id)} was written by a clock ${formatRetryTime(ahead)} ahead of this one, and will not recharge until then. Synchronise your servers' clocks.`,
+  );
+}
+
+/** By store, then by key: the limits of the first pool that used it. It outlives a bundle, as Next.js makes several. */
+function knownPools(store: object): Map<string, string> {
+  const holder = globalThis as unknown as Record<symbol, WeakMap<object, Map<string, string>>>;
+  const key = Symbol.for('chargepool.knownPools');
+  holder[key] ??= new WeakMap();
+  if (!holder[key].has(store)) holder[key].set(store, new Map());
+  return holder[key].get(store)!;
+}
+
+/** Compares the pools with those of earlier systems in this process. `store` is undefined for the default one. */
+export function checkSharing(reporter: Reporter, pools: Pools, store: object | undefined): void {
+  const env = globalThis.process?.env;
+  if (!store && !env?.NEXT_RUNTIME && !env?.__NEXT_PRIVATE_STANDALONE_CONFIG) return;
+  const known = knownPools(store ?? globalThis);
+  for (const { id, sharedKey, limits } of pools.values()) {
+    const [earlier, own] = [known.get(sharedKey), JSON.stringify(limits)];
+    known.set(sharedKey, own);
+    if (earlier !== undefined && !store) {
+      reporter.mistake(
+        'default store',
+        `Pool ${show(id)} was created twice on the default store. Next.js loads a module once for each bundle and reload, and each copy counts by itself. Use store: memoryStore({ name: 'app' }), or Redis.`,
+      );
+    } else if (earlier !== undefined && earlier !== own) {
+      reporter.mistake(
+        `shared ${id}`,
+        `Two systems on one store give pool ${show(id)} different limits, and would erase each other's spending. Give each its own keyPrefix, or use tiers.`,
+      );
+    }
   }
 }

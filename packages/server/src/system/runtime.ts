@@ -6,6 +6,7 @@ import type { Outcome } from '../stores/types.ts';
 import { checkConfig, type Pool, type Pools } from './config/config.ts';
 import { DenyCache } from './guard/DenyCache.ts';
 import { GuardedStore, type GuardOptions } from './guard/GuardedStore.ts';
+import { checkSharing } from './mistakes.ts';
 import type { Reporter } from './Reporter.ts';
 import { show } from './show.ts';
 import type { ChargeConfig } from './types.ts';
@@ -31,10 +32,12 @@ export function createRuntime(config: ChargeConfig): Runtime {
   const denyCache = denyCacheMs > 0 ? new DenyCache(denyCacheMs) : undefined;
   const guard: GuardOptions = {
     timeoutMs,
+    lenient: onStoreError !== undefined && onStoreError !== 'deny',
     now,
     changedLate: (step) => denyCache?.clear(step),
     reporter,
   };
+  checkSharing(reporter, pools, config.store ?? config.redis);
   const store = config.store ?? (config.redis ? redisStore(config.redis) : memoryStore());
   return {
     pools,

@@ -120,7 +120,7 @@ export interface ChargeMethods<Id extends string = string> {
     (poolId: Id, caller?: Caller<Id> & { cost?: number | undefined }): Promise<ChargeResult<Id>>;
     (costs: Costs<Id>, caller?: Caller<Id>): Promise<ChargeResult<Id>>;
   };
-  /** Like `consumeCharge`, but waits for the recharge. Waiters are not queued in order. */
+  /** Like `consumeCharge`, but waits for the recharge. Waiters in one process go in order. */
   waitForCharge: {
     (
       poolId: Id,

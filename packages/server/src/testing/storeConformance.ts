@@ -1,5 +1,6 @@
 import { createChargeSystem } from '../createChargeSystem.ts';
 import type { ChargeStore } from '../stores/contract.ts';
+import { memoryStore } from '../stores/memory/memoryStore.ts';
 import type { ChargeMethods, ChargeReceipt, PoolConfig } from '../system/types.ts';
 import { type ManualClock, manualClock } from './manualClock.ts';
 import { type Move, type Timeline, timelines } from './timelines.ts';
@@ -68,6 +69,10 @@ export function storeConformance(createStore: () => ChargeStore | Promise<Charge
       [{ id: 'a', maxCharges: 1, ...hourly }],
       keepsSubjectsApart,
     ),
+    {
+      name: 'under a flood from one subject, others are served and the flood gains nothing',
+      run: () => survivesFlood(createStore),
+    },
   ];
 }
 
@@ -118,6 +123,32 @@ async function chargesAllOrNone({ charges }: Harness): Promise<void> {
   );
   const [a, b] = await charges.getAllChargeStates();
   expectFields({ a: a?.current, b: b?.current }, { a: 70, b: 0 }, '30 charges of { a: 2, b: 1 }');
+}
+
+async function survivesFlood(createStore: () => ChargeStore | Promise<ChargeStore>): Promise<void> {
+  for (const onStoreError of ['deny', 'allow', memoryStore()] as const) {
+    const { consumeCharge } = createChargeSystem({
+      pools: [{ id: 'a', maxCharges: 5, rechargeInterval: '1h' }],
+      clock: manualClock(),
+      store: await createStore(),
+      keyPrefix: `conformance:${crypto.randomUUID()}:`,
+      timeoutMs: 10_000,
+      onStoreError,
+      warn: false,
+    });
+    const admitted = async (subjects: string[]) =>
+      (await Promise.all(subjects.map((subject) => consumeCharge('a', { subject })))).filter(({ ok }) => ok)
+        .length;
+    const [flood, others] = await Promise.all([
+      admitted(Array(40).fill('flood')),
+      admitted(['ann', 'bob', 'cy']),
+    ]);
+    expectFields(
+      { flood, others },
+      { flood: 5, others: 3 },
+      '40 charges on a bucket of 5, beside 3 other subjects',
+    );
+  }
 }
 
 async function keepsSubjectsApart({ charges }: Harness): Promise<void> {

@@ -11,6 +11,8 @@ import { type Due, DueHeap } from './DueHeap.ts';
 export interface MemoryStoreOptions {
   /** The most buckets held at once, up to 16,000,000. Default 250,000. */
   maxBuckets?: number;
+  /** Stores with one name are one store, across all the bundles and reloads of this process. The first sets its size. */
+  name?: string;
 }
 
 /** `due` is never later than the time the bucket fills; a charge leaves it stale, to stay cheap. */
@@ -27,12 +29,21 @@ interface Resident extends Bucket, Due {
  * @example
  * createChargeSystem({ pools, store: memoryStore({ maxBuckets: 1_000_000 }) });
  */
-export function memoryStore({ maxBuckets = 250_000 }: MemoryStoreOptions = {}): ChargeStore {
+export function memoryStore({ maxBuckets = 250_000, name }: MemoryStoreOptions = {}): ChargeStore {
   if (!Number.isInteger(maxBuckets) || maxBuckets < 1 || maxBuckets > 16e6) {
     throw new TypeError(
       `memoryStore: maxBuckets must be a whole number from 1 to 16,000,000, not ${maxBuckets}.`,
     );
   }
+  if (name === undefined) return createStore(maxBuckets);
+  if (typeof name !== 'string') throw new TypeError(`memoryStore: name must be text, not ${name}.`);
+  const named = globalThis as unknown as Record<symbol, ChargeStore>;
+  const key = Symbol.for(`chargepool.memoryStore.${name}`);
+  named[key] ??= createStore(maxBuckets);
+  return named[key];
+}
+
+function createStore(maxBuckets: number): ChargeStore {
   const tables = new Map<string, Map<string, Resident>>();
   const heap = new DueHeap<Resident>();
 

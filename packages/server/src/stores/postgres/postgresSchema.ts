@@ -6,6 +6,8 @@ export interface PostgresStoreOptions extends SqlStoreOptions {
   schema?: string;
   /** Faster writes, but a crash of PostgreSQL refills every bucket, and replicas get none. Default false. */
   unlogged?: boolean;
+  /** Keeps out of the way of the first release, on the same table. Default: true, except on Cloudflare Workers. */
+  advisoryLocks?: boolean;
 }
 
 /**
@@ -15,14 +17,19 @@ export interface PostgresStoreOptions extends SqlStoreOptions {
  * await pool.query(postgresSchema({ unlogged: true }));
  */
 export function postgresSchema(options: Omit<PostgresStoreOptions, 'createTable'> = {}): string {
+  return `${postgresStatements(options).join(';\n')};\n`;
+}
+
+export function postgresStatements(options: PostgresStoreOptions): string[] {
   const table = qualifiedTable(options);
-  return `CREATE ${options.unlogged ? 'UNLOGGED ' : ''}TABLE IF NOT EXISTS ${table} (
+  return [
+    `CREATE ${options.unlogged ? 'UNLOGGED ' : ''}TABLE IF NOT EXISTS ${table} (
   key text COLLATE "C" PRIMARY KEY,
   value text NOT NULL,
   expires_at bigint
-);
-CREATE INDEX IF NOT EXISTS ${tableNames(options.table).index} ON ${table} (expires_at);
-`;
+)`,
+    `CREATE INDEX IF NOT EXISTS ${tableNames(options.table).index} ON ${table} (expires_at)`,
+  ];
 }
 
 export function qualifiedTable({ schema, table }: PostgresStoreOptions): string {

@@ -1,7 +1,9 @@
 import { startFaultProxy, startPostgres } from '@chargepool/testkit';
-import { Pool } from 'pg';
+import { PGlite } from '@electric-sql/pglite';
+import { Client, Pool } from 'pg';
+import postgres from 'postgres';
 import { afterAll, describe, expect, onTestFinished, test } from 'vitest';
-import { expectExactBudget } from '../../../test/spenders.ts';
+import { budgets, expectExactBudget, startSpenders } from '../../../test/spenders.ts';
 import { sqlSuite } from '../../../test/sqlSuite.ts';
 import { storeSuite } from '../../../test/storeSuite.ts';
 import { createChargeSystem } from '../../index.ts';
@@ -37,7 +39,7 @@ describe('an unlogged table in another schema', async () => {
   });
 });
 
-test('a connection lost in a transaction refuses that charge, spends nothing, and service resumes', async () => {
+test('a connection lost in mid-charge refuses that charge, spends nothing, and service resumes', async () => {
   const proxy = await startFaultProxy(server.port);
   const flaky = new Pool({ connectionString: server.url.replace(`${server.port}`, proxy.port) }).on(
     'error',
@@ -50,4 +52,86 @@ test('a connection lost in a transaction refuses that charge, spends nothing, an
   const [, result] = await Promise.all([proxy.loseNextReply(), charges.consumeCharge('flaky')]);
   expect(result.code).toBe('CHARGE_UNAVAILABLE');
   expect((await charges.consumeCharge('flaky')).pools[0].current).toBe(3);
+});
+
+describe.each([
+  [
+    "pg's Client",
+    async () => {
+      const client = new Client(server.url);
+      await client.connect();
+      return [client, () => client.end()];
+    },
+  ],
+  ['postgres.js', (sql = postgres(server.url, { onnotice() {} })) => [sql, () => sql.end()]],
+  ['PGlite', (db = new PGlite()) => [db, () => db.close()]],
+])('through %s', async (_, open) => {
+  const [client, close] = await open();
+  afterAll(close);
+  storeSuite(() => postgresStore(client), 3);
+});
+
+test('anything else is refused at start-up', () => {
+  expect(() => postgresStore(server.url)).toThrow("needs pg's Pool");
+});
+
+const pools = [
+  { id: 'own', maxCharges: 1000, rechargeInterval: '1h' },
+  { id: 'all', scope: 'global', maxCharges: 1e6, rechargeInterval: '1h' },
+];
+
+test.each([
+  ['an advisory lock', (key) => `SELECT pg_advisory_xact_lock(hashtextextended('${key}', 0))`],
+  ['a row lock', (key) => `UPDATE chargepool_buckets SET value = value WHERE key = '${key}'`],
+])(
+  "%s on one subject holds back nobody else, and buys that subject nothing under 'allow'",
+  async (name, lock) => {
+    const own = new Pool({ connectionString: server.url });
+    const frozen = await pool.connect();
+    onTestFinished(() => Promise.all([frozen.release(true), own.end()]));
+    const system = (options) =>
+      createChargeSystem({ pools, store, keyPrefix: `${name}:`, warn: false, ...options });
+    const store = postgresStore(own);
+    const [patient, impatient] = [
+      system({ timeoutMs: 30_000 }),
+      system({ timeoutMs: 1500, onStoreError: 'allow' }),
+    ];
+    const charge = (charges, subject) => charges.consumeCharge({ own: 1, all: 1 }, { subject });
+    await charge(patient, 'stuck');
+    await frozen.query(`BEGIN; ${lock(`${name}:{stuck}:own`)}`);
+
+    const stuck = [];
+    for (let i = 0; i < 50; i++) {
+      stuck.push(charge(impatient, 'stuck'));
+      expect((await charge(patient, i)).ok).toBe(true);
+    }
+    expect((await patient.getChargeState('own', { subject: 'stuck' })).current).toBe(999);
+    expect(new Set((await Promise.all(stuck)).map(({ code }) => code))).toEqual(
+      new Set(['CHARGE_UNAVAILABLE']),
+    );
+    expect([(await patient.getChargeState('all')).current, own.totalCount <= 3]).toEqual([1e6 - 51, true]);
+  },
+);
+
+test('the documented grants are enough, and a killed idle connection does not end the process', async () => {
+  await query('CREATE ROLE app LOGIN; GRANT SELECT, INSERT, UPDATE, DELETE ON chargepool_buckets TO app');
+  const own = new Pool({ connectionString: server.url.replace('postgres@', 'app@') });
+  onTestFinished(() => own.end());
+  const { consumeCharge } = createChargeSystem({ pools, store: postgresStore(own), timeoutMs: 30_000 });
+  await consumeCharge('own');
+  await query("SELECT pg_terminate_backend(pid) FROM pg_stat_activity WHERE usename = 'app'");
+  await expect.poll(() => own.totalCount).toBe(0);
+  expect((await consumeCharge('own')).pools[0].current).toBe(998);
+});
+
+test('four processes on one global pool all make progress', async () => {
+  const children = await startSpenders(Array(4).fill({ postgres: server.url }), {
+    pools: budgets(1e6, 1e6),
+    keyPrefix: 'progress:',
+    timeoutMs: 5000,
+  });
+  const books = await Promise.all(
+    children.map((child, seed) => child.ask({ count: 1500, costs: [1], subjects: 500, seed })),
+  );
+  expect(books.map(({ admitted }) => admitted)).toEqual(Array(4).fill(1500));
 });

@@ -1,106 +1,69 @@
-import { Batcher, unbatched } from '../Batcher.ts';
-import { planBatch, runBatch, writesOf } from '../batch.ts';
 import type { ChargeStore } from '../contract.ts';
 import { requestsAreIsolated } from '../requestsAreIsolated.ts';
-import type { Step } from '../Step.ts';
-import { ON_CONFLICT, SWEEP_ROWS, sweepSchedule } from '../sql/table.ts';
+import { type Cell, type Swapper, SwapQueue } from '../SwapQueue.ts';
+import { sweepSchedule } from '../sql/table.ts';
 import { applyOf } from '../submit.ts';
-import type { Outcome } from '../types.ts';
-import { type PostgresStoreOptions, postgresSchema, qualifiedTable } from './postgresSchema.ts';
+import { connectionsOf, type PostgresClient, type Query } from './drivers.ts';
+import { type PostgresStoreOptions, postgresStatements, qualifiedTable } from './postgresSchema.ts';
+import { statementsFor } from './statements.ts';
 
-interface PgClient {
-  query(sql: string, values?: unknown[]): Promise<{ rows: unknown[] }>;
-  on(event: 'error', listener: () => void): unknown;
-  off(event: 'error', listener: () => void): unknown;
-  release(destroy?: boolean): void;
-}
-
-/** The part of pg's `Pool` that the store uses. */
-interface PgPool {
-  connect(): Promise<PgClient>;
-}
-
-/** Concurrent steps share a transaction, and so a lock and a flush to disk. */
-const BATCHING = { maxWeight: 200, maxInFlight: 2 };
-
-// The timeouts keep a frozen application from holding a bucket, or a connection from waiting on one, for long.
-const BEGIN = `BEGIN ISOLATION LEVEL READ COMMITTED;
-  SET LOCAL lock_timeout = '5s'; SET LOCAL idle_in_transaction_session_timeout = '5s'`;
-
-// Advisory locks cover rows that do not exist yet. Taken in one order everywhere, they cannot deadlock.
-const LOCK = `SELECT pg_advisory_xact_lock(id)
-  FROM (SELECT DISTINCT hashtextextended(key, 0) AS id FROM unnest($1::text[]) AS key ORDER BY id) AS sorted`;
+/** A duplicate key, a lock timeout, a deadlock and a serialization failure. Each rolls the statement back. */
+const LOST_RACE = /^(23505|55P03|40P01|40001)$/;
 
 /**
- * Keeps buckets in PostgreSQL, through a `Pool` of pg.
+ * Keeps buckets in PostgreSQL, through pg, postgres.js or PGlite.
  *
  * @example
  * createChargeSystem({ pools, store: postgresStore(new Pool()) });
  */
-export function postgresStore(pool: PgPool, options: PostgresStoreOptions = {}): ChargeStore {
+export function postgresStore(client: PostgresClient, options: PostgresStoreOptions = {}): ChargeStore {
   const table = qualifiedTable(options);
-  const read = `SELECT value FROM unnest($1::text[]) WITH ORDINALITY AS wanted (key, place)
-    LEFT JOIN ${table} AS stored ON stored.key = wanted.key ORDER BY place`;
-  const write = `INSERT INTO ${table} (key, value, expires_at) SELECT * FROM unnest($1::text[], $2::text[], $3::bigint[])
-    ${ON_CONFLICT}`;
-  // It comes last and waits for no row, so it cannot be part of a deadlock.
-  const sweep = `DELETE FROM ${table} WHERE key IN
-    (SELECT key FROM ${table} WHERE expires_at <= $1 LIMIT ${SWEEP_ROWS} FOR UPDATE SKIP LOCKED)`;
+  const { shared, lend } = connectionsOf(client);
+  const sql = statementsFor(table, options.advisoryLocks ?? !requestsAreIsolated());
   const sweepIsDue = sweepSchedule();
   let tableExists = options.createTable === false;
 
-  async function createTable(client: PgClient): Promise<void> {
-    await client.query(BEGIN);
-    // IF NOT EXISTS fails when two sessions race, and needs the right to create even if there is nothing to do.
-    await client.query(LOCK, [['chargepool: create table']]);
-    const { rows } = await client.query('SELECT 1 WHERE to_regclass($1) IS NULL', [table]);
-    if (rows.length > 0) await client.query(postgresSchema(options));
-    await client.query('COMMIT');
+  /** IF NOT EXISTS fails when two sessions race, and needs the right to create even if there is nothing to do. */
+  async function createTable(query: Query): Promise<void> {
+    const isMissing = async () =>
+      (await query('SELECT random() WHERE to_regclass($1) IS NULL', [table])).length > 0;
+    try {
+      if (await isMissing()) for (const statement of postgresStatements(options)) await query(statement);
+    } catch (error) {
+      if (await isMissing()) throw error;
+    }
     tableExists = true;
   }
 
-  async function transaction(client: PgClient, steps: Step[]): Promise<(Outcome | Error)[]> {
-    if (!tableExists) await createTable(client);
-    const batch = planBatch(steps);
-    const locks = steps.some((step) => step.kind !== 'read');
-    if (locks) {
-      await client.query(BEGIN);
-      await client.query(LOCK, [batch.keys]);
-    }
-    const { rows } = await client.query(read, [batch.keys]);
-    const { results, changed } = runBatch(
-      batch,
-      rows.map((row) => (row as { value: string | null }).value),
-    );
-    const writes = writesOf(batch, changed);
-    if (writes.length > 0) {
-      await client.query(write, [
-        writes.map((w) => w.key),
-        writes.map((w) => w.value),
-        writes.map((w) => w.expiresAt),
-      ]);
-      if (sweepIsDue(writes.length)) await client.query(sweep, [Math.min(...steps.map((step) => step.now))]);
-    }
-    if (locks) await client.query('COMMIT');
-    return results;
-  }
-
-  async function send(steps: Step[]): Promise<(Outcome | Error)[]> {
-    const client = await pool.connect();
-    // A lost connection fails the query too. Unheard, its 'error' event would end the process.
-    const ignore = () => {};
-    client.on('error', ignore);
+  async function write(query: Query, cells: Cell[]): Promise<{ key: string; locked?: boolean }[]> {
+    const { key, seen, value, expiresAt } = cells[0]!;
     try {
-      const results = await transaction(client, steps);
-      client.off('error', ignore);
-      client.release();
-      return results;
+      if (cells.length > 1 || seen === null) return await query(sql.swap, [JSON.stringify(cells)]);
+      return (await query(sql.updateOne, [key, seen, value, expiresAt])).length > 0
+        ? []
+        : [{ key, locked: true }];
     } catch (error) {
-      // Closing the connection rolls back, whatever state it is in.
-      client.release(true);
-      throw error;
+      if (!LOST_RACE.test(Object(error).code)) throw error;
+      return cells.map((cell) => ({ key: cell.key, locked: cell.seen === null }));
     }
   }
 
-  return { apply: applyOf(requestsAreIsolated() ? unbatched(send) : new Batcher(send, BATCHING).submit) };
+  const swapperOn = (query: Query): Swapper => ({
+    async read(keys) {
+      if (!tableExists) await createTable(query);
+      if (keys.length === 1) return [(await query<{ value: string }>(sql.readOne, keys))[0]?.value ?? null];
+      return (await query<{ value: string | null }>(sql.read, [JSON.stringify(keys)])).map(
+        ({ value }) => value,
+      );
+    },
+    async swap(cells, now) {
+      // Before the write, whose answer a failure here must not lose. A swept row that was read shows as a conflict.
+      if (sweepIsDue(cells.length)) await query(sql.sweep, [now]);
+      return write(query, cells);
+    },
+  });
+
+  return {
+    apply: applyOf(new SwapQueue((round) => lend((query) => round(swapperOn(query))), shared ? 2 : 1).submit),
+  };
 }

@@ -2,7 +2,7 @@ import { connectCluster, startRedisCluster } from '@chargepool/testkit';
 import { afterAll, describe, expect, onTestFinished, test } from 'vitest';
 import { budgets, sum } from '../../../test/spenders.ts';
 import { storeSuite } from '../../../test/storeSuite.ts';
-import { createChargeSystem, redisStore } from '../../index.ts';
+import { createChargeSystem, moveBuckets, redisStore } from '../../index.ts';
 import { slotOf, tagFor } from './slots.ts';
 
 describe.each(['ioredis', 'node-redis'])('Cluster through %s', async (client) => {
@@ -18,6 +18,47 @@ describe.each(['ioredis', 'node-redis'])('Cluster through %s', async (client) =>
 
   // Giving back a first part moves its bucket's time forward, which a clock that then goes back can see.
   storeSuite(() => redisStore(redis), 40, { slowClocks: false });
+
+  describe('with shards', () => {
+    storeSuite(() => redisStore(redis, { shards: 16 }), 10, { slowClocks: false });
+
+    test('balances move with their expiry, there and back, and lanes grow with the shards', async () => {
+      const keyPrefix = 'mo*ve:';
+      const pools = budgets(10, 1e6);
+      const [plain, sharded] = [{}, { shards: 16 }].map((options) =>
+        system(keyPrefix, pools, { redis: undefined, store: redisStore(redis, options) }),
+      );
+      const subjects = [...Array(300).keys(), '{a}', ':b', '%:c', 'lane:1'];
+      const left = (charges) =>
+        Promise.all(subjects.map(async (subject) => (await currents(charges, subject))[0]));
+      const keys = (pattern) => Promise.all(primaries.map(({ admin }) => admin.keys(`mo\\*ve:${pattern}`)));
+      await Promise.all(subjects.map((subject) => plain.consumeCharge({ own: 3, shared: 1 }, { subject })));
+      await plain.grantCharge('own', 50, { subject: 0 });
+      const expected = await left(plain);
+      const lanes = (await keys('*lane:*-*')).flat().length;
+
+      expect(await moveBuckets(redis, { shards: 16, keyPrefix })).toEqual({
+        moved: subjects.length,
+        conflicts: [],
+      });
+      expect([await left(sharded), (await currents(sharded))[1]]).toEqual([expected, 1e6 - subjects.length]);
+      const moved = await keys('*%:own');
+      expect(Math.min(...moved.map(({ length }) => length))).toBeGreaterThan(60);
+      const ttls = await Promise.all(
+        moved.flatMap((own, i) => own.map((key) => primaries[i].admin.pttl(key))),
+      );
+      expect(ttls.filter((ttl) => ttl < 0)).toEqual([-1]);
+      await Promise.all(subjects.map((subject) => sharded.consumeCharge('own', { subject })));
+      expect((await keys('*lane:*-*')).flat().length - lanes).toBeLessThanOrEqual(16);
+
+      await plain.consumeCharge('own', { subject: 1 });
+      expect(await moveBuckets(redis, { keyPrefix })).toEqual({
+        moved: subjects.length - 1,
+        conflicts: [expect.stringContaining('}1%:own')],
+      });
+      expect(await left(plain)).toEqual(expected.map((current, i) => (i === 1 ? 9 : current - 1)));
+    });
+  });
 
   test('slots are worked out as Redis does', async () => {
     for (const key of [

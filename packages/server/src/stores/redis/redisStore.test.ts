@@ -111,7 +111,7 @@ test('Lua and TypeScript store the same values with the same expiry, in batches 
         const startedAt = Date.now();
         const [expected, actual] = await Promise.all(
           [inTypeScript, inLua].map(async (store) => {
-            const charges = createChargeSystem({ pools, clock, store, timeoutMs: 30_000 });
+            const charges = createChargeSystem({ pools, clock, store, timeoutMs: 30_000, warn: false });
             const results = await Promise.all(calls.map(({ a, b }) => charges.consumeCharge({ a, b })));
             const follow = ({ next }, i) =>
               next === 'grant'

@@ -1,14 +1,15 @@
 import { Batcher, unbatched } from '../Batcher.ts';
 import type { ChargeStore } from '../contract.ts';
-import { bucketKey } from '../keys.ts';
+import { bucketKey, escapeKeyPart } from '../keys.ts';
 import { requestsAreIsolated } from '../requestsAreIsolated.ts';
-import type { Step } from '../Step.ts';
-import { applyOf } from '../submit.ts';
-import type { Entry, Outcome } from '../types.ts';
-import { acrossSlots } from './acrossSlots.ts';
+import { splitting } from '../split.ts';
+import { applyOf, type Submit } from '../submit.ts';
+import type { Entry } from '../types.ts';
 import { type ChargeRedis, driverFor } from './drivers.ts';
+import { Inquiries } from './Inquiries.ts';
 import { laneSender } from './laneSender.ts';
 import { scriptRunner } from './scriptRunner.ts';
+import { checkShards, shardedKey, slotOfShard } from './shards.ts';
 import { slotOf, tagFor } from './slots.ts';
 
 /** Options of `redisStore`. */
@@ -17,9 +18,9 @@ export interface RedisStoreOptions {
   cluster?: boolean;
   /** Let concurrent calls share a trip. Default: true, except on Cloudflare Workers and Vercel's Edge runtime. */
   batch?: boolean;
+  /** Puts subjects in this many hash slots, so that their calls share trips. It is another key layout: see `moveBuckets`. */
+  shards?: number;
 }
-
-type Apply = (step: Step) => Promise<Outcome>;
 
 /** A full batch holds Redis for about a quarter of a millisecond, and several are in flight under load. */
 const BATCHING = { maxWeight: 128, maxInFlight: 32 };
@@ -33,25 +34,34 @@ const BATCHING = { maxWeight: 128, maxInFlight: 32 };
 export function redisStore(redis: ChargeRedis, options: RedisStoreOptions = {}): ChargeStore {
   const driver = driverFor(redis);
   const run = scriptRunner(driver);
-  const { cluster = driver.isCluster, batch = !requestsAreIsolated() } = options;
+  const inquiries = new Inquiries();
+  const {
+    shards,
+    cluster = driver.isCluster || shards !== undefined,
+    batch = !requestsAreIsolated(),
+  } = options;
+  checkShards(shards);
 
-  function channel(laneTag: string): Apply {
-    const send = laneSender(run, laneTag);
-    return applyOf(batch ? new Batcher(send, BATCHING).submit : unbatched(send));
+  function channel(laneTag: string): Submit {
+    const shardedKeyOf = (entry: Entry) =>
+      entry.subject === ''
+        ? bucketKey(entry)
+        : shardedKey(entry.pool.prefix, laneTag, escapeKeyPart(entry.subject), entry.pool.name);
+    const send = laneSender(run, inquiries, laneTag, shards === undefined ? bucketKey : shardedKeyOf);
+    return batch ? new Batcher(send, BATCHING).submit : unbatched(send);
   }
-  if (!cluster) return { apply: channel('0') };
+  if (!cluster) return { apply: applyOf(channel('0')) };
 
-  const channels = new Map<number, Apply>();
-  function apply(step: Step): Promise<Outcome> {
-    const parts = new Map<number, Entry[]>();
-    for (const entry of step.entries) {
-      const slot = slotOf(driver.keyPrefix + bucketKey(entry));
-      parts.set(slot, [...(parts.get(slot) ?? []), entry]);
-    }
-    if (parts.size > 1) return acrossSlots(step, [...parts.values()], apply);
-    const slot = parts.keys().next().value!;
+  function slotFor(entry: Entry): number {
+    if (shards === undefined || entry.subject === '') return slotOf(driver.keyPrefix + bucketKey(entry));
+    if (`${driver.keyPrefix}${entry.pool.prefix}`.includes('{'))
+      throw new TypeError('shards cannot be used with a hash tag in keyPrefix.');
+    return slotOfShard(escapeKeyPart(entry.subject), shards);
+  }
+  const channels = new Map<number, Submit>();
+  function channelOf(slot: number): Submit {
     if (!channels.has(slot)) channels.set(slot, channel(tagFor(slot)));
-    return channels.get(slot)!(step);
+    return channels.get(slot)!;
   }
-  return { apply };
+  return { apply: applyOf(splitting(slotFor, channelOf)) };
 }

@@ -1,13 +1,16 @@
-const SLOTS = 16_384;
+export const SLOTS = 16_384;
 const utf8 = new TextEncoder();
 
 /** The Redis Cluster slot of a key: the CRC-16/XMODEM of its hash tag, or of all of it if it has none. */
 export function slotOf(key: string): number {
   let crc = 0;
-  for (const byte of utf8.encode(/^[^{]*\{([^}]+)\}/.exec(key)?.[1] ?? key)) {
-    crc ^= byte << 8;
-    for (let bit = 0; bit < 8; bit++) crc = crc & 0x8000 ? (crc << 1) ^ 0x1021 : crc << 1;
-    crc &= 0xffff;
+  const tag = /^[^{]*\{([^}]+)\}/.exec(key)?.[1] ?? key;
+  // Encoding costs ten times what the sum does.
+  const bytes = /^[ -~]*$/.test(tag) ? undefined : utf8.encode(tag);
+  for (let i = 0; i < (bytes ?? tag).length; i++) {
+    let mixed = (crc >> 8) ^ (bytes ? bytes[i]! : tag.charCodeAt(i));
+    mixed ^= mixed >> 4;
+    crc = ((crc << 8) ^ (mixed << 12) ^ (mixed << 5) ^ mixed) & 0xffff;
   }
   return crc % SLOTS;
 }

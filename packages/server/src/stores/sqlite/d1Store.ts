@@ -1,6 +1,7 @@
-import type { ChargeOutcome, ChargeStep, ChargeStore } from '../contract.ts';
-import { backOff, PATIENCE_MS } from '../sql/backOff.ts';
+import type { ChargeStore } from '../contract.ts';
+import { type Swapper, SwapQueue } from '../SwapQueue.ts';
 import { ON_CONFLICT, type SqlStoreOptions, sweepSchedule, tableNames } from '../sql/table.ts';
+import { applyOf } from '../submit.ts';
 import { schemaStatements, sweepStatement } from './sqliteSchema.ts';
 
 interface D1Statement {
@@ -13,12 +14,11 @@ interface D1Database {
   batch(statements: D1Statement[]): Promise<{ results: unknown[] }[]>;
 }
 
-/** A turn whose request was cancelled is never given up, so it lapses. */
-const TURN_MS = 250;
+const MAX_ROUNDS = 4;
 
 /**
  * Keeps buckets in Cloudflare D1. D1 has no interactive transactions, so a charge is a read and a
- * compare-and-swap, repeated if another isolate came in between.
+ * compare-and-swap, which concurrent charges share. It is repeated if another isolate came in between.
  *
  * @example
  * createChargeSystem({ pools, store: d1Store(env.DB) });
@@ -29,49 +29,29 @@ export function d1Store(db: D1Database, options: SqlStoreOptions = {}): ChargeSt
     LEFT JOIN ${table} AS stored ON stored.key = wanted.value ORDER BY wanted.key`;
   const swap = `INSERT INTO ${table} (key, value, expires_at)
     SELECT value ->> 'key', value ->> 'value', value ->> 'expiresAt' FROM json_each(?1)
-    WHERE NOT EXISTS (
-      SELECT 1 FROM json_each(?2) AS seen LEFT JOIN ${table} AS stored ON stored.key = seen.value ->> 0
-      WHERE CAST(stored.value AS TEXT) IS NOT seen.value ->> 1
-    ) ${ON_CONFLICT} RETURNING 1`;
+    WHERE value ->> 'value' IS NOT NULL AND value ->> 'group' NOT IN (
+      SELECT cell.value ->> 'group' FROM json_each(?1) AS cell LEFT JOIN ${table} AS stored ON stored.key = cell.value ->> 'key'
+      WHERE CAST(stored.value AS TEXT) IS NOT cell.value ->> 'seen'
+    ) ${ON_CONFLICT} RETURNING key`;
   const sweepIsDue = sweepSchedule();
   let tableExists = options.createTable === false;
-  /** When this isolate's turn at each key lapses. Requests poll it, since they may not await each other. */
-  const turns = new Map<string, number>();
 
-  async function compareAndSwap(
-    step: ChargeStep,
-    keys: readonly string[],
-  ): Promise<ChargeOutcome | undefined> {
-    const setUp = tableExists ? [] : schemaStatements(options.table).map((sql) => db.prepare(sql));
-    const rows = (await db.batch([...setUp, db.prepare(read).bind(JSON.stringify(keys))])).at(-1)!.results;
-    tableExists = true;
-    const values = rows.map((row) => (row as { value: string | null }).value);
-    const { writes, outcome } = step.run(values);
-    if (writes.length === 0) return outcome;
-    const seen = keys.map((key, i) => [key, values[i]]);
-    const statements = [db.prepare(swap).bind(JSON.stringify(writes), JSON.stringify(seen))];
-    if (sweepIsDue(writes.length)) statements.push(db.prepare(sweepStatement(table)).bind(step.now));
-    return (await db.batch(statements))[0]!.results.length > 0 ? outcome : undefined;
-  }
-
-  async function apply(step: ChargeStep): Promise<ChargeOutcome> {
-    const { keys } = step;
-    const giveUpAt = performance.now() + PATIENCE_MS;
-    for (let attempt = 0; !step.abandoned && performance.now() < giveUpAt; attempt++) {
-      const now = performance.now();
-      if (keys.every((key) => (turns.get(key) ?? 0) <= now)) {
-        for (const key of keys) turns.set(key, now + TURN_MS);
-        try {
-          const outcome = await compareAndSwap(step, keys);
-          if (outcome) return outcome;
-        } finally {
-          for (const key of keys) turns.delete(key);
-        }
-      }
-      await backOff(attempt);
-    }
-    throw new Error('D1: too many concurrent charges on one bucket.');
-  }
-
-  return { apply };
+  const swapper: Swapper = {
+    async read(keys) {
+      const setUp = tableExists ? [] : schemaStatements(options.table).map((sql) => db.prepare(sql));
+      const { results } = (await db.batch([...setUp, db.prepare(read).bind(JSON.stringify(keys))])).at(-1)!;
+      tableExists = true;
+      return results.map((row) => (row as { value: string | null }).value);
+    },
+    async swap(cells, now) {
+      const writes = cells.filter(({ value }) => value !== null);
+      const statements = [db.prepare(swap).bind(JSON.stringify(cells))];
+      if (sweepIsDue(writes.length)) statements.push(db.prepare(sweepStatement(table)).bind(now));
+      const written = new Set(
+        (await db.batch(statements))[0]!.results.map((row) => (row as { key: string }).key),
+      );
+      return writes.filter(({ key }) => !written.has(key));
+    },
+  };
+  return { apply: applyOf(new SwapQueue((round) => round(swapper), MAX_ROUNDS).submit) };
 }

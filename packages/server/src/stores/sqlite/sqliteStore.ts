@@ -1,5 +1,5 @@
+import { backOff, PATIENCE_MS } from '../backOff.ts';
 import type { ChargeOutcome, ChargeStep, ChargeStore } from '../contract.ts';
-import { backOff, PATIENCE_MS } from '../sql/backOff.ts';
 import { ON_CONFLICT, type SqlStoreOptions, sweepSchedule, tableNames } from '../sql/table.ts';
 import { sqliteSchema, sweepStatement } from './sqliteSchema.ts';
 
@@ -30,22 +30,31 @@ export function sqliteStore(db: SqliteDatabase, options: SqlStoreOptions = {}): 
     return {
       read: db.prepare(`SELECT CAST(value AS TEXT) AS value FROM ${table} WHERE key = ?`),
       write: db.prepare(`INSERT INTO ${table} (key, value, expires_at) VALUES (?, ?, ?) ${ON_CONFLICT}`),
+      begin: db.prepare('BEGIN IMMEDIATE'),
+      commit: db.prepare('COMMIT'),
       sweep: db.prepare(sweepStatement(table)),
     };
   }
 
   function transaction(step: ChargeStep): ChargeOutcome {
     statements ??= prepare();
-    const { read, write, sweep } = statements;
-    // IMMEDIATE takes the write lock before the read, so no other process can come in between.
-    db.exec('BEGIN IMMEDIATE');
+    const { read, write, begin, commit, sweep } = statements;
+    const { keys } = step;
+    const run = () => step.run(keys.map((key) => (read.get(key) as { value: string } | undefined)?.value));
     try {
-      const { writes, outcome } = step.run(
-        step.keys.map((key) => (read.get(key) as { value: string } | undefined)?.value),
-      );
+      // IMMEDIATE takes the write lock before the read, so no other process can come in between.
+      begin.run();
+    } catch (error) {
+      // A refusal or a read needs no turn.
+      const unlocked = isBusy(error) ? run() : undefined;
+      if (unlocked?.writes.length === 0) return unlocked.outcome;
+      throw error;
+    }
+    try {
+      const { writes, outcome } = run();
       for (const { key, value, expiresAt } of writes) write.run(key, value, expiresAt);
       if (sweepIsDue(writes.length)) sweep.run(step.now);
-      db.exec('COMMIT');
+      commit.run();
       return outcome;
     } catch (error) {
       try {

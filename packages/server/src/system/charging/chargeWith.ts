@@ -4,6 +4,7 @@ import type { Entry, Outcome } from '../../stores/types.ts';
 import { unavailable } from '../ChargeRefusedError.ts';
 import type { Pool } from '../config/config.ts';
 import type { GuardedStore } from '../guard/GuardedStore.ts';
+import { checkClock } from '../mistakes.ts';
 import type { Runtime } from '../runtime.ts';
 import type { Caller, ChargeReceipt, Costs } from '../types.ts';
 import { chargeEntries } from './entries.ts';
@@ -42,8 +43,12 @@ export function chargeWith<Refused>(
 
   function failed(step: Step<Pool>, source: GuardedStore): Result | Promise<Result> {
     const retry = step.afresh();
-    if (fallback && source === store) return fallback.run(retry, done);
-    if (runtime.allowOnError || step.entries.every(({ pool, amount }) => pool.dryRun || amount === 0)) {
+    // A flood on one bucket is no outage, and must not buy what an outage would.
+    if (fallback && source === store && !step.crowded) return fallback.run(retry, done);
+    if (
+      (runtime.allowOnError && !step.crowded) ||
+      step.entries.every(({ pool, amount }) => pool.dryRun || amount === 0)
+    ) {
       // A reservation of nothing can still be settled upwards once the store is back.
       const free = step.entries.every(({ amount }) => amount === 0);
       return createReceipt(runtime, step, untouched(step), free ? store : undefined);
@@ -59,6 +64,7 @@ export function chargeWith<Refused>(
     source: GuardedStore,
   ): Result | Promise<Result> {
     if (outcome === undefined) return failed(step, source);
+    checkClock(reporter, step, outcome);
     if (source === store) denyCache?.observe(step, outcome, step.cacheVersion);
     return decide(step, outcome, source);
   }

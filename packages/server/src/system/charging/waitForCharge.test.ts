@@ -24,6 +24,32 @@ describe('waitForCharge', () => {
     ]);
   });
 
+  test.each([
+    ['one bucket', () => [{ ai: 1 }, {}]],
+    ['a global pool beside their own', (subject) => [{ ai: 1, budget: 1 }, { subject }]],
+  ])('500 waiters on %s go in order, with calls that grow linearly', async (_, argumentsFor) => {
+    const { waitForCharge, consumeCharge, store } = await emptied();
+    await consumeCharge({ budget: 100 });
+    const order = [];
+    for (let i = 0; i < 500; i++) waitForCharge(...argumentsFor(i)).then(() => order.push(i));
+    await vi.runAllTimersAsync();
+    expect([order, store.calls < 1600]).toEqual([[...Array(500).keys()], true]);
+  });
+
+  test('a cheap call does not overtake a dear one, and gives up at once if that one will outlast it', async () => {
+    const { waitForCharge } = await emptied();
+    const start = Date.now();
+    const waits = [{ cost: 5 }, { cost: 1 }, { cost: 1, timeout: '2m' }].map((options) =>
+      waitForCharge('ai', options).then(({ ok }) => [ok, (Date.now() - start) / 60_000]),
+    );
+    await vi.runAllTimersAsync();
+    expect(await Promise.all(waits)).toEqual([
+      [true, 5],
+      [true, 6],
+      [false, 0],
+    ]);
+  });
+
   test('gives up at once if the wait is too long or cannot help', async () => {
     const { waitForCharge } = await emptied();
     expect((await waitForCharge('ai', { timeout: 59_999 })).code).toBe('OUT_OF_CHARGE');

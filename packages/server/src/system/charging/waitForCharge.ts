@@ -1,36 +1,115 @@
 import { MAX_TIMER_MS, parseDuration } from '@chargepool/wire';
+import { bucketKey } from '../../stores/keys.ts';
+import { requestsAreIsolated } from '../../stores/requestsAreIsolated.ts';
+import type { Runtime } from '../runtime.ts';
 import { show } from '../show.ts';
-import type { ChargeResult, WaitOptions } from '../types.ts';
+import type { Caller, ChargeResult, Costs, WaitOptions } from '../types.ts';
+import { chargeEntries } from './entries.ts';
 
-/** Repeats `consume` after each wait that it names, until it succeeds or cannot within the timeout. */
-export async function waitForCharge(
-  consume: () => Promise<ChargeResult>,
-  { timeout = Infinity, signal }: WaitOptions,
-): Promise<ChargeResult> {
-  let patience = parseDuration(timeout);
-  if (Number.isNaN(patience)) throw new TypeError(`timeout must be a duration, not ${show(timeout)}.`);
-  const giveUpAt = performance.now() + patience;
-  for (; ; patience = giveUpAt - performance.now()) {
-    signal?.throwIfAborted();
-    const result = await consume();
-    if (signal?.aborted) {
-      if (result.ok) await result.refund();
-      throw signal.reason;
-    }
-    if (result.ok || result.code !== 'OUT_OF_CHARGE' || result.retryAfterMs > patience) return result;
-    await pause(Math.min(result.retryAfterMs, MAX_TIMER_MS), signal);
-  }
+type Refused = Extract<ChargeResult, { code: 'OUT_OF_CHARGE' }>;
+
+/** The waiters for one bucket, or one set of buckets. Only the first asks the store. */
+interface Line {
+  readonly waiters: Set<() => void>;
+  /** What the first was last told, and when that wait is over. */
+  refusal?: { result: Refused; until: number };
 }
 
-/** Resolves after `ms`, or as soon as the signal aborts. */
-function pause(ms: number, signal: AbortSignal | undefined): Promise<void> {
-  return new Promise((resolve) => {
-    const wake = () => {
-      clearTimeout(timer);
-      signal?.removeEventListener('abort', wake);
-      resolve();
-    };
-    const timer = setTimeout(wake, ms);
-    signal?.addEventListener('abort', wake);
-  });
+/** `waitForCharge`. Waiters in one process go first come, first served, so that the calls grow with their number. */
+export function createWaiter(
+  runtime: Runtime,
+  consume: (target: string | Costs, caller: Caller) => Promise<ChargeResult>,
+): (target: string | Costs, options?: Caller & WaitOptions) => Promise<ChargeResult> {
+  const lines = new Map<string, Line>();
+
+  return async (target, options = {}) => {
+    const entries = chargeEntries(runtime, target, options).filter(({ amount }) => amount > 0);
+    const { timeout = Infinity, signal } = options;
+    const patience = parseDuration(timeout);
+    if (Number.isNaN(patience)) throw new TypeError(`timeout must be a duration, not ${show(timeout)}.`);
+    const giveUpAt = performance.now() + patience;
+    const joined: string[] = [];
+    let wake = () => {};
+    const self = () => wake();
+
+    /** Resolves after `ms`, or as soon as the signal aborts or, if `inLine`, there is news from the front. */
+    function pause(ms: number, inLine: boolean): Promise<void> {
+      return new Promise((resolve) => {
+        const end = () => {
+          clearTimeout(timer);
+          signal?.removeEventListener('abort', end);
+          resolve();
+        };
+        const timer = ms < Infinity ? setTimeout(end, Math.min(ms, MAX_TIMER_MS)) : undefined;
+        wake = inLine ? end : () => {};
+        signal?.addEventListener('abort', end);
+      });
+    }
+
+    /** Waits until this waiter is the first. Gives a refusal if those ahead will outlast its patience. */
+    async function join(key: string): Promise<Refused | undefined> {
+      const line = lines.get(key) ?? { waiters: new Set() };
+      lines.set(key, line);
+      line.waiters.add(self);
+      joined.push(key);
+      while (firstOf(line) !== self) {
+        signal?.throwIfAborted();
+        const { result, until = 0 } = line.refusal ?? {};
+        const now = performance.now();
+        if (result && Math.max(until, now) >= giveUpAt) {
+          const cost = (entries.find(({ pool }) => pool.id === result.poolId)?.amount ?? 0) / 1000;
+          return { ...result, cost, retryAfterMs: Math.max(1, Math.ceil(until - now)) };
+        }
+        await pause(result ? giveUpAt - now : Infinity, true);
+      }
+      return undefined;
+    }
+
+    function leave(key: string): void {
+      const line = lines.get(key)!;
+      line.waiters.delete(self);
+      if (line.waiters.size === 0) lines.delete(key);
+      else firstOf(line)();
+    }
+
+    // A request on Workers cannot wait for another, and a cost above the maximum may never be affordable.
+    const queues =
+      entries.length > 0 &&
+      !requestsAreIsolated() &&
+      entries.every(({ amount, limits }) => amount <= limits.max || limits.max === 0);
+    try {
+      let behind = queues ? await join(entries.map(bucketKey).sort().join('\n')) : undefined;
+      while (!behind) {
+        signal?.throwIfAborted();
+        const result = await consume(target, options);
+        if (signal?.aborted) {
+          if (result.ok) await result.refund();
+          throw signal.reason;
+        }
+        if (result.ok || result.code !== 'OUT_OF_CHARGE') return result;
+        const until = performance.now() + result.retryAfterMs;
+        if (until > giveUpAt) return result;
+
+        // Those who want several buckets also take turns at the one that is short, which others may share.
+        const short = bucketKey(entries.find(({ pool }) => pool.id === result.poolId)!);
+        if (queues && !joined.includes(short)) {
+          for (const key of joined.splice(1)) leave(key);
+          behind = await join(short);
+          continue;
+        }
+        for (const line of joined.map((key) => lines.get(key)!)) {
+          line.refusal = { result, until };
+          for (const waiter of line.waiters) waiter();
+        }
+        await pause(result.retryAfterMs, false);
+      }
+      return behind;
+    } finally {
+      for (const key of joined) leave(key);
+    }
+  };
+}
+
+function firstOf({ waiters }: Line): () => void {
+  return waiters.values().next().value!;
 }

@@ -16,7 +16,6 @@ export interface Pool extends StoredPool {
   readonly global: boolean;
   readonly limits: Limits;
   readonly tiers: ReadonlyMap<string, Limits>;
-  /** Hears of mistakes in the calls that use it. */
   readonly reporter: Reporter;
 }
 
@@ -38,7 +37,11 @@ const configSchema = z.strictObject({
     error: `must be an array of 1 to ${MAX_POOLS} pools`,
   }),
   // What is given in its place may be a URL with a password, so it is not quoted.
-  redis: z.optional(z.custom((value) => hasMethod(value, 'eval'), { error: 'must be a Redis client' })),
+  redis: z.optional(
+    z.custom((value) => ['eval', 'send', 'customCommand'].some((name) => hasMethod(value, name)), {
+      error: 'must be a Redis client',
+    }),
+  ),
   store: field('a store, such as memoryStore()', isStore),
   keyPrefix: field(
     'at most 128 characters of text, with braces only around one hash tag',

@@ -15,12 +15,19 @@ export abstract class Expiring {
   abstract expire(): void;
 }
 
-/** Deadlines of one length. They fall due in the order they were set, so one timer serves them all. */
+/** A timer that is later than this was held up by a stalled event loop. */
+const STALL_MS = 10;
+
+/**
+ * Deadlines of one length. They fall due in the order they were set, so one timer serves them all. Time in which the
+ * event loop stood still does not count, because an answer may have been waiting in the socket throughout.
+ */
 export class Deadlines {
   readonly #ms: number;
   readonly #reusable: boolean;
   #first: Expiring | undefined;
   #last: Expiring | undefined;
+  #timerDueAt = 0;
   #timer: ReturnType<typeof setTimeout> | undefined;
 
   constructor(ms: number, reusable: boolean) {
@@ -36,7 +43,7 @@ export class Deadlines {
     if (previous) previous.next = item;
     else this.#first = item;
     this.#last = item;
-    if (this.#timer === undefined) this.#timer = setTimeout(this.#fire, this.#ms);
+    if (this.#timer === undefined) this.#wait(item.expiresAt - this.#ms, this.#ms);
     else if (!previous) this.#timer.ref();
   }
 
@@ -67,11 +74,23 @@ export class Deadlines {
   readonly #fire = (): void => {
     // Timers have a resolution of a millisecond and may fire that much early.
     const now = Math.ceil(performance.now());
+    const stalled = now - this.#timerDueAt;
+    for (let item = stalled > STALL_MS ? this.#first : undefined; item; item = item.next) {
+      item.expiresAt = Math.min(item.expiresAt + stalled, now + this.#ms);
+    }
     for (let due = this.#first; due && due.expiresAt <= now + 1; due = this.#first) {
       this.clear(due);
       due.expire();
     }
     clearTimeout(this.#timer);
-    this.#timer = this.#first && setTimeout(this.#fire, this.#first.expiresAt - now);
+    this.#timer = undefined;
+    if (this.#first) this.#wait(now, this.#first.expiresAt - now);
   };
+
+  /** It looks several times within a deadline, to notice a stall that ends before it. */
+  #wait(now: number, left: number): void {
+    const ms = Math.min(left, Math.max(STALL_MS, Math.ceil(this.#ms / 4)));
+    this.#timerDueAt = now + ms;
+    this.#timer = setTimeout(this.#fire, ms);
+  }
 }

@@ -1,3 +1,4 @@
+import { RecentMap } from '../../algorithms/RecentMap.ts';
 import type { Bucket } from '../../algorithms/types.ts';
 import { bucketKey } from '../../stores/keys.ts';
 import type { Step } from '../../stores/Step.ts';
@@ -21,9 +22,7 @@ interface Memory {
  */
 export class DenyCache {
   readonly #ms: number;
-  // Two generations bound the cache without the cost of finding its oldest entry.
-  #recent = new Map<string, Memory>();
-  #older = new Map<string, Memory>();
+  readonly #memories = new RecentMap<Memory>(MAX_ENTRIES);
   /** Counts clearings, to recognise a refusal that was already on its way during one. */
   version = 0;
 
@@ -34,7 +33,7 @@ export class DenyCache {
   refusal(step: Step): Outcome | undefined {
     const buckets: Bucket[] = [];
     for (const entry of step.entries) {
-      const memory = this.#get(bucketKey(entry));
+      const memory = this.#memories.get(bucketKey(entry));
       if (!memory?.bucket || step.now < memory.from || step.now >= memory.until) return undefined;
       buckets.push(memory.bucket);
     }
@@ -46,11 +45,12 @@ export class DenyCache {
   observe(step: Step, outcome: Outcome, version: number): void {
     step.entries.forEach((entry, i) => {
       const key = bucketKey(entry);
-      const memory = this.#get(key);
+      const memory = this.#memories.get(key);
       const bucket = outcome.buckets[i];
       const clearedAt = memory?.clearedAt ?? 0;
       if (clearedAt > version) return;
-      if (!outcome.ok) this.#set(key, { bucket, from: step.now, until: step.now + this.#ms, clearedAt });
+      if (!outcome.ok)
+        this.#memories.set(key, { bucket, from: step.now, until: step.now + this.#ms, clearedAt });
       else if (memory?.bucket) memory.bucket = bucket;
     });
   }
@@ -58,16 +58,7 @@ export class DenyCache {
   clear(step: Step): void {
     this.version++;
     for (const entry of step.entries) {
-      this.#set(bucketKey(entry), { bucket: undefined, from: 0, until: 0, clearedAt: this.version });
+      this.#memories.set(bucketKey(entry), { bucket: undefined, from: 0, until: 0, clearedAt: this.version });
     }
-  }
-
-  #get(key: string): Memory | undefined {
-    return this.#recent.get(key) ?? this.#older.get(key);
-  }
-
-  #set(key: string, memory: Memory): void {
-    if (this.#recent.size >= MAX_ENTRIES / 2) [this.#older, this.#recent] = [this.#recent, new Map()];
-    this.#recent.set(key, memory);
   }
 }

@@ -1,4 +1,6 @@
+import { RecentMap } from '../../algorithms/RecentMap.ts';
 import type { ChargeOutcome, ChargeStore } from '../../stores/contract.ts';
+import { bucketKey } from '../../stores/keys.ts';
 import { requestsAreIsolated } from '../../stores/requestsAreIsolated.ts';
 import type { Step } from '../../stores/Step.ts';
 import { reversal } from '../../stores/settlement.ts';
@@ -15,6 +17,8 @@ type Done<S extends Step, T> = (step: S, outcome: Outcome | undefined, store: Gu
 export interface GuardOptions {
   readonly reporter: Reporter;
   readonly timeoutMs: number;
+  /** Whether an outage lets charges pass, so that it must be told from a flood. */
+  readonly lenient: boolean;
   readonly now: () => number;
   /** Hears of a step that may have changed its buckets after its caller stopped waiting. */
   readonly changedLate: (step: Step) => void;
@@ -26,6 +30,10 @@ const NOT_ANSWERING = new Error('The store has stopped answering, so this call w
 export class GuardedStore {
   readonly options: GuardOptions;
   readonly breaker: Breaker;
+  /** Counts the store's answers. */
+  answers = 0;
+  /** When each bucket last had a slow answer, which tells a queue in the store from its silence. */
+  readonly #slowAt = new RecentMap<number>(10_000);
   readonly #store: ChargeStore;
   /** Absent where one request's timer cannot serve another. */
   readonly #deadlines: Deadlines | undefined;
@@ -57,6 +65,7 @@ export class GuardedStore {
   }
 
   finish<S extends Step, T>(step: S, outcome: Outcome | undefined, done: Done<S, T>): T | Promise<T> {
+    this.answers++;
     this.breaker.answered();
     if (outcome?.buckets?.length === step.entries.length) return done(step, outcome, this);
     return this.fail(step, new TypeError("The store's apply() must return the outcome of step.run()."), done);
@@ -67,14 +76,27 @@ export class GuardedStore {
     return done(step, undefined, this);
   }
 
-  takeBack(step: Step, outcome: Outcome | undefined): void {
+  /** Takes note of an answer that came in time, with the deadline at `expiresAt`. */
+  timed(step: Step, expiresAt: number): void {
+    const now = performance.now();
+    if (expiresAt - now > this.options.timeoutMs * 0.75) return;
+    for (const entry of step.entries) this.#slowAt.set(bucketKey(entry), now);
+  }
+
+  /** Whether the store was working through other calls on this step's buckets while it waited. */
+  wasBusyWith(step: Step): boolean {
+    const since = performance.now() - this.options.timeoutMs;
+    return step.entries.some((entry) => (this.#slowAt.get(bucketKey(entry)) ?? -Infinity) > since);
+  }
+
+  async takeBack(step: Step, outcome: Outcome | undefined): Promise<void> {
     const { now, changedLate, reporter } = this.options;
     if (step.kind !== 'read') changedLate(step);
     if (!outcome?.buckets) return;
     this.breaker.answered();
     try {
       const undo = reversal(step, outcome, now());
-      if (undo) void this.run(undo, changedLate);
+      if (undo) await this.run(undo, changedLate);
     } catch (cause) {
       reporter.storeError(step, cause);
     }
@@ -96,6 +118,9 @@ class TimedJob<S extends Step, T> extends Expiring implements Job {
   declare private readonly store: GuardedStore;
   declare private readonly deadlines: Deadlines;
   declare private readonly done: Done<S, T>;
+  declare private readonly answersBefore: number;
+  /** Tells `waitUntil` that a late answer has been dealt with. */
+  declare private dealtWith: ((work: Promise<void> | undefined) => void) | undefined;
   declare private readonly answer: (result: T | Promise<T>) => void;
 
   constructor(
@@ -111,29 +136,36 @@ class TimedJob<S extends Step, T> extends Expiring implements Job {
     this.deadlines = deadlines;
     this.done = done;
     this.answer = answer;
+    this.answersBefore = store.answers;
+    this.dealtWith = undefined;
   }
 
   resolve(outcome: Outcome): void {
     const { store, step } = this;
-    if (this.deadlines.clear(this)) this.answer(store.finish(step, outcome, this.done));
-    else store.takeBack(step, outcome);
+    if (!this.deadlines.clear(this)) return void this.dealtWith?.(store.takeBack(step, outcome));
+    if (store.options.lenient) store.timed(step, this.expiresAt);
+    this.answer(store.finish(step, outcome, this.done));
   }
 
   reject(error: unknown): void {
     const { store, step } = this;
     const uncertain = isUncertain(error);
-    if (uncertain) void error.outcome.then((outcome) => store.takeBack(step, outcome));
-    if (!this.deadlines.clear(this)) return;
-    if (uncertain) store.breaker.unanswered();
+    const inquiry = uncertain ? error.outcome.then((outcome) => store.takeBack(step, outcome)) : undefined;
+    if (!this.deadlines.clear(this)) return void this.dealtWith?.(inquiry);
+    if (inquiry) store.options.reporter.background(inquiry);
+    if (uncertain && !error.answered) store.breaker.unanswered();
     else store.breaker.answered();
     this.answer(store.fail(step, uncertain ? error.cause : error, this.done));
   }
 
   expire(): void {
     const { store, step } = this;
+    const { reporter, timeoutMs } = store.options;
     step.abandoned = step.kind !== 'settle';
-    store.breaker.unanswered();
-    const cause = new Error(`The store did not answer within ${store.options.timeoutMs} ms.`);
-    this.answer(store.fail(step, cause, this.done));
+    step.crowded ||= store.wasBusyWith(step);
+    if (!step.crowded && store.answers === this.answersBefore) store.breaker.unanswered();
+    reporter.background(new Promise((resolve) => (this.dealtWith = resolve)));
+    const what = step.crowded ? 'Other calls held the bucket for' : 'The store did not answer within';
+    this.answer(store.fail(step, new Error(`${what} ${timeoutMs} ms.`), this.done));
   }
 }

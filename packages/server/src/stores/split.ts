@@ -1,17 +1,42 @@
-import type { Bucket } from '../../algorithms/types.ts';
-import { Step } from '../Step.ts';
-import { reversal } from '../settlement.ts';
-import { isShort, isWritten } from '../transact.ts';
-import type { Entry, Outcome } from '../types.ts';
-import { isUncertain, UncertainError } from '../UncertainError.ts';
+import type { Bucket } from '../algorithms/types.ts';
+import { Step } from './Step.ts';
+import { reversal } from './settlement.ts';
+import { applyOf, type Submit } from './submit.ts';
+import { isShort, isWritten } from './transact.ts';
+import type { Entry, Outcome } from './types.ts';
+import { isUncertain, UncertainError } from './UncertainError.ts';
 
 type Apply = (step: Step) => Promise<Outcome>;
 
+/** A store made of places that cannot commit together, such as the slots of a Cluster. `submitAt` serves one place. */
+export function splitting<Place>(
+  placeOf: (entry: Entry) => Place,
+  submitAt: (place: Place) => Submit,
+): Submit {
+  const submit: Submit = (job) => {
+    const { step } = job;
+    let places: Place[];
+    try {
+      places = step.entries.map(placeOf);
+    } catch (error) {
+      return job.reject(error);
+    }
+    if (places.every((place) => place === places[0])) return submitAt(places[0]!)(job);
+    const parts = [...new Set(places)].map((place) => step.entries.filter((_, i) => places[i] === place));
+    inParts(step, parts, apply).then(
+      (outcome) => job.resolve(outcome),
+      (cause) => job.reject(cause),
+    );
+  };
+  const apply = applyOf(submit);
+  return submit;
+}
+
 /**
- * Runs a step whose entries lie in several Cluster slots, given as `parts`. A charge takes one part after
- * another and gives all back if one is refused or fails. In between it holds too much, never too little.
+ * A charge takes one part after another and gives all back if one is refused or fails. In between it holds too much,
+ * never too little.
  */
-export async function acrossSlots(step: Step, parts: Entry[][], apply: Apply): Promise<Outcome> {
+async function inParts(step: Step, parts: Entry[][], apply: Apply): Promise<Outcome> {
   // A subject's own pools go first, so that a subject who is out of charge cannot hold a shared pool.
   const steps = parts
     .toSorted((a, b) => Number(a[0]!.subject === '') - Number(b[0]!.subject === ''))
@@ -21,7 +46,9 @@ export async function acrossSlots(step: Step, parts: Entry[][], apply: Apply): P
     return joined(step, steps, await Promise.all(steps.map(apply)));
   } catch (error) {
     // A part's late outcome is dealt with here. The system must not take it for that of the whole step.
-    throw isUncertain(error) ? new UncertainError(error.cause, Promise.resolve(undefined)) : error;
+    throw isUncertain(error)
+      ? new UncertainError(error.cause, Promise.resolve(undefined), error.answered)
+      : error;
   }
 }
 

@@ -1,0 +1,19 @@
+/** A map that forgets what was set longest ago. Two generations bound it without the cost of finding the oldest. */
+export class RecentMap<Value> {
+  readonly #maxSize: number;
+  #recent = new Map<string, Value>();
+  #older = new Map<string, Value>();
+
+  constructor(maxSize: number) {
+    this.#maxSize = maxSize;
+  }
+
+  get(key: string): Value | undefined {
+    return this.#recent.get(key) ?? this.#older.get(key);
+  }
+
+  set(key: string, value: Value): void {
+    if (this.#recent.size >= this.#maxSize / 2) [this.#older, this.#recent] = [this.#recent, new Map()];
+    this.#recent.set(key, value);
+  }
+}

@@ -1,0 +1,63 @@
+import { requestsAreIsolated } from '../requestsAreIsolated.ts';
+
+interface Queryable {
+  query(sql: string, values?: never): Promise<{ rows: unknown[] }>;
+}
+
+interface PoolClient extends Queryable {
+  on(event: 'error', listener: () => void): unknown;
+  off(event: 'error', listener: () => void): unknown;
+  release(destroy?: boolean): void;
+}
+
+/** A `Pool` or a connected `Client` of pg, a postgres.js `sql`, or a PGlite. */
+export type PostgresClient =
+  | { connect(): Promise<PoolClient> }
+  | Queryable
+  | { unsafe(sql: string, values?: never): PromiseLike<unknown> };
+
+export type Query = <Row>(sql: string, values?: unknown[]) => Promise<Row[]>;
+
+/** Lends a way to query. `shared` says whether several can be lent at once. */
+export interface Connections {
+  readonly shared: boolean;
+  lend(use: (query: Query) => Promise<void>): Promise<void>;
+}
+
+const ignore = () => {};
+const queryOn =
+  (client: Queryable): Query =>
+  async (sql, values) =>
+    (await client.query(sql, values as never)).rows as never;
+
+/** Recognises a client by its methods, so that no driver is ever imported. */
+export function connectionsOf(given: PostgresClient): Connections {
+  const client = Object(given);
+  if (typeof client.unsafe === 'function')
+    return { shared: true, lend: (use) => use(async (sql, values) => client.unsafe(sql, values)) };
+  const isPool = typeof client.connect === 'function' && !('connectionParameters' in client);
+  if (!isPool && typeof client.query === 'function')
+    return { shared: false, lend: (use) => use(queryOn(client)) };
+  if (!isPool)
+    throw new TypeError("postgresStore needs pg's Pool or Client, postgres.js's sql, or a PGlite.");
+
+  // Unheard, the loss of an idle connection would end the process.
+  if (client.listenerCount?.('error') === 0) client.on('error', ignore);
+  // On Workers a socket dies with the request that opened it, so none may go back into the pool.
+  const reusable = !requestsAreIsolated();
+  return {
+    shared: true,
+    async lend(use) {
+      const connection: PoolClient = await client.connect();
+      connection.on('error', ignore);
+      try {
+        await use(queryOn(connection));
+      } catch (error) {
+        connection.release(true);
+        throw error;
+      }
+      if (reusable) connection.off('error', ignore);
+      connection.release(!reusable);
+    },
+  };
+}

@@ -4,12 +4,10 @@ import { mkdtempSync, readdirSync, readFileSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
-import { startRedis, startRestBridge } from '@chargepool/testkit';
-import { build } from 'esbuild';
-import { Miniflare } from 'miniflare';
+import { startPostgres, startRedis, startRedisCluster, startRestBridge } from '@chargepool/testkit';
 import { createProject, type Project, root, run } from './project.ts';
-
 import { rollingDeploy } from './rollingDeploy.ts';
+import { onWorkerd } from './workerd.ts';
 
 const read = (path: string) => readFileSync(join(root, path), 'utf8');
 const work = mkdtempSync(join(tmpdir(), 'chargepool-compat-'));
@@ -152,41 +150,52 @@ const checks: Record<string, () => Promise<void>> = {
     }
   },
 
-  async 'Bun, and workerd with the Upstash client'() {
+  async 'Bun, Deno, and workerd with the Upstash client and with pg'() {
     const { dir, bin } = await project('runtimes', [
       server,
       client,
       ...FRAMEWORKS,
       'bun',
+      'deno',
+      'pg',
       'graphql-yoga@5',
       'graphql@16',
       '@upstash/redis',
     ]);
     await bin('bun', 'main.mjs', `${redis.port}`, 'bun');
 
-    const conditions = ['workerd', 'worker', 'browser'];
-    const bundle = await build({
-      entryPoints: [join(dir, 'worker.mjs')],
-      bundle: true,
-      format: 'esm',
-      conditions,
-      write: false,
-    });
-    const bindings = { url: bridge.url, token: bridge.token };
-    const workerd = new Miniflare({
-      modules: true,
-      script: bundle.outputFiles[0]!.text,
-      compatibilityDate: '2026-04-01',
-      bindings,
-      host: '127.0.0.1',
-      cf: false,
-    });
-    try {
-      const { exercise } = await import(pathToFileURL(join(dir, 'exercise.mjs')).href);
-      await exercise(fetch, (await workerd.ready).origin);
-    } finally {
-      await workerd.dispose();
+    await bin('bun', 'clients.mjs', `${redis.port}`);
+    await bin('deno', 'run', '--allow-all', 'main.mjs', `${redis.port}`, 'deno');
+
+    const { exercise } = await import(pathToFileURL(join(dir, 'exercise.mjs')).href);
+    await onWorkerd(join(dir, 'worker.mjs'), { url: bridge.url, token: bridge.token }, (origin) =>
+      exercise(fetch, origin),
+    );
+
+    const postgres = await startPostgres();
+    async function spend(origin: string): Promise<void> {
+      const status = async () => (await fetch(origin)).status;
+      for (let i = 0; i < 6; i++) assert.equal(await status(), 200);
+      const statuses = await Promise.all(Array.from({ length: 30 }, status));
+      assert.deepEqual(statuses.sort(), [...Array(14).fill(200), ...Array(16).fill(429)]);
     }
+    await onWorkerd(join(dir, 'postgresWorker.mjs'), { url: postgres.url }, spend, true).finally(
+      postgres.stop,
+    );
+  },
+
+  async 'valkey-glide, ioredis 5.8.2 on a Cluster, and the clients that are refused'() {
+    const { bin } = await project('clients', [
+      server,
+      'node@22',
+      '@valkey/valkey-glide@2',
+      'ioredis@5.8.2',
+      'ioredis-mock@8',
+      'redis@4',
+    ]);
+    const cluster = await startRedisCluster();
+    const ports = [redis, ...cluster.nodes.slice(0, 3)].map(({ port }) => `${port}`);
+    await bin('node', 'clients.mjs', ...ports).finally(cluster.stop);
   },
 
   async 'a git URL (the last commit)'() {

@@ -16,6 +16,7 @@ export async function run(cwd: string, command: string, ...args: string[]): Prom
     ...Object.fromEntries(inherited),
     DO_NOT_TRACK: '1',
     UPSTASH_DISABLE_TELEMETRY: '1',
+    DENO_NO_UPDATE_CHECK: '1',
     NO_COLOR: '1',
     FORCE_COLOR: undefined,
   };

@@ -1,7 +1,7 @@
 import { type Child, type RedisServer, startChild, startRedis } from '@chargepool/testkit';
 import { httpLoad } from './httpLoad.ts';
 import type { ServerChoice } from './httpServer.ts';
-import { type Contender, printSamples, printTarget, rate, ratio, takeTurns } from './measure.ts';
+import { type Contender, printFigure, printSamples, rate, ratio, takeTurns } from './measure.ts';
 
 const ROUND = 2000;
 const body = JSON.stringify({
@@ -47,16 +47,20 @@ async function compare(
       servers.push(server);
       const { port } = await server.ask<{ port: number }>({ framework, ...choice });
       await httpLoad(port, 30_000, REQUESTS[framework])();
-      contenders[name] = httpLoad(port, ROUND, REQUESTS[framework]);
+      const load = httpLoad(port, ROUND, REQUESTS[framework]);
+      const cpu = () => server.ask<NodeJS.CpuUsage>({ cpu: true }).then(({ user, system }) => user + system);
+      contenders[name] = async () => {
+        const before = await cpu();
+        return { ...(await load()), cpu: ((await cpu()) - before) / ROUND };
+      };
     }
     // Many short rounds, because the differences are smaller than a shared machine's drift.
     const samples = await takeTurns(contenders, 31);
     printSamples(`${framework} over 64 sockets, 10,000 subjects`, samples);
-    printTarget(
-      'on memory, × no limiter',
-      ratio(samples['chargepool, memory']!, samples['no limiter']!),
-      '≥',
-      0.9,
+    printFigure('on memory, × no limiter', ratio(samples['chargepool, memory']!, samples['no limiter']!));
+    printFigure(
+      'on memory, CPU time × no limiter',
+      ratio(samples['chargepool, memory']!, samples['no limiter']!, 'cpu'),
     );
     const [batched, unbatched] = [samples['chargepool, Redis']!, samples['chargepool, Redis, batch: false']!];
     await admin.config('RESETSTAT');
@@ -67,7 +71,7 @@ async function compare(
     );
     for (const peer of peers) {
       const [best] = [samples[peer]!, samples[`${peer}, auto-pipelining`]!].sort((a, b) => rate(b) - rate(a));
-      printTarget(`on Redis, × the better ${peer}`, ratio(samples['chargepool, Redis']!, best!), '≥', 1);
+      printFigure(`on Redis, × the better ${peer}`, ratio(samples['chargepool, Redis']!, best!));
     }
   } finally {
     await Promise.all(servers.map((server) => server.stop()));

@@ -78,7 +78,8 @@ function yoga({ limiter, batch = true }: ServerChoice, redis: Redis | undefined)
   return createYoga<Context>({ schema, plugins: plugins[limiter]() });
 }
 
-process.on('message', async (choice: ServerChoice) => {
+process.on('message', async (choice: ServerChoice | { cpu: true }) => {
+  if ('cpu' in choice) return void process.send!(process.cpuUsage());
   const { redisPort, enableAutoPipelining = false } = choice;
   const redis = redisPort ? new Redis(redisPort, '127.0.0.1', { enableAutoPipelining }) : undefined;
   const { port } = await listen((choice.framework === 'tRPC' ? trpc : yoga)(choice, redis));

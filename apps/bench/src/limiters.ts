@@ -23,7 +23,8 @@ export function subjectsOf(count: number): string[] {
 }
 
 /** A prime stride visits every subject, in an order that is kind to no cache. */
-const pick = ({ subjects }: Load, index: number) => subjects[(index * 7919) % subjects.length]!;
+export const pick = ({ subjects }: Load, index: number): string =>
+  subjects[(index * 7919) % subjects.length]!;
 
 export function ours(charges: ChargeSystem<'api'>, load: Load): Contender {
   return () =>

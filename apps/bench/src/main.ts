@@ -5,7 +5,18 @@ import { cpus } from 'node:os';
 // Before any library is loaded: graphql and tRPC do extra checks outside production.
 process.env.NODE_ENV = 'production';
 
-const BENCHMARKS = ['redis', 'memory', 'upstash', 'pricing', 'http', 'scale', 'release'];
+const BENCHMARKS = [
+  'redis',
+  'cluster',
+  'sql',
+  'memory',
+  'cold',
+  'upstash',
+  'pricing',
+  'http',
+  'scale',
+  'release',
+];
 const chosen = process.argv.slice(2);
 const unknown = chosen.find((name) => !BENCHMARKS.includes(name));
 if (unknown) throw new Error(`No benchmark named "${unknown}". Choose from: ${BENCHMARKS.join(', ')}.`);

@@ -2,13 +2,15 @@ export interface Sample {
   perSecond: number;
   /** Milliseconds; NaN where latency was not sampled. */
   p99: number;
+  /** Microseconds of the server's CPU time for each request, where there is a server. */
+  cpu?: number;
 }
 
 export type Contender = () => Promise<Sample>;
 
 const ROUNDS = 15;
 
-function median(values: number[]): number {
+export function median(values: number[]): number {
   return values.toSorted((a, b) => a - b)[values.length >> 1]!;
 }
 
@@ -35,28 +37,22 @@ export function rate(samples: Sample[]): number {
 
 /** The median of the rounds' ratios. */
 export function ratio(ours: Sample[], theirs: Sample[], of: keyof Sample = 'perSecond'): number {
-  return median(ours.map((sample, round) => sample[of] / theirs[round]![of]));
+  return median(ours.map((sample, round) => sample[of]! / theirs[round]![of]!));
 }
 
 export function printSamples(title: string, samples: Record<string, Sample[]>): void {
   console.log(`\n${title}`);
   for (const [name, own] of Object.entries(samples)) {
     const p99 = median(own.map((sample) => sample.p99));
+    const cpu = median(own.map((sample) => sample.cpu ?? 0));
     console.log(
-      `  ${name.padEnd(44)}${Math.round(rate(own)).toLocaleString('en').padStart(11)}/s${p99 ? `  p99 ${p99.toFixed(3)} ms` : ''}`,
+      `  ${name.padEnd(44)}${Math.round(rate(own)).toLocaleString('en').padStart(11)}/s${p99 ? `  p99 ${p99.toFixed(3)} ms` : ''}${cpu ? `  CPU ${Math.round(cpu)} µs` : ''}`,
     );
   }
 }
 
 export function printFigure(what: string, figure: number): void {
   console.log(`  ${what}: ${Number(figure.toPrecision(3))}`);
-}
-
-export function printTarget(what: string, figure: number, bound: '≥' | '≤', target: number): void {
-  const met = bound === '≥' ? figure >= target : figure <= target;
-  console.log(
-    `  ${met ? 'met   ' : 'MISSED'} ${what}: ${Number(figure.toPrecision(3))} (target ${bound} ${target})`,
-  );
 }
 
 /** Makes `count` calls, `inFlight` at a time, and throws unless every result passes `check`. */

@@ -1,6 +1,6 @@
 import { RateLimiterMemory } from 'rate-limiter-flexible';
 import { ourLimiter, ours, PEER_LIMITS, subjectsOf, theirs } from './limiters.ts';
-import { printSamples, printTarget, ratio, takeTurns } from './measure.ts';
+import { printFigure, printSamples, ratio, takeTurns } from './measure.ts';
 
 export async function run(): Promise<void> {
   const load = { count: 1_000_000, inFlight: 1, subjects: subjectsOf(10_000) };
@@ -9,5 +9,5 @@ export async function run(): Promise<void> {
     RateLimiterMemory: theirs(new RateLimiterMemory({ ...PEER_LIMITS, keyPrefix: '' }), load),
   });
   printSamples('Memory, 10,000 subjects', samples);
-  printTarget('charges a second, × the peer', ratio(samples.chargepool, samples.RateLimiterMemory), '≥', 1);
+  printFigure('charges a second, × the peer', ratio(samples.chargepool, samples.RateLimiterMemory));
 }

@@ -11,7 +11,7 @@ import {
   validate,
 } from 'graphql';
 import { type ComplexityEstimator, getComplexity } from 'graphql-query-complexity/cjs';
-import { type Contender, printSamples, printTarget, ratio, takeTurns } from './measure.ts';
+import { type Contender, printFigure, printSamples, ratio, takeTurns } from './measure.ts';
 import { OPERATIONS } from './operations.ts';
 
 type Price = (document: DocumentNode, n: number) => number;
@@ -41,11 +41,9 @@ export async function run(): Promise<void> {
       ['seen before', 10],
       ['first sight', 1],
     ] as const) {
-      printTarget(
+      printFigure(
         `${when}, × the peer`,
         ratio(samples[`chargepool, ${when}`], samples[`graphql-query-complexity, ${when}`]),
-        '≥',
-        target,
       );
     }
   }

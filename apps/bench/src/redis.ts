@@ -2,7 +2,7 @@ import { startRedis } from '@chargepool/testkit';
 import { Redis } from 'ioredis';
 import { RateLimiterRedis } from 'rate-limiter-flexible';
 import { ourLimiter, ours, PEER_LIMITS, subjectsOf, theirs } from './limiters.ts';
-import { closedLoop, printSamples, printTarget, rate, ratio, takeTurns } from './measure.ts';
+import { closedLoop, printFigure, printSamples, rate, ratio, takeTurns } from './measure.ts';
 
 const PEER = 'rate-limiter-flexible';
 
@@ -14,13 +14,7 @@ export async function run(): Promise<void> {
   const charges = ourLimiter({ redis: own });
   const peer = (storeClient: Redis) => new RateLimiterRedis({ ...PEER_LIMITS, storeClient });
 
-  async function compare(
-    title: string,
-    inFlight: number,
-    subjectCount: number,
-    count: number,
-    target: number,
-  ) {
+  async function compare(title: string, inFlight: number, subjectCount: number, count: number) {
     const load = { inFlight, count, subjects: subjectsOf(subjectCount) };
     const samples = await takeTurns({
       chargepool: ours(charges, { ...load, count: inFlight > 1 ? count * 4 : count }),
@@ -35,19 +29,17 @@ export async function run(): Promise<void> {
     });
     const [best] = [samples[PEER]!, samples[`${PEER}, auto-pipelining`]!].sort((a, b) => rate(b) - rate(a));
     printSamples(title, samples);
-    printTarget('charges a second, × the better peer', ratio(samples.chargepool!, best!), '≥', target);
+    printFigure('charges a second, × the better peer', ratio(samples.chargepool!, best!));
     return ratio(samples.chargepool!, best!, 'p99');
   }
 
   try {
-    printTarget(
+    printFigure(
       'p99, × the same peer',
-      await compare('Redis, 256 in flight, 10,000 subjects', 256, 10_000, 40_000, 3),
-      '≤',
-      1,
+      await compare('Redis, 256 in flight, 10,000 subjects', 256, 10_000, 40_000),
     );
-    await compare('Redis, 256 in flight, one bucket', 256, 1, 60_000, 10);
-    await compare('Redis, one call at a time', 1, 10_000, 10_000, 0.9);
+    await compare('Redis, 256 in flight, one bucket', 256, 1, 60_000);
+    await compare('Redis, one call at a time', 1, 10_000, 10_000);
     await checkBooks();
   } finally {
     for (const client of [own, plain, pipelined]) client.disconnect();

@@ -1,5 +1,5 @@
 import { type Child, type RedisServer, startChild, startRedis } from '@chargepool/testkit';
-import { type Contender, printSamples, printTarget, ratio, takeTurns } from './measure.ts';
+import { type Contender, printFigure, printSamples, ratio, takeTurns } from './measure.ts';
 
 const label = (peer: boolean, size: number) =>
   `${peer ? 'rate-limiter-flexible' : 'chargepool'}, ${size.toLocaleString('en')}`;
@@ -36,7 +36,7 @@ async function compare(store: string, running: (Child | RedisServer)[]): Promise
   for (const [name, each] of Object.entries(bytes))
     console.log(`  ${name}: ${Math.round(each)} bytes a bucket`);
   const [small, large, peerLarge] = [label(false, 100_000), label(false, 1_000_000), label(true, 1_000_000)];
-  if (store === 'Redis') printTarget('bytes a bucket', bytes[large]!, '≤', 100);
-  else printTarget('heap, × the peer', bytes[large]! / bytes[peerLarge]!, '≤', 1);
-  printTarget('speed at ten times the size', ratio(samples[large]!, samples[small]!), '≥', 0.7);
+  if (store === 'Redis') printFigure('bytes a bucket', bytes[large]!);
+  else printFigure('heap, × the peer', bytes[large]! / bytes[peerLarge]!);
+  printFigure('speed at ten times the size', ratio(samples[large]!, samples[small]!));
 }

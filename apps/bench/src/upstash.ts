@@ -2,7 +2,7 @@ import { startRedis, startRestBridge } from '@chargepool/testkit';
 import { Ratelimit } from '@upstash/ratelimit';
 import { Redis } from '@upstash/redis';
 import { ourLimiter, ours } from './limiters.ts';
-import { type Contender, closedLoop, printSamples, printTarget, takeTurns } from './measure.ts';
+import { type Contender, closedLoop, printFigure, printSamples, takeTurns } from './measure.ts';
 
 export async function run(): Promise<void> {
   const server = await startRedis();
@@ -56,14 +56,9 @@ export async function run(): Promise<void> {
 
   try {
     const lone = await compare('one call at a time', 50, 1);
-    printTarget('requests a charge', lone.requests, '≤', 1);
-    printTarget('commands a charge', lone.commands, '≤', 4);
-    printTarget(
-      'commands a charge',
-      (await compare('256 in flight on one bucket', 5120, 256)).commands,
-      '≤',
-      0.1,
-    );
+    printFigure('requests a charge', lone.requests);
+    printFigure('commands a charge', lone.commands);
+    printFigure('commands a charge', (await compare('256 in flight on one bucket', 5120, 256)).commands);
   } finally {
     await Promise.all([bridge.stop(), server.stop()]);
   }

@@ -6,7 +6,8 @@ const FOLDER = new URL('../packages/server/src/stores/redis/lua/', import.meta.u
 /** In running order. Each file sees the locals of those before it, and the commonest calls return earliest. */
 const ORDER = [
   ...['constants', 'lane', 'tokenBucket', 'loneCharge', 'reply', 'plainCharges'],
-  ...['protocol', 'tokenBucketAlgorithm', 'windows', 'bucket', 'format', 'transact', 'batch'],
+  ...['protocol', 'tokenBucketAlgorithm', 'windows', 'calendarWindow', 'balance', 'leases', 'record'],
+  ...['bucket', 'format', 'transact', 'batch'],
 ];
 
 const stray = readdirSync(FOLDER).find((file) => !ORDER.includes(file.replace(/\.lua$/, '')));

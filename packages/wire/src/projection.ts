@@ -17,7 +17,7 @@ export function stateAt<Id extends string>(state: ChargeState<Id>, time: number)
   if (sliding) {
     const [used, previous] = ticks ? [0, sliding.used] : [sliding.used, sliding.previous];
     balance = max - used - Math.ceil((Math.round(previous * 1000) * (next - time)) / interval) / 1000;
-    Object.assign(plain, { sliding: { used, previous } });
+    Object.assign(plain, { sliding: { used, previous } }, debt && balance < 0 && { debt: -balance });
   } else {
     const start = state.current - (debt ?? 0);
     const gain = (from: number) => Math.ceil((fullAt - from) / interval) * state.rechargeAmount;

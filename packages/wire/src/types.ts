@@ -15,10 +15,16 @@ export type ChargeState<Id extends string = string> = {
   nextRechargeAt: number | null;
   /** Null when full. */
   fullAt: number | null;
-  /** Only while a token bucket is in debt: what must recharge before `current` rises. */
+  /** Only while the bucket is in debt: what is owed. */
   debt?: number;
   /** Only on a sliding window that is not full: what the window that ends at `nextRechargeAt` and the one before it hold. */
   sliding?: { used: number; previous: number };
+  /** Only with `maxCharges: Infinity`. `current` and `max` are then 10^12. */
+  unlimited?: boolean;
+  /** Only on a pool that has one: the balance that pays what this cannot. */
+  overflow?: Id;
+  /** Only while `overrideLimit` holds. */
+  override?: { maxCharges: number; until?: number };
 };
 
 /** Every pool's state for one caller, and the server's time when it was read. */
@@ -33,10 +39,19 @@ export type OutOfCharge<Id extends string = string> = {
   remaining: number;
   max: number;
   retryAfterMs: number;
+  /** `busy`: no slot is free, and the wait is only a hint. `blocked`: by an override that ends. */
+  reason?: 'busy' | 'blocked';
 };
 
 /** Why a charge was refused. Waiting never helps `COST_TOO_HIGH`; `CHARGE_UNAVAILABLE` means that the store failed. */
 export type ChargeError<Id extends string = string> =
   | OutOfCharge<Id>
-  | { code: 'COST_TOO_HIGH'; poolId: Id; label: string; cost: number; max: number }
+  | {
+      code: 'COST_TOO_HIGH';
+      poolId: Id;
+      label: string;
+      cost: number;
+      max: number;
+      reason?: 'blocked' | 'no-credit' | 'not-included';
+    }
   | { code: 'CHARGE_UNAVAILABLE'; retryAfterMs: number };

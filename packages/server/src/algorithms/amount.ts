@@ -13,3 +13,7 @@ export const SATURATED = 9e15;
 export function toThousandths(amount: number): number {
   return amount > 0 ? Math.min(SATURATED, Math.max(1, Math.round(amount * 1000))) : 0;
 }
+
+export function addSpent(spent: number, amount: number): number {
+  return Math.min(spent + amount, MAX_BALANCE);
+}

@@ -1,3 +1,4 @@
+import { addSpent } from './amount.ts';
 import type { Algorithm, Bucket, Limits } from './types.ts';
 
 /** A nanosecond of slack, so that three intervals of 1000 / 3 ms end at 1000 and not at 1001. */
@@ -21,6 +22,9 @@ export const tokenBucket: Algorithm = {
     }
   },
   used: (bucket) => bucket.spent,
+  spend(bucket, _limits, amount) {
+    bucket.spent = addSpent(bucket.spent, amount);
+  },
   refund(bucket, _limits, amount) {
     if (bucket.spent > 0) bucket.spent = Math.max(0, bucket.spent - amount);
   },

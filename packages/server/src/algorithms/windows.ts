@@ -1,3 +1,4 @@
+import { addSpent } from './amount.ts';
 import type { Algorithm, Bucket, Limits } from './types.ts';
 
 /** Fixed and sliding windows. A fixed window is a sliding one that carries nothing over. */
@@ -13,6 +14,11 @@ export const windows: Algorithm = {
   used(bucket, limits) {
     const inView = Math.max(0, windowEnd(bucket, limits) - bucket.at);
     return bucket.spent + Math.min(bucket.carry, Math.ceil((bucket.carry * inView) / limits.interval));
+  },
+  spend(bucket, limits, amount, spentAt) {
+    const age = spentAt === 0 ? 0 : windowOf(bucket.at, limits) - windowOf(spentAt, limits);
+    if (age <= 0) bucket.spent = addSpent(bucket.spent, amount);
+    if (age === 1 && limits.algorithm === 's') bucket.carry = addSpent(bucket.carry, amount);
   },
   refund(bucket, limits, amount, chargedAt) {
     const age = windowOf(bucket.at, limits) - windowOf(chargedAt, limits);

@@ -11,6 +11,8 @@ export class Step<P extends StoredPool = StoredPool> implements ChargeStep {
   declare abandoned: boolean;
   /** The store is answering, but others were ahead of this step. If it fails, that is no outage. */
   declare crowded: boolean;
+  /** Of a part: the step that it was split from. */
+  declare whole: Step | undefined;
   declare private hasRun: boolean;
   /** The caller's subject as it was given, for events. */
   declare readonly subject: string | number | null | undefined;
@@ -36,6 +38,11 @@ export class Step<P extends StoredPool = StoredPool> implements ChargeStep {
     return new Step(this.kind, this.now, this.entries, this.subject);
   }
 
+  markCrowded(): void {
+    this.crowded = true;
+    this.whole?.markCrowded();
+  }
+
   get keys(): string[] {
     return this.entries.map(bucketKey);
   }
@@ -47,7 +54,7 @@ export class Step<P extends StoredPool = StoredPool> implements ChargeStep {
       );
     }
     // A store runs a step again only after a conflict.
-    this.crowded ||= this.hasRun;
+    if (this.hasRun) this.markCrowded();
     this.hasRun = true;
     const batch = planBatch([this]);
     const { results, changed } = runBatch(batch, values);

@@ -140,7 +140,7 @@ export class SwapQueue {
       if (isFull || waiting.notBefore > now) return true;
       const rests =
         this.#resting.size > 0 && waiting.keys.some((key) => (this.#resting.get(key)?.until ?? 0) > now);
-      job.step.crowded ||= rests;
+      if (rests) job.step.markCrowded();
       if (rests || live.some((round) => waiting.keys.some((key) => round.keys.has(key)))) return true;
       for (const key of waiting.keys) keys.add(key);
       taken.push(waiting);
@@ -229,7 +229,7 @@ export class SwapQueue {
         waiting.keys.map((key) => values[indexOf.get(key)!]),
       );
       if (alone.writeCount === 0) answer(waiting, alone.results[0]!);
-      else step.crowded = true;
+      else step.markCrowded();
     }
   }
 }

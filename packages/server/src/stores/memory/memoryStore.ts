@@ -1,4 +1,4 @@
-import { forgettableAt } from '../../algorithms/bucket.ts';
+import { copyState, forgettableAt } from '../../algorithms/bucket.ts';
 import type { Bucket, Limits } from '../../algorithms/types.ts';
 import type { ChargeStore } from '../contract.ts';
 import { EXPIRY_MARGIN_MS } from '../format.ts';
@@ -19,8 +19,11 @@ export interface MemoryStoreOptions {
 interface Resident extends Bucket, Due {
   limits: Limits;
   readonly subject: string;
-  readonly table: Map<string, Resident>;
+  readonly table: Table;
 }
+
+/** The buckets of one pool, by subject. Each record's name has one of its own. */
+type Table = Map<string, Resident> & { key: string };
 
 /**
  * Keeps buckets in this process. It has no timers, and forgets only buckets that are full again: with
@@ -44,7 +47,7 @@ export function memoryStore({ maxBuckets = 250_000, name }: MemoryStoreOptions =
 }
 
 function createStore(maxBuckets: number): ChargeStore {
-  const tables = new Map<string, Map<string, Resident>>();
+  const tables = new Map<string, Table>();
   const heap = new DueHeap<Resident>();
 
   function apply(step: Step): Outcome {
@@ -86,6 +89,7 @@ function createStore(maxBuckets: number): ChargeStore {
       }
       heap.removeFirst();
       oldest.table.delete(oldest.subject);
+      if (oldest.table.size === 0) tables.delete(oldest.table.key);
       if (inUse.includes(oldest)) return true;
     }
     if (heap.size + added > maxBuckets) {
@@ -95,10 +99,24 @@ function createStore(maxBuckets: number): ChargeStore {
   }
 
   function insert({ pool, subject, limits }: Entry, bucket: Bucket): void {
-    const table = tables.get(pool.sharedKey) ?? new Map<string, Resident>();
+    const table =
+      tables.get(pool.sharedKey) ?? Object.assign(new Map<string, Resident>(), { key: pool.sharedKey });
     const { algorithm, spent, at, carry, ceiling } = bucket;
     const due = forgettableAt(bucket, limits);
-    const resident = { algorithm, spent, at, carry, ceiling, limits, due, position: 0, subject, table };
+    const resident: Resident = {
+      algorithm,
+      spent,
+      at,
+      carry,
+      ceiling,
+      limits,
+      due,
+      position: 0,
+      subject,
+      table,
+    };
+    if (bucket.text !== undefined || bucket.override)
+      Object.assign(resident, { text: bucket.text, override: bucket.override });
     tables.set(pool.sharedKey, table.set(subject, resident));
     heap.add(resident);
   }
@@ -106,10 +124,8 @@ function createStore(maxBuckets: number): ChargeStore {
   function update(resident: Resident, limits: Limits, bucket: Bucket, isCharge: boolean): void {
     const onlyLater = isCharge && resident.limits === limits && resident.spent >= 0;
     resident.algorithm = bucket.algorithm;
-    resident.spent = bucket.spent;
-    resident.at = bucket.at;
-    resident.carry = bucket.carry;
-    resident.ceiling = bucket.ceiling;
+    copyState(bucket, resident);
+    if (resident.override !== bucket.override) resident.override = bucket.override;
     resident.limits = limits;
     if (!onlyLater) heap.move(resident, forgettableAt(bucket, limits));
   }

@@ -1,5 +1,7 @@
 import { type Batch, runBatch } from '../batch.ts';
+import { maxText, overrideText } from '../format.ts';
 import type { Step } from '../Step.ts';
+import { overflowIndex } from '../transact.ts';
 import type { Entry, Outcome } from '../types.ts';
 
 // The script takes: KEYS = the lane, then the buckets; ARGV = the sequence number, the program, then the terms.
@@ -69,6 +71,8 @@ function findTerm(terms: { step: Step; entry: Entry }[], step: Step, entry: Entr
       other.step.kind === step.kind &&
       other.entry.pool.dryRun === entry.pool.dryRun &&
       other.entry.wary === entry.wary &&
+      !hasTail(other.entry) &&
+      !hasTail(entry) &&
       other.entry.credit === entry.credit &&
       other.entry.chargedAt === entry.chargedAt
     ) {
@@ -78,10 +82,19 @@ function findTerm(terms: { step: Step; entry: Entry }[], step: Step, entry: Entr
   return -1;
 }
 
-function termText(step: Step, { pool, limits, amount, credit, chargedAt, wary }: Entry): string {
-  const kind = step.kind === 'charge' && pool.dryRun ? 'dryRun' : wary ? 'wary' : step.kind;
-  const { algorithm, max, rechargeAmount, interval } = limits;
-  return `${kind} ${step.now} ${amount} ${credit} ${chargedAt} ${algorithm} ${max} ${rechargeAmount} ${interval}`;
+function hasTail({ overflow, text, override }: Entry): boolean {
+  return overflow !== undefined || text !== undefined || override !== undefined;
+}
+
+/** Plans add a tail: the place in the step of the balance (from 1), the calendar's period, and a record or override. */
+function termText(step: Step, entry: Entry): string {
+  const { pool, limits, amount, credit, chargedAt, wary } = entry;
+  const kind = step.kind !== 'charge' ? step.kind : pool.dryRun ? 'dryRun' : wary ? 'wary' : 'charge';
+  const { algorithm, max, rechargeAmount, interval, calendar } = limits;
+  const head = `${kind} ${step.now} ${amount} ${credit} ${chargedAt} ${algorithm} ${maxText(max)} ${rechargeAmount} ${interval}`;
+  if (calendar === undefined && !hasTail(entry)) return head;
+  const { start = 0, end = 0 } = calendar?.periodAt(step.now) ?? {};
+  return `${head} ${overflowIndex(step, entry) + 1} ${start} ${end} ${entry.text ?? overrideText(entry.override)}`;
 }
 
 /** How long Redis remembers a lane's last answer. A call sent again after this is not recognised. */

@@ -68,14 +68,35 @@ test('four processes, each with another client, admit exactly the budget', () =>
 
 test('Lua and TypeScript store the same values with the same expiry, in batches and across changes of limits', async () => {
   const limits = fc.record({
-    maxCharges: fc.constantFrom(0.5, 7, 40, 1e12),
+    maxCharges: fc.constantFrom(0, 0.5, 7, 7, 40, 40, 1e12, Infinity),
     time: fc.constantFrom(1.1, 1000 / 3, 1000, 86_400_000.7),
-    algorithm: fc.constantFrom('token-bucket', 'fixed-window', 'sliding-window'),
+    algorithm: fc.constantFrom(
+      'token-bucket',
+      'fixed-window',
+      'sliding-window',
+      'calendar',
+      'balance',
+      'concurrency',
+    ),
+    timeZone: fc.constantFrom('UTC', 'Asia/Kolkata'),
   });
   const call = fc.record({
     a: fc.constantFrom(0, 0.4, 3, 9e11),
     b: fc.constantFrom(0, 1, 6),
-    next: fc.constantFrom(0, 2, 50, 5e12, 'grant', 'topOff'),
+    next: fc.constantFrom(
+      0,
+      2,
+      50,
+      5e12,
+      'grant',
+      'topOff',
+      'pack',
+      'renew',
+      { maxCharges: 0 },
+      { maxCharges: 9, until: 2e12 },
+      null,
+    ),
+    key: fc.constantFrom(undefined, undefined, 'k'),
   });
   const round = fc.record({
     limits,
@@ -98,35 +119,45 @@ test('Lua and TypeScript store the same values with the same expiry, in batches 
       const inLua = redisStore(admin);
       for (const { limits, wait, calls } of rounds) {
         clock.set(clock() + wait);
-        const { time, ...shared } = limits;
-        const pool = {
-          ...shared,
-          [limits.algorithm === 'token-bucket' ? 'rechargeInterval' : 'window']: time,
-        };
+        const { time, timeZone, maxCharges, algorithm } = limits;
+        const own = {
+          'token-bucket': { rechargeInterval: time },
+          calendar: { period: 'day', timeZone },
+          concurrency: { lease: time },
+        }[algorithm] ?? { window: time };
+        const pool = algorithm === 'balance' ? { algorithm } : { algorithm, maxCharges, ...own };
         const pools = [
-          { id: 'a', ...pool },
+          { id: 'a', ...pool, ...(!/balance|concurrency/.test(algorithm) && { overflow: 'c' }) },
           { id: 'b', ...pool, dryRun: true },
+          { id: 'c', algorithm: 'balance' },
         ];
         const before = new Map(written);
         const startedAt = Date.now();
         const [expected, actual] = await Promise.all(
           [inTypeScript, inLua].map(async (store) => {
             const charges = createChargeSystem({ pools, clock, store, timeoutMs: 30_000, warn: false });
-            const results = await Promise.all(calls.map(({ a, b }) => charges.consumeCharge({ a, b })));
-            const follow = ({ next }, i) =>
-              next === 'grant'
-                ? charges.grantCharge('a', 5)
-                : next === 'topOff'
-                  ? charges.topOff('b')
-                  : results[i].settle?.(next);
-            await Promise.all(calls.map(follow));
+            const charge = ({ a, b, key }) =>
+              charges.consumeCharge({ a, b }, { idempotencyKey: key && `${a} ${b}` });
+            const results = await Promise.all(calls.map((call) => charge(call).catch(String)));
+            const follow = async ({ next }, i) => {
+              if (typeof next === 'object') return charges.overrideLimit('a', next);
+              if (next === 'grant' || next === 'pack')
+                return charges.grantCharge(next === 'pack' ? 'c' : 'a', 5);
+              if (next === 'topOff') return charges.topOff('b');
+              return next === 'renew' ? results[i].renew?.() : results[i].settle?.(next);
+            };
+            results.push(await Promise.all(calls.map((call, i) => follow(call, i).catch(String))));
             return JSON.stringify(results);
           }),
         );
         expect(actual).toBe(expected);
         for (const [key, { value, ttl }] of written) {
-          const fields = (text) => text.split(':').map((field, i) => (i > 0 ? Number(field) : field));
-          expect(fields(await admin.get(key))).toEqual(fields(value));
+          const fields = (text) =>
+            text.split(':').map((field, i) => (i > 0 && i < 5 ? Number(field) : field));
+          // Each system draws its own numbers for the holders of slots.
+          const anonymous = (text) =>
+            fields(text.replace(/\d{1,16}(?=,\d+,\d{13};)|(?<=\d\/\d+\/)(?!1[89]\d{11}\b)\d+/g, ''));
+          expect(anonymous(await admin.get(key))).toEqual(anonymous(value));
           if (before.get(key) === written.get(key)) continue;
           const expiresAt = await admin.pexpiretime(key);
           if (ttl === null) expect(expiresAt).toBe(-1);
@@ -134,7 +165,7 @@ test('Lua and TypeScript store the same values with the same expiry, in batches 
         }
       }
     }),
-    { seed: 7, numRuns: 200 },
+    { seed: 7, numRuns: 400, endOnFailure: true },
   );
 });
 

@@ -14,20 +14,27 @@ local function load(k, term)
   return buckets[k], values[k] and not buckets[k]
 end
 
+-- The keys of the step that is running.
+local stepKeys = {}
+
+local function storedOf(i)
+  return buckets[stepKeys[i]]
+end
+
 -- Runs the step that starts at `place`. Returns where the next starts, and the number of buckets it changed.
 local function runStep(place)
   local step, sound, writes = {}, true, 0
   repeat
     local k, term, isLast = readEntry(place)
     local stored, damaged = load(k, term)
-    local bucket = bucketAt(stored, term)
-    bucket.key, step[#step + 1] = k, bucket
+    stepKeys[#step + 1] = k
+    step[#step + 1] = bucketAt(stored, term)
     sound = sound and (not damaged or term.kind == 'topOff')
     place = place + ENTRY_LENGTH
   until isLast
-  if not sound or not transact(step) then return place, 0 end
-  for _, bucket in ipairs(step) do
-    if bucket.written then buckets[bucket.key], writes = bucket, writes + 1 end
+  if not sound or not transact(step, storedOf) then return place, 0 end
+  for i = 1, #step do
+    if step[i].written then buckets[stepKeys[i]], writes = step[i], writes + 1 end
   end
   return place, writes
 end

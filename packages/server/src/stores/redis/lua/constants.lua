@@ -16,3 +16,6 @@ local ENDS_STEP = 59
 local ENTRY_LENGTH = 5
 -- Stands for a value that is not ours, in the script and in its reply.
 local DAMAGED = '!'
+
+-- algorithms/leases.ts
+local SLOT_LIFE = 1.5

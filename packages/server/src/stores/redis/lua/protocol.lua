@@ -2,13 +2,25 @@
 
 local min, max, HUGE = math.min, math.max, math.huge
 
+local function readMax(text)
+  return text == '-1' and HUGE or text + 0.0
+end
+
 local function readTerm(text)
-  local kind, now, amount, credit, chargedAt, algorithm, maximum, rechargeAmount, interval =
-    match(text, '^(%a+) (%d+) (%S+) (%d+) (%d+) (%a) (%d+) (%d+) (%S+)')
-  return {
+  local kind, now, amount, credit, chargedAt, algorithm, maximum, rechargeAmount, interval, tail =
+    match(text, '^(%a+) (%d+) (%S+) (%d+) (%d+) (%a) (%S+) (%d+) (%S+)(.*)')
+  local term = {
     kind = kind, now = now + 0.0, amount = amount + 0.0, credit = credit + 0.0, chargedAt = chargedAt + 0.0,
-    algorithm = algorithm, max = maximum + 0.0, rechargeAmount = rechargeAmount + 0.0, interval = interval + 0.0,
+    algorithm = algorithm, max = readMax(maximum), rechargeAmount = rechargeAmount + 0.0, interval = interval + 0.0,
   }
+  if tail == '' then return term end
+  local overflow, start, finish, rest = match(tail, '^ (%d+) (%d+) (%d+) (.*)')
+  term.overflow, term.start, term.finish, term.text = overflow ~= '0' and overflow + 0, start + 0.0, finish + 0.0, rest
+  return term
+end
+
+local function addSpent(spent, amount)
+  return min(spent + amount, MAX_BALANCE)
 end
 
 -- `algorithms` has a place for each that a term names. Its file fills that place, and does nothing if there is none.

@@ -9,6 +9,10 @@ if algorithms.t then
       recharge(bucket.spent, bucket.at, bucket.carry, term.now, term.rechargeAmount, term.interval)
   end
 
+  function tokenBucket.spend(bucket, _, amount)
+    bucket.spent = addSpent(bucket.spent, amount)
+  end
+
   function tokenBucket.refund(bucket, _, amount)
     if bucket.spent > 0 then bucket.spent = max(0, bucket.spent - amount) end
   end

@@ -22,6 +22,12 @@ if algorithms.f or algorithms.s then
     return bucket.spent + min(bucket.carry, ceil(bucket.carry * inView / term.interval))
   end
 
+  function windows.spend(bucket, term, amount)
+    local age = term.chargedAt == 0 and 0 or windowOf(bucket.at, term) - windowOf(term.chargedAt, term)
+    if age <= 0 then bucket.spent = addSpent(bucket.spent, amount) end
+    if age == 1 and term.algorithm == 's' then bucket.carry = addSpent(bucket.carry, amount) end
+  end
+
   function windows.refund(bucket, term, amount)
     local age = windowOf(bucket.at, term) - windowOf(term.chargedAt, term)
     if age == 0 and bucket.spent > 0 then bucket.spent = max(0, bucket.spent - amount) end

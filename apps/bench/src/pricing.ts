@@ -37,7 +37,7 @@ export async function run(): Promise<void> {
       'graphql-query-complexity, first sight': contender(peer, source, 1000, true),
     });
     printSamples(`Pricing on GitHub's schema: ${name}`, samples);
-    for (const [when, target] of [
+    for (const [when] of [
       ['seen before', 10],
       ['first sight', 1],
     ] as const) {

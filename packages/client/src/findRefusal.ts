@@ -74,5 +74,6 @@ function readRefusal(node: Loose): ChargeError | undefined {
       return undefined;
     refusal[name] = value;
   }
+  if (typeof node.reason === 'string') refusal.reason = node.reason;
   return refusal as ChargeError;
 }

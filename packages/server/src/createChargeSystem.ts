@@ -2,10 +2,12 @@ import { type ChargeHandlers, createHandlers } from './adapters/http/createHandl
 import { RUNTIME } from './adapters/runtimeOf.ts';
 import { createMethods } from './system/createMethods.ts';
 import { createRuntime } from './system/runtime.ts';
-import type { ChargeConfig, ChargeMethods } from './system/types.ts';
+import type { ChargeMethods, SystemConfig } from './system/types.ts';
 
 /** A set of pools on one store. Its methods work when destructured. */
-export interface ChargeSystem<Id extends string = string> extends ChargeMethods<Id>, ChargeHandlers<Id> {}
+export interface ChargeSystem<Id extends string = string, Payer extends string = string>
+  extends ChargeMethods<Id, Payer>,
+    ChargeHandlers<Id, Payer> {}
 
 /**
  * Creates the pools that adapters charge. Throws on a bad configuration, naming the pool and the field.
@@ -16,11 +18,13 @@ export interface ChargeSystem<Id extends string = string> extends ChargeMethods<
  *   pools: [{ id: 'ai', maxCharges: 20, rechargeInterval: '30m' }],
  * });
  */
-export function createChargeSystem<const Id extends string>(config: ChargeConfig<Id>): ChargeSystem<Id> {
-  const runtime = createRuntime(config as unknown as ChargeConfig);
+export function createChargeSystem<const Id extends string, const Payer extends string = string>(
+  config: SystemConfig<Id, Payer>,
+): ChargeSystem<Id, Payer> {
+  const runtime = createRuntime(config as unknown as SystemConfig);
   const methods = createMethods(runtime);
 
   const system = { ...methods, ...createHandlers(methods, runtime), [RUNTIME]: runtime };
   // The ids matter to the compiler only: at run time `poolOf` checks each one.
-  return system as unknown as ChargeSystem<Id>;
+  return system as unknown as ChargeSystem<Id, Payer>;
 }

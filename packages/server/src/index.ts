@@ -9,12 +9,14 @@ export { moveBuckets } from './stores/redis/moveBuckets.ts';
 export { type RedisStoreOptions, redisStore } from './stores/redis/redisStore.ts';
 export { ChargeRefusedError } from './system/ChargeRefusedError.ts';
 export type {
+  BalanceConfig,
   Caller,
   ChargeConfig,
   ChargeEvent,
   ChargeReceipt,
   ChargeResult,
   Costs,
+  IssuedReceipt,
   PoolConfig,
   PoolLimits,
 } from './system/types.ts';

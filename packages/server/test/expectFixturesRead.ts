@@ -1,18 +1,31 @@
 import { expect } from 'vitest';
 import { createChargeSystem } from '../src/index.ts';
-import fixture from './fixtures/format-1.json' with { type: 'json' };
+import first from './fixtures/format-1.json' with { type: 'json' };
+import second from './fixtures/format-2.json' with { type: 'json' };
 
 /** Writes the fixtures with `put(key, value)`, behind the store's back, and reads and spends them through it. */
 export async function expectFixturesRead(store, put) {
+  await expectBucketsRead(first, store, put);
+  const charges = await expectBucketsRead(second, store, put);
+  for (const [key, value] of Object.entries(second.records)) await put(key, value);
+  const ann = { subject: 'ann' };
+  await charges.grantCharge('credits', 500, { ...ann, idempotencyKey: 'pack' });
+  expect([
+    await charges.settleCharge('job', 10, ann),
+    (await charges.getChargeState('credits', ann)).current,
+  ]).toEqual(['settled', 20]);
+}
+
+async function expectBucketsRead(fixture, store, put) {
   const charges = createChargeSystem({
     pools: fixture.pools,
     store,
     clock: () => fixture.now,
     timeoutMs: 30_000,
   });
-  for (const { pool, subject, repeat, key, value, state } of fixture.buckets) {
+  for (const { pool, subject, subjects, repeat, key, value, state } of fixture.buckets) {
     await put(key, value);
-    const caller = { subject: repeat ? subject.repeat(repeat) : subject };
+    const caller = { subject: repeat ? subject.repeat(repeat) : subject, subjects };
     expect(await charges.getChargeState(pool, caller), key).toMatchObject(state);
     expect((await charges.consumeCharge(pool, { ...caller, cost: state.current + 0.001 })).ok, key).toBe(
       false,
@@ -22,4 +35,5 @@ export async function expectFixturesRead(store, put) {
       key,
     ).toBe(0);
   }
+  return charges;
 }

@@ -1,49 +1,121 @@
 // One of several processes that spend from the same store.
-import { connect, seededRandom } from '@chargepool/testkit';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { connect, connectCluster, seededRandom } from '@chargepool/testkit';
 import { createChargeSystem, redisStore } from '../src/index.ts';
 import { postgresStore } from '../src/stores/postgres/index.ts';
 import { sqliteStore } from '../src/stores/sqlite/index.ts';
 
 let charges;
+const faults = { rate: 0, count: 0 };
 
-async function open({ client, port, postgres, sqlite }) {
+async function open({ client, port, cluster, shards, postgres, sqlite }) {
   if (client) return redisStore((await connect(client, port)).redis);
+  if (cluster)
+    return redisStore(lossy((await connectCluster('ioredis', cluster)).redis), { cluster: true, shards });
   if (postgres) return postgresStore(new (await import('pg')).Pool({ connectionString: postgres }));
   return sqliteStore(new (await import('better-sqlite3')).default(sqlite));
 }
 
-/** Makes `count` charges and keeps its own books. With `settles`, half of the admitted ones settle for less. */
-async function spend({ count, costs, seed = 1, subjects = 1, settles = false, inFlight = 25 }) {
+/** A Cluster's client finds the nodes by itself, past any proxy. So its requests and replies are lost here. */
+function lossy(redis) {
+  const random = seededRandom(process.pid);
+  let downUntil = 0;
+  function mayLose() {
+    const roll = random();
+    if (roll < faults.rate / 100) downUntil = Date.now() + 500;
+    if (faults.rate === 0 || (roll >= faults.rate && Date.now() >= downUntil)) return;
+    faults.count++;
+    throw new Error('Socket closed');
+  }
+  const command = (name) => async (script, keys, args) => {
+    mayLose();
+    const reply = await redis[name](script, keys.length, ...keys, ...args);
+    mayLose();
+    return reply;
+  };
+  return { eval: command('eval'), evalsha: command('evalsha'), createScript() {} };
+}
+
+/** As a queue would: a call with a key is repeated until the store has answered. */
+async function untilAnswered(call) {
+  for (let attempt = 0; attempt < 500; attempt++) {
+    const result = await call().catch((error) =>
+      error.code === 'CHARGE_UNAVAILABLE' ? error : Promise.reject(error),
+    );
+    if (result?.code !== 'CHARGE_UNAVAILABLE') return result;
+    await sleep(200);
+  }
+  throw new Error('The store never answered.');
+}
+
+/**
+ * Makes `count` charges and keeps its own books. With `settles`, half of the admitted ones settle for less. With `plan`,
+ * each also takes from a team and holds a slot, a third have a key, and credits are bought now and then.
+ */
+async function spend({
+  count,
+  costs,
+  seed = 1,
+  subjects = 1,
+  settles = false,
+  plan = false,
+  inFlight = 25,
+  lossRate = 0,
+}) {
   const random = seededRandom(seed);
-  const books = { admitted: 0, refused: 0, unavailable: 0, failedSettles: 0, spent: {} };
+  const books = { admitted: 0, refused: 0, unavailable: 0, keyed: 0, spent: {}, granted: {} };
+  const note = (book, subject, amount) => (book[subject] = (book[subject] ?? 0) + amount);
   let left = count;
   async function spender() {
     while (left-- > 0) {
-      const subject = `user${Math.floor(random() * subjects)}`;
+      const user = Math.floor(random() * subjects);
+      const caller = { subject: `user${user}`, subjects: { team: `team${user % 3}` } };
       const cost = costs[Math.floor(random() * costs.length)];
       const actual = settles && random() < 0.5 ? Math.floor(random() * cost) : cost;
-      const order = random() < 0.5 ? { own: cost, shared: cost } : { shared: cost, own: cost };
-      const result = await charges.consumeCharge(order, { subject });
+      const order = {
+        ...(random() < 0.5 ? { own: cost, shared: cost } : { shared: cost, own: cost }),
+        ...(plan && { team: cost, running: 1 }),
+      };
+      const key = plan && random() < 1 / 3 ? `${seed} ${left}` : undefined;
+      if (key && random() < 0.1) {
+        await untilAnswered(() =>
+          charges.grantCharge('credits', 60, { ...caller, idempotencyKey: `pack ${key}` }),
+        );
+        note(books.granted, caller.subject, 60);
+      }
+      const charge = () => charges.consumeCharge(order, { ...caller, idempotencyKey: key });
+      const result = await (key ? untilAnswered(charge) : charge());
       if (result.ok) {
         books.admitted++;
-        books.spent[subject] = (books.spent[subject] ?? 0) + actual;
-        const before = result.pools;
-        await result.settle(actual);
-        if (result.pools === before) books.failedSettles++;
+        books.keyed += key ? 1 : 0;
+        note(books.spent, caller.subject, actual);
+        await (key ? untilAnswered(() => charges.settleCharge(key, actual, caller)) : result.settle(actual));
       } else if (result.code === 'CHARGE_UNAVAILABLE') {
         books.unavailable++;
-        await new Promise((resolve) => setTimeout(resolve, result.retryAfterMs));
+        await sleep(200);
       } else {
         books.refused++;
       }
     }
   }
+  faults.rate = lossRate;
   await Promise.all(Array.from({ length: inFlight }, spender));
-  return books;
+  faults.rate = 0;
+  return { ...books, lost: faults.count };
 }
 
-process.on('message', async ({ store, pools, keyPrefix, timeoutMs = 30_000, ...work }) => {
+const JOBS = {
+  spend,
+  call: async ({ method, args }) => ({ result: await charges[method](...args) }),
+  /** Starts work behind `withCharge` that never ends. */
+  hold: () =>
+    new Promise((held) =>
+      charges.withCharge('running', () => new Promise(() => held({})))(new Request('http://localhost')),
+    ),
+};
+
+process.on('message', async ({ store, pools, keyPrefix, timeoutMs = 30_000, job = 'spend', ...work }) => {
   if (store)
     charges = createChargeSystem({ store: await open(store), pools, keyPrefix, timeoutMs, warn: false });
-  process.send(store ? {} : await spend(work));
+  process.send(store ? {} : await JOBS[job](work));
 });

@@ -3,6 +3,7 @@ import { expect, test } from 'vitest';
 import { createChargeSystem } from '../src/index.ts';
 import { manualClock, storeConformance } from '../src/testing/index.ts';
 import { createModel } from './model.ts';
+import { planMoves, planPools, playPlan } from './planModel.ts';
 
 const amount = (max) =>
   fc.oneof(
@@ -68,6 +69,23 @@ async function play(charges, clock, moves) {
 export function storeSuite(getStore, numRuns = 40, { slowClocks = true } = {}) {
   for (const { name, run } of storeConformance(getStore))
     test(name, () => expect(run()).resolves.toBeUndefined());
+
+  test('agrees with the model of a plan, in which money is conserved', async () => {
+    await fc.assert(
+      fc.asyncProperty(fc.constantFrom(undefined, 'team'), planMoves, async (creditsPer, moves) => {
+        const clock = manualClock();
+        const options = { clock, keyPrefix: `${crypto.randomUUID()}:`, timeoutMs: 30_000, warn: false };
+        const charges = createChargeSystem({
+          pools: planPools(creditsPer),
+          store: await getStore(),
+          ...options,
+        });
+        const { actual, expected, books, balance } = await playPlan(charges, clock, creditsPer, moves);
+        expect([actual, balance]).toEqual([expected, books.granted - books.spent]);
+      }),
+      { seed: 2026, numRuns: Math.ceil(numRuns / 3) },
+    );
+  });
 
   test('agrees with the reference model', async () => {
     const scenario = [

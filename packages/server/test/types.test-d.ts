@@ -197,3 +197,25 @@ test('real drivers and frameworks fit as they are', () => {
     charges.withCharge('ai', (_: Request, route: { id: string }) => Response.json(route)),
   ).parameters.toEqualTypeOf<[Request, { id: string }]>();
 });
+
+test('the names of payers and of balances are inferred', async () => {
+  const plans = createChargeSystem({
+    pools: [
+      { id: 'messages', algorithm: 'calendar', period: 'day', maxCharges: 20, overflow: 'credits' },
+      { id: 'credits', algorithm: 'balance', per: 'team' },
+      { id: 'running', algorithm: 'concurrency', maxCharges: 2 },
+    ],
+  });
+  const paid = await plans.consumeCharge('running', { subjects: { team: 'acme' }, idempotencyKey: 'job' });
+  if (paid.ok) expectTypeOf(paid.release).toEqualTypeOf<() => Promise<void>>();
+  createTRPCCharge(plans, { identify: () => ({ subjects: { team: 1 } }) });
+  expectTypeOf<PoolIdOf<typeof plans>>().toEqualTypeOf<'messages' | 'credits' | 'running'>();
+  // @ts-expect-error
+  plans.consumeCharge('credits', { subjects: { taem: 'acme' } });
+  // @ts-expect-error
+  useCharge(plans, { identify: () => ({ subjects: { taem: 1 } }) });
+  // @ts-expect-error
+  createChargeSystem({ pools: [{ id: 'a', maxCharges: 1, rechargeInterval: 1, overflow: 'credist' }] });
+  // @ts-expect-error
+  createChargeSystem({ pools: [{ id: 'a', algorithm: 'balance', maxCharges: 1 }] });
+});

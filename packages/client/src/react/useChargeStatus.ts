@@ -7,6 +7,7 @@ import {
   useQueryClient,
 } from '@tanstack/react-query';
 import { useEffect } from 'react';
+import { timeOfCosts } from '../timeOfCosts.ts';
 import { follow, listeners, refresh } from './refresh.ts';
 import { useNow, useRenderAt } from './useNow.ts';
 
@@ -93,17 +94,18 @@ export function useChargeStatus<Data, Failure = Error, Selected = Data, Key exte
   const onThisClock = (serverTime: number) => serverTime - serverNow + (now ?? serverNow);
   const live = states.map((state) => (elapsed > 0 ? stateAt(state, serverNow) : state));
 
-  const nextChange = Math.min(...states.map((state, i) => changesAt(state, live[i]!, serverNow)));
+  const overrideEnds = Math.min(...states.map(({ override }) => override?.until ?? Infinity));
+  const isOutdated = serverNow >= overrideEnds;
+  // biome-ignore lint/correctness/useExhaustiveDependencies: as above
+  useEffect(() => void (isOutdated && refresh(client, queryKey)), [client, hash, isOutdated]);
+  const nextChange = Math.min(
+    isOutdated ? Infinity : overrideEnds,
+    ...states.map((state, i) => changesAt(state, live[i]!, serverNow)),
+  );
   useRenderAt(now === undefined ? Infinity : onThisClock(nextChange));
 
   function affordableAt(pools: string | Costs<string>, cost = 1): number {
-    const times = Object.entries(typeof pools === 'string' ? { [pools]: cost } : pools).map(
-      ([id, amount = 0]) => {
-        const state = states.find((candidate) => candidate.id === id);
-        return state ? timeOfAmount(state, amount, serverNow) : Infinity;
-      },
-    );
-    const latest = Math.max(serverNow, ...times);
+    const latest = timeOfCosts(states, typeof pools === 'string' ? { [pools]: cost } : pools, serverNow);
     return latest === serverNow ? 0 : onThisClock(latest);
   }
 

@@ -1,30 +1,50 @@
-import { wasDelivered } from '../system/charging/receipt.ts';
+import { MAX_TIMER_MS } from '@chargepool/wire';
+import { leaseOf, wasDelivered } from '../system/charging/receipt.ts';
 import type { Runtime } from '../system/runtime.ts';
-import type { ChargeReceipt } from '../system/types.ts';
+import type { IssuedReceipt } from '../system/types.ts';
 import type { RefundPolicy } from './types.ts';
 
 /** How paid work ends. `abandoned` is by the caller, who must not earn a refund by leaving. */
 export type Ending = 'finished' | 'failed' | 'abandoned' | 'unstarted';
 
+/** Work that nobody attends to for this many leases is taken for abandoned, so that its slots are not renewed for ever. */
+const IDLE_LEASES = 5;
+const RENEWALS_A_LEASE = 3;
+
 /** The life of a charge in every adapter: it is charged, it runs, and it ends once. */
 export class Work {
-  readonly receipt: ChargeReceipt;
+  readonly receipt: IssuedReceipt;
   readonly #runtime: Runtime;
   readonly #refund: RefundPolicy;
   readonly #signal: AbortSignal | undefined;
   #ending: Promise<void> | undefined;
+  #renewals: ReturnType<typeof setInterval> | undefined;
+  /** Set while nobody is known to be working on it, or to be reading its answer. */
+  idle = false;
 
   /** `signal` tells that the caller has left. */
-  constructor(runtime: Runtime, receipt: ChargeReceipt, refund: RefundPolicy, signal?: AbortSignal) {
+  constructor(runtime: Runtime, receipt: IssuedReceipt, refund: RefundPolicy, signal?: AbortSignal) {
     this.receipt = receipt;
     this.#runtime = runtime;
     this.#refund = refund;
     this.#signal = signal;
+    const lease = leaseOf(receipt);
+    if (lease === undefined) return;
+    let idleTicks = 0;
+    this.#renewals = setInterval(
+      () => {
+        idleTicks = this.idle ? idleTicks + 1 : 0;
+        if (idleTicks > IDLE_LEASES * RENEWALS_A_LEASE) void this.end('abandoned');
+        else runtime.reporter.background(receipt.renew());
+      },
+      Math.min(lease / RENEWALS_A_LEASE, MAX_TIMER_MS),
+    );
+    this.#renewals.unref?.();
   }
 
   /** Whether it matters how work that has started ends. If not, an adapter leaves the answer alone. */
   get isWatched(): boolean {
-    return this.#refund !== 'never';
+    return this.#refund !== 'never' || this.#renewals !== undefined;
   }
 
   /** It never rejects, and need not be awaited. Only the first call counts. */
@@ -39,8 +59,11 @@ export class Work {
   }
 
   #close(ending: Ending): Promise<void> {
-    if (!this.#isRefunded(ending)) return Promise.resolve();
-    const closing = this.receipt.refund();
+    const { receipt } = this;
+    const isRefunded = this.#isRefunded(ending);
+    if (!isRefunded && this.#renewals === undefined) return Promise.resolve();
+    clearInterval(this.#renewals);
+    const closing = isRefunded ? receipt.refund().then(() => receipt.release()) : receipt.release();
     this.#runtime.reporter.background(closing);
     return closing.catch(() => {});
   }

@@ -1,5 +1,5 @@
 import { markDelivered } from '../system/charging/receipt.ts';
-import type { ChargeReceipt, Costs } from '../system/types.ts';
+import type { Costs, IssuedReceipt } from '../system/types.ts';
 import type { Work } from './Work.ts';
 
 /** One of the charges that a call has paid on its way to the handler. */
@@ -14,13 +14,13 @@ export async function giveBack(chain: readonly Link[]): Promise<void> {
 }
 
 /** One receipt for a chain. A number settles the latest charge; amounts by pool go to whichever charge has the pool. */
-export function receiptOf(chain: readonly Link[]): ChargeReceipt {
+export function receiptOf(chain: readonly Link[]): IssuedReceipt {
   const latest = chain.at(-1)!.work.receipt;
   if (chain.length === 1) return latest;
   const receipts = chain.map(({ work }) => work.receipt);
 
   async function settle(actual: number | Costs): Promise<void> {
-    const shares = new Map<ChargeReceipt, number | Costs>();
+    const shares = new Map<IssuedReceipt, number | Costs>();
     if (typeof actual !== 'object' || actual === null) shares.set(latest, actual);
     for (const [id, amount] of shares.size > 0 ? [] : Object.entries(actual)) {
       const owner = chain.findLast(({ poolIds }) => poolIds.includes(id))?.work.receipt ?? latest;
@@ -28,17 +28,22 @@ export function receiptOf(chain: readonly Link[]): ChargeReceipt {
     }
     try {
       await Promise.all(Array.from(shares, ([owner, share]) => owner.settle(share)));
+      await onAll('release')();
     } catch (error) {
       for (const receipt of receipts) markDelivered(receipt);
       throw error;
     }
   }
+  const onAll = (method: 'refund' | 'release' | 'renew') => async () =>
+    void (await Promise.all(receipts.map((receipt) => receipt[method]())));
   return {
     ok: true,
     get pools() {
       return receipts.flatMap(({ pools }) => pools);
     },
     settle,
-    refund: async () => void (await Promise.all(receipts.map((receipt) => receipt.refund()))),
+    refund: onAll('refund'),
+    release: onAll('release'),
+    renew: onAll('renew'),
   };
 }

@@ -1,4 +1,5 @@
 import { checkedAmount } from '../system/charging/entries.ts';
+import { skippedReceipt } from '../system/charging/receipt.ts';
 import { poolOf } from '../system/config/config.ts';
 import type { Runtime } from '../system/runtime.ts';
 import { show } from '../system/show.ts';
@@ -6,7 +7,6 @@ import type { Costs } from '../system/types.ts';
 import { checkChoice } from './checkOptions.ts';
 import { identifier } from './identifier.ts';
 import { adapterCharge, type Refusal } from './refusal.ts';
-import { skippedReceipt } from './skippedReceipt.ts';
 import type { Awaitable, Cost, Identify, RefundPolicy } from './types.ts';
 import { Work } from './Work.ts';
 
@@ -36,8 +36,13 @@ export function createTariff<Source>(
   const base: Costs = typeof target === 'string' ? { [target]: 1 } : { ...target };
   const ids = Object.keys(base);
   if (ids.length === 0) throw new TypeError(`Expected a pool id or costs by pool, not ${show(target)}.`);
-  const forAll = <T>(value: T) => Object.fromEntries(ids.map((id) => [id, value]));
-  const fixed = cost === undefined || typeof cost === 'function' ? base : forAll(cost);
+  // One number is for every pool, but not for slots beside other pools.
+  const priced = ids.filter((id) => poolOf(runtime.pools, id).limits.algorithm !== 'l');
+  const forAll = <T>(value: T) => ({
+    ...base,
+    ...Object.fromEntries((priced.length > 0 ? priced : ids).map((id) => [id, value])),
+  });
+  const fixed: Costs = cost === undefined || typeof cost === 'function' ? base : forAll(cost);
   for (const id of ids) checkedAmount(fixed[id], 'cost', poolOf(runtime.pools, id).id);
 
   const callerOf = identifier(runtime, options.identify, ids);
@@ -46,7 +51,8 @@ export function createTariff<Source>(
     typeof amount === 'object' && amount !== null ? { ...base, ...amount } : forAll(amount);
 
   return {
-    listed: typeof cost === 'function' ? forAll(null) : (fixed as Record<string, number>),
+    listed:
+      typeof cost === 'function' ? (forAll(null) as Record<string, null>) : (fixed as Record<string, number>),
     async charge(source, signal, free) {
       if (free || (options.skip && (await options.skip(source))))
         return new Work(runtime, skippedReceipt(), 'never');

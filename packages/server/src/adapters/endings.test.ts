@@ -29,6 +29,7 @@ function setUp() {
     pools: [
       { id: 'ai', maxCharges: 100, rechargeInterval: '1h' },
       { id: 'burst', maxCharges: 2, rechargeInterval: '1h' },
+      { id: 'running', algorithm: 'concurrency', maxCharges: 1 },
     ],
     clock: manualClock(),
     waitUntil: (work) => background.push(work),
@@ -47,7 +48,7 @@ describe.each(Object.keys(ADAPTERS))('%s', (name) => {
         const get = await serve(
           name,
           charges,
-          [[{ ai: 1 }, { refund }]],
+          [[{ ai: 1, running: 1 }, { refund }]],
           streamed,
           async (receipt, signal) => {
             // A stream's first part leaves before this.
@@ -59,15 +60,12 @@ describe.each(Object.keys(ADAPTERS))('%s', (name) => {
         await get({ signal: client.signal })
           .then((response) => response.text())
           .catch(() => {});
-        const expected = { ai: refund === refundedBy ? 100 : 99 };
+        const expected = { ai: refund === refundedBy ? 100 : 99, running: 1 };
         await expect.poll(() => background).toContain('ran');
         await expect.poll(states).toMatchObject(expected);
         // One more turn of the server, in which a wrong refund would land.
         await sleep(5);
-        expect([await states(), background.length > 1], refund).toMatchObject([
-          expected,
-          refund === refundedBy,
-        ]);
+        expect([await states(), background.length > 1], refund).toMatchObject([expected, true]);
       }
     });
   });

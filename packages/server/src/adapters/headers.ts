@@ -2,11 +2,10 @@ import { type ChargeError, type ChargeState, timeOfAmount } from '@chargepool/wi
 import { checkChoice } from './checkOptions.ts';
 import type { HeaderFormat } from './types.ts';
 
-export const HTTP_STATUS: Record<ChargeError['code'], number> = {
-  OUT_OF_CHARGE: 429,
-  COST_TOO_HIGH: 400,
-  CHARGE_UNAVAILABLE: 503,
-};
+export function statusOf(error: ChargeError): 400 | 402 | 403 | 429 | 503 {
+  if (error.code !== 'COST_TOO_HIGH') return error.code === 'OUT_OF_CHARGE' ? 429 : 503;
+  return error.reason === undefined ? 400 : error.reason === 'blocked' ? 403 : 402;
+}
 
 /** The largest integer of a structured field. */
 const MAX_INTEGER = 999_999_999_999_999;
@@ -24,19 +23,24 @@ export function headerFormats(option: HeaderFormat | readonly HeaderFormat[] | u
 /** `Retry-After` for a refusal that waiting can help, and the rate limit headers of the chosen formats. */
 export function chargeHeaders(
   formats: readonly HeaderFormat[],
-  pools: readonly ChargeState[],
+  states: readonly ChargeState[],
   now: number,
   error?: ChargeError,
 ): Record<string, string> {
   const headers: Record<string, string> = {};
   if (error && 'retryAfterMs' in error) headers['Retry-After'] = `${seconds(error.retryAfterMs)}`;
-  if (formats.length === 0 || pools.length === 0) return headers;
+  const pools = formats.length === 0 ? [] : states.filter(({ unlimited }) => !unlimited);
+  if (pools.length === 0) return headers;
 
   const quotas = pools.map((state) => {
     // Of the pool that refused, the reset is the retry time, so that the two headers agree.
     const refused = error?.code === 'OUT_OF_CHARGE' && error.poolId === state.id;
     const resetMs = refused ? error.retryAfterMs : (state.fullAt ?? now) - now;
-    const window = seconds(Math.ceil(state.max / state.rechargeAmount) * state.rechargeIntervalMs);
+    // A balance and slots have no window.
+    const window =
+      state.rechargeAmount > 0 && state.max > 0
+        ? `;w=${seconds(Math.ceil(state.max / state.rechargeAmount) * state.rechargeIntervalMs)}`
+        : '';
     return {
       state,
       limit: Math.floor(state.max),
@@ -49,7 +53,7 @@ export function chargeHeaders(
   // The formats that describe one quota get the pool that refused, else the emptiest.
   const { limit, remaining, resetMs, window } =
     quotas.find(({ state }) => error && 'poolId' in error && error.poolId === state.id) ??
-    quotas.reduce((a, b) => (b.state.current / b.state.max < a.state.current / a.state.max ? b : a));
+    quotas.reduce((a, b) => (shareLeft(b.state, pools) < shareLeft(a.state, pools) ? b : a));
 
   for (const format of formats) {
     if (format === 'x-ratelimit') {
@@ -63,10 +67,10 @@ export function chargeHeaders(
         .map((q) => `${quoted(q.state.id)};r=${q.remaining};t=${seconds(waitOf(q))}`)
         .join(', ');
       headers['RateLimit-Policy'] = quotas
-        .map((q) => `${quoted(q.state.id)};q=${q.limit};w=${q.window}`)
+        .map((q) => `${quoted(q.state.id)};q=${q.limit}${q.window}`)
         .join(', ');
     } else {
-      headers['RateLimit-Policy'] = `${limit};w=${window}`;
+      headers['RateLimit-Policy'] = `${limit}${window}`;
       if (format === 'draft-7') {
         headers.RateLimit = `limit=${limit}, remaining=${remaining}, reset=${seconds(resetMs)}`;
       } else {
@@ -77,6 +81,11 @@ export function chargeHeaders(
     }
   }
   return headers;
+}
+
+/** A balance that a pool overflows into is never the emptiest, since the pool may pay without it. */
+function shareLeft({ id, current, max }: ChargeState, pools: readonly ChargeState[]): number {
+  return pools.some(({ overflow }) => overflow === id) ? Infinity : max && current / max;
 }
 
 /** Until the remaining quota, as a whole number, next rises. */

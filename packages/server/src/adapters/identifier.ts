@@ -17,7 +17,7 @@ export function identifier<Source>(
 ): (source: Source) => Awaitable<Caller> {
   if (identify === undefined) return () => ({});
   // An `identify` that has named somebody works, and its `undefined` is an anonymous caller.
-  let suspect = poolIds.some((id) => !poolOf(pools, id).global);
+  let suspect = poolIds.some((id) => !poolOf(pools, id).global && poolOf(pools, id).per === undefined);
 
   function toCaller(identity: Subject | Caller): Caller {
     const isObject = typeof identity === 'object' && identity !== null;
@@ -45,6 +45,6 @@ function callerIn(identity: Caller, reporter: Reporter): Caller {
     );
   }
   checkCallerFields(reporter, identity);
-  const { subject, tier, limits } = identity;
-  return { subject, tier, limits };
+  const { subject, subjects, tier, limits } = identity;
+  return { subject, subjects, tier, limits };
 }

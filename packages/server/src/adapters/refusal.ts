@@ -1,8 +1,9 @@
 import { type ChargeError, type ChargeState, HTTP_ERRORS } from '@chargepool/wire';
 import { refusalIn } from '../system/ChargeRefusedError.ts';
 import { chargeWith } from '../system/charging/chargeWith.ts';
+import { forClient, markIfHidden, visibleStates } from '../system/charging/hidden.ts';
 import type { Runtime } from '../system/runtime.ts';
-import type { Caller, ChargeReceipt, Costs } from '../system/types.ts';
+import type { Caller, Costs, IssuedReceipt } from '../system/types.ts';
 
 /** A refusal with the buckets behind it, which headers and `extensions.cost` describe. */
 export interface Refusal {
@@ -12,10 +13,18 @@ export interface Refusal {
 }
 
 /** `consumeCharge` as adapters need it. */
-export type AdapterCharge = (costs: Costs, caller: Caller) => Promise<ChargeReceipt | Refusal>;
+export type AdapterCharge = (costs: Costs, caller: Caller) => Promise<IssuedReceipt | Refusal>;
 
 export function adapterCharge(runtime: Runtime, wary = false): AdapterCharge {
-  return chargeWith<Refusal>(runtime, (error, states) => ({ ok: false, error, pools: states() }), wary);
+  return chargeWith<Refusal>(
+    runtime,
+    (error, states) => ({
+      ok: false,
+      error: forClient(markIfHidden(runtime.pools, { ...error })),
+      pools: visibleStates(runtime.pools, states()),
+    }),
+    wary,
+  );
 }
 
 /** The refusal in a result of `consumeCharge`, or in an error or one of its causes. */
@@ -23,6 +32,6 @@ export function refusalFrom(value: unknown, depth = 0): ChargeError | undefined 
   if (typeof value !== 'object' || value === null || depth > 10) return undefined;
   if (value instanceof Error)
     return refusalIn(value) ?? refusalFrom(value.cause ?? Object(value).lastError, depth + 1);
-  const { ok: _, ...error } = value as ChargeError & { ok?: false };
+  const { ok: _, ...error } = forClient(value as ChargeError) as ChargeError & { ok?: false };
   return Object.hasOwn(HTTP_ERRORS, error.code) ? error : undefined;
 }

@@ -3,9 +3,9 @@ import type { Caller, Costs, Subject } from '../system/types.ts';
 export type Awaitable<T> = T | Promise<T>;
 
 /** Says who is calling: a subject or a `Caller`. */
-export type Identify<Source, Id extends string = string> = (
+export type Identify<Source, Id extends string = string, Payer extends string = string> = (
   source: Source,
-) => Awaitable<Subject | Caller<Id>>;
+) => Awaitable<Subject | Caller<Id, Payer>>;
 
 /** What a charge costs: a number for every pool of the charge, or amounts for some of them. */
 export type Cost<Source, Id extends string = string> =

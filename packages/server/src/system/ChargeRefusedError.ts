@@ -41,7 +41,26 @@ export function unavailable(): ChargeError {
   return { code: 'CHARGE_UNAVAILABLE', retryAfterMs: 1000 };
 }
 
+export function failUnavailable(): never {
+  throw new ChargeRefusedError(unavailable());
+}
+
+const REASONS = {
+  busy: (label: string) => `Too much is running at once for ${label}. Try again shortly.`,
+  blocked: (label: string) => `Access to ${label} is blocked.`,
+  'no-credit': (label: string) => `Not enough ${label} left.`,
+  'not-included': (label: string) => `Your plan does not include ${label}.`,
+};
+
 export function messageOf(error: ChargeError): string {
+  if (error.code !== 'CHARGE_UNAVAILABLE') {
+    if (error.reason) return REASONS[error.reason](error.label);
+    // Without a reason, only a hidden pool shows a maximum of 0.
+    if (error.max === 0)
+      return error.code === 'OUT_OF_CHARGE'
+        ? `Out of charge for ${error.label}. Try again later.`
+        : `This costs too much for ${error.label}.`;
+  }
   switch (error.code) {
     case 'OUT_OF_CHARGE':
       return `Out of charge for ${error.label}. Try again in ${formatRetryTime(error.retryAfterMs)}.`;

@@ -1,9 +1,12 @@
 import type { ChargeError } from '@chargepool/wire';
+import { amountOf, isRecord } from '../stores/payment.ts';
 import type { Step } from '../stores/Step.ts';
-import type { Outcome } from '../stores/types.ts';
+import type { Entry, Outcome } from '../stores/types.ts';
+import type { Paid } from './charging/once.ts';
+import { isImplied } from './charging/payers.ts';
 import type { Pool } from './config/config.ts';
 import { show } from './show.ts';
-import type { ChargeConfig, ChargeEvent, Costs } from './types.ts';
+import type { ChargeEvent, Costs, SystemConfig } from './types.ts';
 
 const WARNING_INTERVAL_MS = 10_000;
 /** Some kinds quote what a caller sent, so their number is bounded. */
@@ -11,13 +14,13 @@ const MAX_MISTAKES = 200;
 
 /** Tells `onEvent` and the log what happened. Nothing that they do reaches a request. */
 export class Reporter {
-  readonly #onEvent: ChargeConfig['onEvent'];
-  readonly #warn: ChargeConfig['warn'];
-  readonly #waitUntil: ChargeConfig['waitUntil'];
+  readonly #onEvent: SystemConfig['onEvent'];
+  readonly #warn: SystemConfig['warn'];
+  readonly #waitUntil: SystemConfig['waitUntil'];
   readonly #mistakes = new Set<string>();
   readonly #warnedAt = new Map<string, number>();
 
-  constructor({ onEvent, waitUntil, warn = (message) => console.warn(message) }: ChargeConfig) {
+  constructor({ onEvent, waitUntil, warn = (message) => console.warn(message) }: SystemConfig) {
     this.#onEvent = onEvent;
     this.#warn = warn;
     this.#waitUntil = waitUntil;
@@ -46,31 +49,56 @@ export class Reporter {
   }
 
   charged(step: Step<Pool>, outcome: Outcome): void {
-    if (this.#onEvent) this.#emit({ type: 'charged', costs: costsOf(step, outcome.short), ...common(step) });
+    if (this.#onEvent)
+      this.#emit({
+        type: 'charged',
+        costs: costsOf(step.entries, (i) =>
+          outcome.short?.includes(i) ? undefined : amountOf(step, outcome, i),
+        ),
+        ...common(step),
+      });
   }
 
   refused(step: Step<Pool>, error: ChargeError, dryRun: boolean): void {
     if (!this.#onEvent) return;
-    this.#emit({ type: 'refused', costs: costsOf(step), error: { ...error }, dryRun, ...common(step) });
+    this.#emit({
+      type: 'refused',
+      costs: costsOf(step.entries, (i) => step.entries[i]!.amount),
+      error: { ...error },
+      dryRun,
+      ...common(step),
+    });
     // The `charged` event that may follow a dry run is for the same trip.
     step.sentAt = undefined;
   }
 
-  settled(charge: Step<Pool>, { short }: Outcome, actual: number[], settle: Step<Pool>): void {
+  settled({ entries, payments }: Paid, amounts: number[], step: Step<Pool>, outcome: Outcome): void {
     if (!this.#onEvent) return;
+    // A pool with no limit stores nothing, but its cost is still of interest. A dry run that was short has none.
+    const charged = (i: number) =>
+      payments[i]?.taken ?? (entries[i]!.pool.dryRun ? undefined : entries[i]!.amount);
+    const actual = (i: number) => {
+      const before = charged(i);
+      if (!payments[i]) return before === undefined ? undefined : amounts[i];
+      const at = step.entries.findIndex(({ pool }) => pool === entries[i]!.pool);
+      return at < 0 || entries[i]!.limits.algorithm === 'l'
+        ? before
+        : before! + amountOf(step, outcome, at) - step.entries[at]!.credit;
+    };
     this.#emit({
       type: 'settled',
-      costs: costsOf(charge, short),
-      actual: costsOf(charge, short, actual),
-      ...common(settle),
+      costs: costsOf(entries, charged),
+      actual: costsOf(entries, actual),
+      ...common(step),
     });
   }
 
   storeError(step: Step, cause: unknown): void {
     this.failure('The store failed', cause);
     if (!this.#onEvent) return;
-    const poolIds = step.entries.map(({ pool }) => pool.id);
-    this.#emit({ type: 'store-error', operation: step.kind, poolIds, cause, ...common(step) });
+    const poolIds = step.entries.filter((entry) => !isRecord(entry)).map(({ pool }) => pool.id);
+    const operation = step.kind === 'override' ? 'topOff' : step.kind;
+    this.#emit({ type: 'store-error', operation, poolIds, cause, ...common(step) });
   }
 
   #emit(event: ChargeEvent): void {
@@ -99,11 +127,12 @@ export class Reporter {
   }
 }
 
-/** The step's amounts, or `amounts` in their place, without the dry runs that were `short` and so paid nothing. */
-function costsOf({ entries }: Step, short?: readonly number[], amounts?: readonly number[]): Costs {
+/** Amounts by pool. A balance that is only there for overflow is listed if it paid something. */
+function costsOf(entries: readonly Entry[], amountAt: (index: number) => number | undefined): Costs {
   const costs: Costs = {};
   entries.forEach((entry, i) => {
-    if (!short?.includes(i)) costs[entry.pool.id] = (amounts?.[i] ?? entry.amount) / 1000;
+    const amount = isRecord(entry) ? undefined : amountAt(i);
+    if (amount !== undefined && (amount > 0 || !isImplied(entry))) costs[entry.pool.id] = amount / 1000;
   });
   return costs;
 }

@@ -1,70 +1,125 @@
 import type { ChargeStatus } from '@chargepool/wire';
-import { MAX_AMOUNT } from '../algorithms/amount.ts';
+import * as z from 'zod/mini';
+import { MAX_AMOUNT, toThousandths } from '../algorithms/amount.ts';
+import type { Override } from '../algorithms/types.ts';
 import { Step } from '../stores/Step.ts';
-import type { Outcome, StepKind } from '../stores/types.ts';
-import { ChargeRefusedError, unavailable } from './ChargeRefusedError.ts';
+import type { Entry, Outcome } from '../stores/types.ts';
+import { failUnavailable } from './ChargeRefusedError.ts';
 import { chargeWith } from './charging/chargeWith.ts';
-import { checkCaller, checkedAmount, entryFor } from './charging/entries.ts';
+import { amountFor, checkCaller, entryFor } from './charging/entries.ts';
+import { markIfHidden, visibleStates } from './charging/hidden.ts';
+import { checkRepeat, withRecord } from './charging/once.ts';
+import { settleCharge } from './charging/settle.ts';
 import { statesOf, untouched } from './charging/views.ts';
 import { createWaiter } from './charging/waitForCharge.ts';
 import { type Pool, poolOf } from './config/config.ts';
-import { attempt, type Runtime } from './runtime.ts';
+import { check, limitFields, maxInThousandths, timeField } from './config/limits.ts';
+import { checkPayer } from './mistakes.ts';
+import { attempt, mayFallBack, type Runtime } from './runtime.ts';
 import { show } from './show.ts';
 import type { Caller, ChargeMethods } from './types.ts';
 
+const overrideSchema = z.strictObject({ maxCharges: limitFields.maxCharges, until: timeField() });
+
 export function createMethods(runtime: Runtime): ChargeMethods {
   const { pools, store, fallback } = runtime;
-  const consumeCharge = chargeWith(runtime, (error) => ({ ok: false as const, ...error }));
-
-  function stepFor(kind: StepKind, ids: Iterable<string>, caller: Caller, credit = 0): Step<Pool> {
-    checkCaller(runtime, caller);
-    const entries = Array.from(ids, (id) => entryFor(poolOf(pools, id), caller, 0, credit));
-    return new Step(kind, runtime.now(), entries, caller.subject);
-  }
+  const consumeCharge = chargeWith(runtime, (error) => markIfHidden(pools, { ok: false as const, ...error }));
+  const shown = [...pools.values()].filter(({ hidden }) => !hidden).map(({ id }) => id);
 
   async function withFallback(step: Step<Pool>): Promise<Outcome | undefined> {
     const outcome = await attempt(runtime, store, step);
-    if (outcome || !fallback) return outcome;
+    if (outcome || !fallback || !mayFallBack(step)) return outcome;
     return attempt(runtime, fallback, step.afresh());
   }
 
   async function read(ids: Iterable<string>, caller: Caller = {}): Promise<ChargeStatus> {
-    const step = stepFor('read', ids, caller);
+    checkCaller(runtime, caller);
+    const step = new Step(
+      'read',
+      runtime.now(),
+      Array.from(ids, (id) => entryFor(poolOf(pools, id), caller, 0, 0)),
+      caller.subject,
+    );
     const lenient = runtime.allowOnError || runtime.devBypass;
-    const outcome = (await withFallback(step)) ?? (lenient ? untouched(step) : fail());
+    const outcome = (await withFallback(step)) ?? (lenient ? untouched(step) : failUnavailable());
     return { now: step.now, pools: statesOf(step, outcome) };
+  }
+
+  /** The entry of a grant, a top-off or an override. */
+  function entryToChange(id: string, caller: Caller, credit = 0): Entry<Pool> {
+    checkCaller(runtime, caller);
+    const pool = poolOf(pools, id);
+    checkPayer(pool, caller);
+    return entryFor(pool, caller, 0, credit);
   }
 
   return {
     consumeCharge,
     waitForCharge: createWaiter(runtime, consumeCharge),
-    getChargeStatus: (caller) => read(pools.keys(), caller),
+    settleCharge: (key, actual, caller) => settleCharge(runtime, key, actual, caller),
+    async getChargeStatus(caller) {
+      const status = await read(shown, caller);
+      return { now: status.now, pools: visibleStates(pools, status.pools) };
+    },
     getAllChargeStates: async (caller) => (await read(pools.keys(), caller)).pools,
     getChargeState: async (id, caller) => (await read([id], caller)).pools[0]!,
+
     async checkCharges(ids, caller) {
       if (!Array.isArray(ids))
         throw new TypeError(`checkCharges needs an array of pool ids, not ${show(ids)}.`);
-      const status = await read(new Set<string>(ids), caller);
-      const checked = status.pools.map(({ id, current }) => ({
-        id,
-        available: current >= 1 || poolOf(pools, id).dryRun,
-      }));
+      const asked = new Set<string>(ids);
+      const states = (
+        await read(new Set([...asked, ...ids.flatMap((id) => poolOf(pools, id).overflow ?? [])]), caller)
+      ).pools;
+      const checked = states.slice(0, asked.size).map(({ id, current, overflow, override }) => {
+        const spare =
+          override?.maxCharges === 0 ? 0 : (states.find((other) => other.id === overflow)?.current ?? 0);
+        return { id, available: toThousandths(current + spare) >= 1000 || poolOf(pools, id).dryRun };
+      });
       return { ok: checked.every(({ available }) => available), pools: checked };
     },
+
     async topOff(id, caller = {}) {
-      if (!(await withFallback(stepFor('topOff', [id], caller)))) fail();
+      const step = new Step('topOff', runtime.now(), [entryToChange(id, caller)], caller.subject);
+      if (!(await withFallback(step))) failUnavailable();
     },
+
     async grantCharge(id, amount, caller = {}) {
-      const credit = checkedAmount(amount, 'a grant', id);
+      const entry = entryToChange(id, caller, amountFor(poolOf(pools, id), amount, 'a grant'));
       if (amount > MAX_AMOUNT)
         throw new RangeError(`Pool ${show(id)}: a grant must be at most ${MAX_AMOUNT}.`);
-      const step = stepFor('grant', [id], caller, credit);
+      if (entry.limits.algorithm === 'l')
+        throw new TypeError(`Pool ${show(id)}: slots cannot be granted. Use overrideLimit.`);
+      const now = runtime.now();
+      const step = new Step('grant', now, withRecord('grant', [entry], caller, now), caller.subject);
+      if (entry.credit === 0 && step.entries.length === 1) return;
       // Never to the fallback, where it would be lost when the store returns.
-      if (credit > 0 && !(await attempt(runtime, store, step))) fail();
+      const outcome = (await attempt(runtime, store, step)) ?? failUnavailable();
+      if (outcome.stale) checkRepeat(step, outcome);
+    },
+
+    async overrideLimit(id, given, caller = {}) {
+      const entry = entryToChange(id, caller);
+      const now = runtime.now();
+      const override = given === null ? undefined : checkedOverride(entry.pool, given, now);
+      const step = new Step('override', now, [{ ...entry, override }], caller.subject);
+      if (!(await attempt(runtime, store, step))) failUnavailable();
     },
   };
 }
 
-function fail(): never {
-  throw new ChargeRefusedError(unavailable());
+function checkedOverride(
+  { id, limits }: Pool,
+  given: { maxCharges: number; until?: Date | number | undefined },
+  now: number,
+): Override {
+  const place = `Pool ${show(id)}, override`;
+  check(overrideSchema, given, place);
+  const until = given.until === undefined ? Infinity : Math.ceil(Number(given.until));
+  if (given.maxCharges === undefined) throw new TypeError(`${place}: maxCharges is required.`);
+  if (until <= now)
+    throw new RangeError(`${place}: until must be in the future, in epoch milliseconds, not ${until}.`);
+  if (limits.algorithm === 'b' && given.maxCharges !== 0)
+    throw new TypeError(`${place}: a balance has no maximum, so maxCharges must be 0, which blocks it.`);
+  return { max: maxInThousandths(given.maxCharges), until };
 }

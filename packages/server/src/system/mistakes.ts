@@ -1,10 +1,11 @@
 import { formatRetryTime } from '@chargepool/wire';
 import type { Step } from '../stores/Step.ts';
 import type { Entry, Outcome } from '../stores/types.ts';
+import { isPriced, payerOf } from './charging/payers.ts';
 import type { Pool, Pools } from './config/config.ts';
 import type { Reporter } from './Reporter.ts';
 import { show } from './show.ts';
-import type { Caller, Costs } from './types.ts';
+import type { Caller, Costs, PoolLimits } from './types.ts';
 
 // Calls that are accepted but probably wrong. Each gets one warning, which names the cause and the cure.
 
@@ -54,8 +55,17 @@ export function checkTier({ id, tiers, reporter }: Pool, tier: string): void {
   }
 }
 
-export function checkMonths(reporter: Reporter, durations: object, place: string): void {
-  for (const [name, value] of Object.entries(durations)) {
+export function checkPayer({ id, per, reporter }: Pool, caller: Caller): void {
+  if (per === undefined || payerOf(caller, per) !== undefined) return;
+  reporter.mistake(
+    `payer ${per}`,
+    `Pool ${show(id)} is per ${show(per)}, but a caller has no subjects.${per}, and such callers all share one bucket. Pass subjects: { ${per} }, with null where sharing is meant.`,
+  );
+}
+
+export function checkMonths(reporter: Reporter, limits: Partial<PoolLimits>, place: string): void {
+  for (const name of ['window', 'rechargeInterval', 'lease'] as const) {
+    const value = limits[name];
     if (typeof value !== 'string' || !/^\s*[\d.]+\s*M\s*$/.test(value)) continue;
     reporter.mistake(
       `minutes ${place} ${name}`,
@@ -80,9 +90,10 @@ export function checkSettlement(
   earlier: number | Costs | undefined,
 ): void {
   if (typeof actual === 'number') {
-    if (actual === 0 || earlier !== undefined || entries.every(({ amount }) => amount === entries[0]!.amount))
+    const priced = entries.filter(isPriced);
+    if (actual === 0 || earlier !== undefined || priced.every(({ amount }) => amount === priced[0]!.amount))
       return;
-    const ids = entries.map(({ pool }) => show(pool.id)).join(', ');
+    const ids = priced.map(({ pool }) => show(pool.id)).join(', ');
     reporter.mistake(
       `settle ${ids}`,
       `settle(${actual}) holds for each of the pools ${ids}, which reserved different amounts. Settle by pool: settle({ pool: amount }).`,
@@ -100,7 +111,7 @@ export function checkSettlement(
 /** Stored time never goes back, so a bucket that a fast clock has written stands still until ours catches up. */
 export function checkClock(reporter: Reporter, { now, entries }: Step, { buckets }: Outcome): void {
   const ahead = buckets[0]!.at - now;
-  if (ahead < 60_000 || entries[0]!.limits.interval === 0) return;
+  if (ahead < 60_000 || !'tfs'.includes(entries[0]!.limits.algorithm)) return;
   reporter.mistake(
     'clock',
     `A bucket of pool ${show(entries[0]!.pool.id)} was written by a clock ${formatRetryTime(ahead)} ahead of this one, and will not recharge until then. Synchronise your servers' clocks.`,

@@ -1,5 +1,6 @@
 import { MAX_TIME } from '../stores/format.ts';
 import { memoryStore } from '../stores/memory/memoryStore.ts';
+import { isRecord } from '../stores/payment.ts';
 import { redisStore } from '../stores/redis/redisStore.ts';
 import type { Step } from '../stores/Step.ts';
 import type { Outcome } from '../stores/types.ts';
@@ -9,7 +10,7 @@ import { GuardedStore, type GuardOptions } from './guard/GuardedStore.ts';
 import { checkSharing } from './mistakes.ts';
 import type { Reporter } from './Reporter.ts';
 import { show } from './show.ts';
-import type { ChargeConfig } from './types.ts';
+import type { SystemConfig } from './types.ts';
 
 /** The parts that a system's methods share. */
 export interface Runtime {
@@ -24,7 +25,7 @@ export interface Runtime {
   readonly reporter: Reporter;
 }
 
-export function createRuntime(config: ChargeConfig): Runtime {
+export function createRuntime(config: SystemConfig): Runtime {
   const { pools, reporter } = checkConfig(config);
   const { clock, onStoreError, timeoutMs = 1000, devBypass = false, denyCacheMs = 0 } = config;
   const now = clock ? () => checkedTime(clock()) : () => Date.now();
@@ -51,7 +52,12 @@ export function createRuntime(config: ChargeConfig): Runtime {
   };
 }
 
-/** Runs anything but a charge on one store. A failure is reported, and gives undefined. */
+/** Money and keys never go to the fallback store, where they would be lost when the store returns. */
+export function mayFallBack({ entries }: Step): boolean {
+  return entries.every((entry) => entry.limits.algorithm !== 'b' && !isRecord(entry));
+}
+
+/** Runs a step on one store, past the deny cache. A failure is reported, and gives undefined. */
 export async function attempt(
   { denyCache }: Runtime,
   store: GuardedStore,

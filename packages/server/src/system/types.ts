@@ -1,10 +1,11 @@
 import type { ChargeError, ChargeState, ChargeStatus, Duration } from '@chargepool/wire';
+import type { Period } from '../algorithms/Calendar.ts';
 import type { ChargeStore } from '../stores/contract.ts';
 import type { ChargeRedis } from '../stores/redis/drivers.ts';
 
 /** The numbers of a pool that a tier or a single call may change. */
 export interface PoolLimits {
-  /** From 0.001 to 10^12. */
+  /** From 0.001 to 10^12; or 0 for a plan without the feature, or Infinity. */
   maxCharges: number;
   /** Token buckets: the time between two recharges. */
   rechargeInterval: Duration;
@@ -14,34 +15,62 @@ export interface PoolLimits {
   rechargeAmount: number;
   /** Windows: their length. */
   window: Duration;
+  /** Calendars: how often they reset. */
+  period?: Period | undefined;
+  /** Calendars: an IANA name. Default `'UTC'`. */
+  timeZone?: string | null | undefined;
+  /** Calendars: periods start at this moment's local time, weekday and date. Default: midnight, Monday, the 1st. */
+  anchor?: Date | number | null | undefined;
+  /** Concurrency: how long a slot lasts if it is not renewed. Default `'30s'`. */
+  lease?: Duration | undefined;
 }
 
-/** A configured limit. */
-export type PoolConfig<Id extends string = string> = {
+/** What every pool has. */
+interface PoolBasics<Id extends string, Payer extends string> {
   id: Id;
-  maxCharges: number;
   /** Shown to users. Default: the id. */
   label?: string;
   /** For grouping meters. Default `''`. */
   group?: string;
   /** A bucket for each subject (the default), or one for everybody. */
   scope?: 'subject' | 'global';
+  /** A bucket for each of a caller's `subjects` with this name, such as `'team'`. */
+  per?: Payer;
+  /** Keeps the pool and its figures from clients. */
+  hidden?: boolean;
+}
+
+/** A pool of money that was paid for. It starts at 0, rises by grants and refunds, and never expires. */
+export type BalanceConfig<Id extends string = string, Payer extends string = string> = PoolBasics<
+  Id,
+  Payer
+> & { algorithm: 'balance' };
+
+/** A configured limit. */
+export type PoolConfig<Id extends string = string, Payer extends string = string> = PoolBasics<Id, Payer> & {
+  maxCharges: number;
+  /** The balance that pays what this pool cannot. */
+  overflow?: NoInfer<Id>;
   /** Other limits, by `Caller.tier`. */
   tiers?: Record<string, Partial<PoolLimits>>;
   /** Report refusals as events, but let the call through. */
   dryRun?: boolean;
 } & (
-  | { algorithm?: 'token-bucket'; rechargeInterval: Duration; rechargeAmount?: number }
-  | { algorithm?: 'token-bucket'; rechargeIntervalHours: number; rechargeAmount?: number }
-  | { algorithm: 'fixed-window' | 'sliding-window'; window: Duration }
-);
+    | { algorithm?: 'token-bucket'; rechargeInterval: Duration; rechargeAmount?: number }
+    | { algorithm?: 'token-bucket'; rechargeIntervalHours: number; rechargeAmount?: number }
+    | { algorithm: 'fixed-window' | 'sliding-window'; window: Duration }
+    | ({ algorithm: 'calendar'; period: Period } & Pick<PoolLimits, 'timeZone' | 'anchor'>)
+    | { algorithm: 'concurrency'; lease?: Duration }
+  );
 
 /** Who pays. `undefined`, `null` and `''` share one bucket; `7` and `'7'` are the same subject. */
 export type Subject = string | number | null | undefined;
 
 /** Who pays, and under which limits. */
-export interface Caller<Id extends string = string> {
+export interface Caller<Id extends string = string, Payer extends string = string> {
   subject?: Subject;
+  /** Who pays in the pools that have a `per`, by its name. */
+  subjects?: { [Name in Payer]?: Subject } | undefined;
   /** An unknown tier gets the pool's own limits. */
   tier?: string | null | undefined;
   /** Limits for this call, over those of the tier. */
@@ -51,7 +80,7 @@ export interface Caller<Id extends string = string> {
 /** Amounts by pool. */
 export type Costs<Id extends string = string> = { [Pool in Id]?: number };
 
-/** A charge that went through. Only the first `settle` or `refund` counts, and no store failure rejects them. */
+/** A charge that went through. It settles once, and no store failure makes its methods reject. */
 export interface ChargeReceipt<Id extends string = string> {
   ok: true;
   /** The buckets after the charge; after `settle` has resolved, as it left them. */
@@ -60,7 +89,28 @@ export interface ChargeReceipt<Id extends string = string> {
   settle: (actual: number | Costs<Id>) => Promise<void>;
   /** `settle(0)`. */
   refund: () => Promise<void>;
+  /** Of a charge with a key: whether an earlier call had paid it already. */
+  replayed?: boolean;
 }
+
+/** A receipt as the system issues it. */
+export interface IssuedReceipt<Id extends string = string> extends ChargeReceipt<Id> {
+  /** Frees its slots, and leaves the other pools open to settle. It is harmless to repeat. */
+  release: () => Promise<void>;
+  /** Extends the lease of its slots. */
+  renew: () => Promise<void>;
+}
+
+/** Makes a charge or a grant count once, however often it is made. */
+export interface OnceOptions {
+  /** Up to 255 characters. It belongs to the caller's subject. Never take one from a client. */
+  idempotencyKey?: string | undefined;
+  /** How long the key is remembered. Default: 24 hours for a charge, 35 days for a grant. */
+  remember?: Duration | undefined;
+}
+
+/** What `consumeCharge` gives. */
+export type IssuedResult<Id extends string = string> = IssuedReceipt<Id> | ({ ok: false } & ChargeError<Id>);
 
 /** The answer to a charge. */
 export type ChargeResult<Id extends string = string> = ChargeReceipt<Id> | ({ ok: false } & ChargeError<Id>);
@@ -105,6 +155,12 @@ export interface ChargeConfig<Id extends string = string> {
   warn?: ((message: string) => void) | false | undefined;
 }
 
+/** `ChargeConfig`, with balances among its pools. */
+export interface SystemConfig<Id extends string = string, Payer extends string = string>
+  extends Omit<ChargeConfig<Id>, 'pools'> {
+  pools: readonly (PoolConfig<Id, Payer> | BalanceConfig<Id, Payer>)[];
+}
+
 /** Options of `waitForCharge`. */
 export interface WaitOptions {
   /** Give up as soon as it is clear that the wait would be longer. Default: no limit. */
@@ -114,33 +170,48 @@ export interface WaitOptions {
 }
 
 /** The methods of a system that know no transport. They work when destructured. */
-export interface ChargeMethods<Id extends string = string> {
+export interface ChargeMethods<Id extends string = string, Payer extends string = string> {
   /** Charges one pool (`cost` defaults to 1), or several, all or none. */
   consumeCharge: {
-    (poolId: Id, caller?: Caller<Id> & { cost?: number | undefined }): Promise<ChargeResult<Id>>;
-    (costs: Costs<Id>, caller?: Caller<Id>): Promise<ChargeResult<Id>>;
+    (
+      poolId: Id,
+      caller?: Caller<Id, Payer> & OnceOptions & { cost?: number | undefined },
+    ): Promise<IssuedResult<Id>>;
+    (costs: Costs<Id>, caller?: Caller<Id, Payer> & OnceOptions): Promise<IssuedResult<Id>>;
   };
   /** Like `consumeCharge`, but waits for the recharge. Waiters in one process go in order. */
   waitForCharge: {
     (
       poolId: Id,
-      options?: Caller<Id> & WaitOptions & { cost?: number | undefined },
-    ): Promise<ChargeResult<Id>>;
-    (costs: Costs<Id>, options?: Caller<Id> & WaitOptions): Promise<ChargeResult<Id>>;
+      options?: Caller<Id, Payer> & OnceOptions & WaitOptions & { cost?: number | undefined },
+    ): Promise<IssuedResult<Id>>;
+    (costs: Costs<Id>, options?: Caller<Id, Payer> & OnceOptions & WaitOptions): Promise<IssuedResult<Id>>;
   };
   /** One bucket. */
-  getChargeState: (poolId: Id, caller?: Caller<Id>) => Promise<ChargeState<Id>>;
+  getChargeState: (poolId: Id, caller?: Caller<Id, Payer>) => Promise<ChargeState<Id>>;
   /** Every pool's bucket, in the order configured. */
-  getAllChargeStates: (caller?: Caller<Id>) => Promise<ChargeState<Id>[]>;
-  /** Every pool's bucket and the time of reading: what a status route answers. */
-  getChargeStatus: (caller?: Caller<Id>) => Promise<ChargeStatus<Id>>;
+  getAllChargeStates: (caller?: Caller<Id, Payer>) => Promise<ChargeState<Id>[]>;
+  /** The bucket of every pool that is not hidden, and the time of reading: what a status route answers. */
+  getChargeStatus: (caller?: Caller<Id, Payer>) => Promise<ChargeStatus<Id>>;
   /** Whether each pool could pay a cost of 1. Spends nothing. */
   checkCharges: (
     poolIds: readonly Id[],
-    caller?: Caller<Id>,
+    caller?: Caller<Id, Payer>,
   ) => Promise<{ ok: boolean; pools: { id: Id; available: boolean }[] }>;
   /** Fills the bucket, clears its debt and replaces a damaged value. An unspent grant stays. */
-  topOff: (poolId: Id, caller?: Caller<Id>) => Promise<void>;
-  /** Adds charges, even beyond the maximum. The excess stays until it is spent. */
-  grantCharge: (poolId: Id, amount: number, caller?: Caller<Id>) => Promise<void>;
+  topOff: (poolId: Id, caller?: Caller<Id, Payer>) => Promise<void>;
+  /** Adds charges, even beyond the maximum. Send what was paid for to a balance. */
+  grantCharge: (poolId: Id, amount: number, caller?: Caller<Id, Payer> & OnceOptions) => Promise<void>;
+  /** Settles a charge by its idempotency key, from any process. It rejects if the store fails, so that a queue retries. */
+  settleCharge: (
+    key: string,
+    actual: number | Costs<Id>,
+    caller?: Caller<Id, Payer>,
+  ) => Promise<'settled' | 'already-settled' | 'unknown'>;
+  /** Stores a maximum for one bucket, which beats its tier and a call's limits. 0 blocks, and null clears it. */
+  overrideLimit: (
+    poolId: Id,
+    override: { maxCharges: number; until?: Date | number | undefined } | null,
+    caller?: Caller<Id, Payer>,
+  ) => Promise<void>;
 }

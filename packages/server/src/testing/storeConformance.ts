@@ -1,8 +1,9 @@
 import { createChargeSystem } from '../createChargeSystem.ts';
 import type { ChargeStore } from '../stores/contract.ts';
 import { memoryStore } from '../stores/memory/memoryStore.ts';
-import type { ChargeMethods, ChargeReceipt, PoolConfig } from '../system/types.ts';
+import type { ChargeMethods, Costs, IssuedReceipt, SystemConfig } from '../system/types.ts';
 import { type ManualClock, manualClock } from './manualClock.ts';
+import { planTimelines } from './planTimelines.ts';
 import { type Move, type Timeline, timelines } from './timelines.ts';
 
 /** One test of a store. `run` rejects, saying what differed, if the store fails it. */
@@ -23,7 +24,7 @@ type Harness = { charges: ChargeMethods; clock: ManualClock };
 export function storeConformance(createStore: () => ChargeStore | Promise<ChargeStore>): ConformanceCase[] {
   function conformanceCase(
     name: string,
-    pools: PoolConfig[],
+    pools: SystemConfig['pools'],
     body: (harness: Harness) => Promise<void>,
   ): ConformanceCase {
     async function run(): Promise<void> {
@@ -48,7 +49,7 @@ export function storeConformance(createStore: () => ChargeStore | Promise<Charge
 
   const hourly = { rechargeInterval: '1h' };
   return [
-    ...timelines.map((timeline) =>
+    ...[...timelines, ...planTimelines].map((timeline) =>
       conformanceCase(timeline.name, timeline.pools, (harness) => play(timeline, harness)),
     ),
     conformanceCase(
@@ -69,6 +70,20 @@ export function storeConformance(createStore: () => ChargeStore | Promise<Charge
       [{ id: 'a', maxCharges: 1, ...hourly }],
       keepsSubjectsApart,
     ),
+    conformanceCase(
+      'concurrent repeats of a grant, a charge and a settlement each count once',
+      [{ id: 'a', algorithm: 'balance', per: 'team' }],
+      countsOnce,
+    ),
+    conformanceCase(
+      'concurrent charges take exactly the allowance, the balance and the slots',
+      [
+        { id: 'a', algorithm: 'calendar', period: 'day', maxCharges: 7, overflow: 'b' },
+        { id: 'b', algorithm: 'balance', per: 'team' },
+        { id: 'c', algorithm: 'concurrency', maxCharges: 3 },
+      ],
+      overflowsExactly,
+    ),
     {
       name: 'under a flood from one subject, others are served and the flood gains nothing',
       run: () => survivesFlood(createStore),
@@ -78,11 +93,12 @@ export function storeConformance(createStore: () => ChargeStore | Promise<Charge
 
 async function play({ moves }: Timeline, { charges, clock }: Harness): Promise<void> {
   const start = clock();
-  const receipts: ChargeReceipt[] = [];
+  const receipts: IssuedReceipt[] = [];
 
   async function make(move: Move): Promise<object> {
     const caller = { subject: 'someone', ...move.as };
     const pool = move.pool ?? 'a';
+    const told: Record<string, unknown> = {};
     if (move.charge !== undefined) {
       const result = await charges.consumeCharge(
         typeof move.charge === 'number' ? { [pool]: move.charge } : move.charge,
@@ -90,18 +106,47 @@ async function play({ moves }: Timeline, { charges, clock }: Harness): Promise<v
       );
       if (!result.ok) return result;
       receipts.push(result);
+      told.replayed = result.replayed;
     }
-    if (move.settle !== undefined) await receipts.at(move.of ?? -1)!.settle(move.settle);
+    const receipt = receipts.at(move.of ?? -1)!;
+    if (move.byKey) told.settled = await charges.settleCharge(move.byKey, move.settle!, caller);
+    else if (move.settle !== undefined) await receipt.settle(move.settle);
+    if (move.release) await receipt.release();
+    if (move.renew) await receipt.renew();
+    if (move.override !== undefined) {
+      const { override } = move;
+      await charges.overrideLimit(
+        pool,
+        override && { ...override, until: override.until && start + override.until },
+        caller,
+      );
+    }
     if (move.grant !== undefined) await charges.grantCharge(pool, move.grant, caller);
     if (move.topOff) await charges.topOff(pool, caller);
-    const state = await charges.getChargeState(pool, caller);
+    const states = await charges.getAllChargeStates(caller);
+    const state = states.find(({ id }) => id === pool)!;
+    const all = states.map(({ current, debt }) => (debt ? -debt : current)).join(' ');
     const since = (time: number | null) => time && time - start;
-    return { ...state, nextRechargeAt: since(state.nextRechargeAt), fullAt: since(state.fullAt) };
+    return {
+      ...state,
+      ...told,
+      all,
+      nextRechargeAt: since(state.nextRechargeAt),
+      fullAt: since(state.fullAt),
+    };
   }
 
   for (const [index, [time, move, expected]] of moves.entries()) {
     clock.set(start + time);
-    expectFields(await make(move), expected, `Move ${index + 1}, ${JSON.stringify(move)} at ${time} ms`);
+    const result = await make(move).catch((error) => ({
+      threw: error instanceof TypeError,
+      error: `${error}`,
+    }));
+    expectFields(
+      result,
+      { threw: undefined, ...expected },
+      `Move ${index + 1}, ${JSON.stringify(move)} at ${time} ms`,
+    );
   }
 }
 
@@ -123,6 +168,37 @@ async function chargesAllOrNone({ charges }: Harness): Promise<void> {
   );
   const [a, b] = await charges.getAllChargeStates();
   expectFields({ a: a?.current, b: b?.current }, { a: 70, b: 0 }, '30 charges of { a: 2, b: 1 }');
+}
+
+const MEMBER = { subject: 'ann', subjects: { team: 'acme' } };
+const together = <T>(count: number, call: () => Promise<T>) =>
+  Promise.all(Array.from({ length: count }, call));
+
+async function countsOnce({ charges }: Harness): Promise<void> {
+  await together(8, () => charges.grantCharge('a', 100, { ...MEMBER, idempotencyKey: 'webhook' }));
+  const charged = await together(8, () =>
+    charges.consumeCharge({ a: 10 }, { ...MEMBER, idempotencyKey: 'job' }),
+  );
+  const settled = await together(8, () => charges.settleCharge('job', { a: 3 }, MEMBER));
+  const counts = {
+    replayed: charged.filter((result) => result.ok && result.replayed).length,
+    settled: settled.filter((answer) => answer === 'settled').length,
+    current: (await charges.getChargeState('a', MEMBER)).current,
+  };
+  expectFields(counts, { replayed: 7, settled: 1, current: 97 }, '8 repeats of each');
+}
+
+async function overflowsExactly({ charges }: Harness): Promise<void> {
+  await charges.grantCharge('b', 10, MEMBER);
+  const admitted = async (costs: Costs) =>
+    (await together(16, () => charges.consumeCharge(costs, MEMBER))).filter(({ ok }) => ok).length;
+  const counts = { paid: await admitted({ a: 2 }), running: await admitted({ c: 1 }) };
+  const [a, b] = await charges.getAllChargeStates(MEMBER);
+  expectFields(
+    { ...counts, left: a!.current + b!.current },
+    { paid: 8, running: 3, left: 1 },
+    '16 charges of 2 on 7 + 10, and 16 on 3 slots',
+  );
 }
 
 async function survivesFlood(createStore: () => ChargeStore | Promise<ChargeStore>): Promise<void> {

@@ -1,20 +1,26 @@
-import type { Caller, Costs, PoolConfig } from '../system/types.ts';
+import type { Caller, Costs, OnceOptions, PoolConfig, SystemConfig } from '../system/types.ts';
 
 /** What happens at one time, on pool `a` unless it names another. With no action it only reads. */
 export interface Move {
   charge?: number | Costs;
   settle?: number | Costs;
-  /** Which successful charge to settle, from 0. Default: the latest. */
+  /** Which successful charge to settle, release or renew, from 0. Default: the latest. */
   of?: number;
   grant?: number;
   topOff?: true;
+  release?: true;
+  renew?: true;
+  /** With `settle`: settle by this key, and not by a receipt. */
+  byKey?: string;
+  /** `until` counts from the start. */
+  override?: { maxCharges: number; until?: number } | null;
   pool?: string;
-  as?: Caller;
+  as?: Caller & OnceOptions;
 }
 
 export interface Timeline {
   name: string;
-  pools: PoolConfig[];
+  pools: SystemConfig['pools'];
   /** The time in ms, the move, and fields of its refusal or else of the pool's state after it. */
   moves: [number, Move, object][];
 }

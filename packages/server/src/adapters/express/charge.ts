@@ -10,10 +10,10 @@ import { runtimeOf } from '../runtimeOf.ts';
  * @example
  * app.post('/ask', charge(charges, 'ai', { identify: (req) => clientIp(req) }), ask);
  */
-export function charge<Id extends string>(
-  charges: ChargeMethods<Id>,
+export function charge<Id extends string, Payer extends string = string>(
+  charges: ChargeMethods<Id, Payer>,
   pools: NoInfer<Id> | Costs<NoInfer<Id>>,
-  options?: HttpChargeOptions<Request, NoInfer<Id>>,
+  options?: HttpChargeOptions<Request, NoInfer<Id>, NoInfer<Payer>>,
 ): RequestHandler {
   const tariff = httpTariff(runtimeOf(charges), pools, options);
   return (req, res, next) => {

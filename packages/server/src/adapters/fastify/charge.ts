@@ -1,5 +1,5 @@
 import type { FastifyReply, FastifyRequest } from 'fastify';
-import type { ChargeMethods, ChargeReceipt, Costs } from '../../system/types.ts';
+import type { ChargeMethods, Costs, IssuedReceipt } from '../../system/types.ts';
 import { type HttpChargeOptions, httpTariff } from '../http/httpTariff.ts';
 import { watchNodeResponse } from '../http/watchNodeResponse.ts';
 import { runtimeOf } from '../runtimeOf.ts';
@@ -7,7 +7,7 @@ import { runtimeOf } from '../runtimeOf.ts';
 declare module 'fastify' {
   interface FastifyRequest {
     /** The receipt, on routes with a `charge` hook. */
-    charge?: ChargeReceipt;
+    charge?: IssuedReceipt;
   }
 }
 
@@ -17,10 +17,10 @@ declare module 'fastify' {
  * @example
  * app.post('/ask', { preHandler: charge(charges, 'ai', { identify: (request) => request.ip }) }, ask);
  */
-export function charge<Id extends string>(
-  charges: ChargeMethods<Id>,
+export function charge<Id extends string, Payer extends string = string>(
+  charges: ChargeMethods<Id, Payer>,
   pools: NoInfer<Id> | Costs<NoInfer<Id>>,
-  options?: HttpChargeOptions<FastifyRequest, NoInfer<Id>>,
+  options?: HttpChargeOptions<FastifyRequest, NoInfer<Id>, NoInfer<Payer>>,
 ): (request: FastifyRequest, reply: FastifyReply, done: (error?: Error) => void) => void {
   const tariff = httpTariff(runtimeOf(charges), pools, options);
   // In callback style, so that a refused request stops here however slowly `onSend` hooks send the reply.

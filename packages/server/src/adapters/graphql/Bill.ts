@@ -1,7 +1,8 @@
 import type { ExecutionArgs, ExecutionResult } from 'graphql';
+import { forClient, markIfHidden } from '../../system/charging/hidden.ts';
 import { poolOf } from '../../system/config/config.ts';
 import type { Runtime } from '../../system/runtime.ts';
-import type { Caller, ChargeReceipt, Costs } from '../../system/types.ts';
+import type { Caller, Costs, IssuedReceipt } from '../../system/types.ts';
 import type { AdapterCharge, Refusal } from '../refusal.ts';
 import type { HeaderFormat } from '../types.ts';
 import { type Amounts, raiseTo } from './pricing/amounts.ts';
@@ -39,14 +40,18 @@ export class Bill {
   }
 
   /** Charges the estimate, unless it is above `maxCost`. */
-  reserve(caller: Caller): Promise<ChargeReceipt | Refusal> | Refusal {
+  reserve(caller: Caller): Promise<IssuedReceipt | Refusal> | Refusal {
     const { runtime, maxCost, charge } = this.terms;
     for (const poolId in maxCost) {
       const cost = this.requested[poolId] ?? 0;
       const max = maxCost[poolId] ?? Infinity;
       if (cost > max && !runtime.devBypass) {
         const { label } = poolOf(runtime.pools, poolId);
-        return { ok: false, error: { code: 'COST_TOO_HIGH', poolId, label, cost, max }, pools: [] };
+        return {
+          ok: false,
+          error: forClient(markIfHidden(runtime.pools, { code: 'COST_TOO_HIGH', poolId, label, cost, max })),
+          pools: [],
+        };
       }
     }
     return charge(this.requested, caller);

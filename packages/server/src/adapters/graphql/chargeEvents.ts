@@ -1,5 +1,7 @@
 import type { ExecutionResult } from 'graphql';
-import type { Caller, ChargeReceipt } from '../../system/types.ts';
+import { poolOf } from '../../system/config/config.ts';
+import type { Caller, Costs, IssuedReceipt } from '../../system/types.ts';
+import type { Work } from '../Work.ts';
 import { watchIterator } from '../watchIterator.ts';
 import type { Bill } from './Bill.ts';
 import { Increments, type Part } from './Increments.ts';
@@ -13,16 +15,24 @@ export function chargeEvents(
   source: AsyncIterable<ExecutionResult>,
   bill: Bill,
   caller: Caller,
-  ended: () => Promise<unknown>,
+  work: Work,
 ): AsyncIterableIterator<ExecutionResult> {
   const { terms, requested } = bill;
+  // The subscription holds its slots throughout, so its events take none.
+  const withoutSlots = (costs: Costs) =>
+    work.isWatched
+      ? Object.fromEntries(
+          Object.entries(costs).filter(([id]) => poolOf(terms.runtime.pools, id).limits.algorithm !== 'l'),
+        )
+      : costs;
+  work.idle = true;
   let refused = false;
-  let deferred: { parts: Increments; receipt: ChargeReceipt } | undefined;
+  let deferred: { parts: Increments; receipt: IssuedReceipt } | undefined;
 
   async function settleDeferred(whole: boolean): Promise<void> {
     const { parts, receipt } = deferred ?? {};
     deferred = undefined;
-    if (parts) await receipt!.settle(bill.actual(parts.result, whole && !parts.failed));
+    if (parts) await receipt!.settle(withoutSlots(bill.actual(parts.result, whole && !parts.failed)));
   }
 
   async function pay(event: Part): Promise<ExecutionResult> {
@@ -33,7 +43,7 @@ export function chargeEvents(
     }
     // An event with parts to come reserves its estimate, and settles with the last.
     const cost = event.hasNext ? requested : bill.actual(event);
-    const paid = await terms.charge(cost, caller);
+    const paid = await terms.charge(withoutSlots(cost), caller);
     if (!paid.ok) {
       refused = true;
       // A source that fails to close must not hide the refusal.
@@ -47,6 +57,21 @@ export function chargeEvents(
     return report(event, { terms, requested, actual: cost, states: paid.pools }, false);
   }
 
-  const events = watchIterator(source[Symbol.asyncIterator](), () => settleDeferred(false).then(ended), pay);
-  return { ...events, next: async () => (refused ? { done: true, value: undefined } : events.next()) };
+  const events = watchIterator(
+    source[Symbol.asyncIterator](),
+    () => settleDeferred(false).then(() => work.end('finished')),
+    pay,
+  );
+  return {
+    ...events,
+    async next() {
+      work.idle = false;
+      return refused ? { done: true, value: undefined } : events.next();
+    },
+    // A source that is waiting for its next event may never return.
+    return() {
+      void work.end('abandoned');
+      return events.return!();
+    },
+  };
 }

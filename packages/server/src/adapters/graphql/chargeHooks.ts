@@ -1,11 +1,12 @@
 import type { ChargeState } from '@chargepool/wire';
 import type { OnExecuteHook, OnSubscribeHook } from '@envelop/core';
 import { type ExecutionArgs, type ExecutionResult, GraphQLError, type GraphQLSchema } from 'graphql';
-import type { Caller, ChargeMethods, ChargeReceipt, Costs } from '../../system/types.ts';
+import { skippedReceipt } from '../../system/charging/receipt.ts';
+import type { Caller, ChargeMethods, Costs, IssuedReceipt } from '../../system/types.ts';
 import { andThen } from '../andThen.ts';
 import { identifier } from '../identifier.ts';
-import { skippedReceipt } from '../skippedReceipt.ts';
 import type { Awaitable, Identify } from '../types.ts';
+import { Work } from '../Work.ts';
 import { watchIterator } from '../watchIterator.ts';
 import { Bill, type Terms } from './Bill.ts';
 import { isCacheHit } from './cacheHits.ts';
@@ -24,7 +25,7 @@ type Execute = (args: ExecutionArgs) => Awaitable<Result>;
 interface Paid {
   readonly bill: Bill;
   readonly caller: Caller;
-  readonly receipt: ChargeReceipt;
+  readonly receipt: IssuedReceipt;
 }
 
 /**
@@ -93,10 +94,15 @@ export function chargeHooks(
 
       async function run(args: ExecutionArgs, { bill, receipt }: Paid): Promise<Result> {
         const { requested } = bill;
+        const work = new Work(terms.runtime, receipt, 'never');
         function settle(actual: Costs | null): Awaitable<unknown> {
           const note = () => (figures = { terms, requested, actual, states: receipt.pools });
           // A result that cost exactly its estimate needs no visit to the store.
-          return actual && !bill.differs(actual) ? note() : receipt.settle(actual ?? 0).then(note);
+          const isExact = actual && !bill.differs(actual);
+          if (isExact && !work.isWatched) return note();
+          return Promise.resolve(isExact || receipt.settle(actual ?? 0))
+            .then(() => work.end('finished'))
+            .then(note);
         }
         let result: Result;
         try {
@@ -112,13 +118,19 @@ export function chargeHooks(
             { terms, requested, actual: requested, states: receipt.pools },
             false,
           );
-          const rest = settleAtEnd(subsequentResults, bill, async (actual) => settle(actual), initialResult);
+          const rest = settleAtEnd(
+            subsequentResults,
+            bill,
+            work,
+            async (actual) => settle(actual),
+            initialResult,
+          );
           return { initialResult: first, subsequentResults: rest } as ExecutionResult;
         }
         if (!isStream(result))
           return andThen(settle(isRefusal(result) ? null : bill.actual(result)), () => result);
         figures = { terms, requested, actual: requested, states: receipt.pools };
-        return settleAtEnd(result, bill, async (actual) => settle(actual));
+        return settleAtEnd(result, bill, work, async (actual) => settle(actual));
       }
 
       setExecuteFn((args) => admit(args, executeFn, run));
@@ -140,10 +152,17 @@ export function chargeHooks(
 
     onSubscribe({ subscribeFn, setSubscribeFn }) {
       async function run(args: ExecutionArgs, { bill, caller, receipt }: Paid): Promise<Result> {
-        const result: Result = await subscribeFn(bill.prepare(args));
-        if (isStream(result)) return chargeEvents(result, bill, caller, async () => {});
+        const work = new Work(terms.runtime, receipt, 'never');
+        let result: Result;
+        try {
+          result = await subscribeFn(bill.prepare(args));
+        } catch (error) {
+          await work.end('failed');
+          throw error;
+        }
+        if (isStream(result)) return chargeEvents(result, bill, caller, work);
         const actual = isRefusal(result) ? null : bill.requested;
-        if (actual === null) await receipt.refund();
+        await work.end(actual === null ? 'unstarted' : 'failed');
         return report(result, { terms, requested: bill.requested, actual, states: receipt.pools }, true);
       }
       setSubscribeFn((args) => admit(args, subscribeFn, run));
@@ -155,11 +174,13 @@ export function chargeHooks(
 function settleAtEnd(
   stream: AsyncIterable<Part>,
   bill: Bill,
+  work: Work,
   settle: (actual: Costs) => Promise<unknown>,
   first?: Part,
 ): AsyncIterableIterator<Part> {
   const parts = new Increments(bill.addedKey);
   if (first) parts.add(first);
+  work.idle = true;
   let settling: Promise<unknown> | undefined;
   const end = (whole: boolean) => (settling ??= settle(bill.actual(parts.result, whole && !parts.failed)));
   const watched = watchIterator(
@@ -173,6 +194,10 @@ function settleAtEnd(
   );
   return {
     ...watched,
+    next() {
+      work.idle = false;
+      return watched.next();
+    },
     // The executor's own `return` may wait for a part that never comes.
     return() {
       bill.terms.runtime.reporter.background(end(false));

@@ -42,6 +42,11 @@ export const chargeStatusTypeDefs: string = /* GraphQL */ `
     previous: Float!
   }
 
+  type ChargeOverride {
+    maxCharges: Float!
+    until: Float
+  }
+
   "One of the caller's buckets. Times are epoch milliseconds."
   type ChargeState {
     id: String!
@@ -56,6 +61,9 @@ export const chargeStatusTypeDefs: string = /* GraphQL */ `
     fullAt: Float
     debt: Float
     sliding: ChargeSlidingWindow
+    unlimited: Boolean
+    overflow: String
+    override: ChargeOverride
   }
 
   type ChargeStatus {

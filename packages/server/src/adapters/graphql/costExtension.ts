@@ -30,9 +30,9 @@ export function costExtension(all: readonly Figures[]): CostExtension {
   const main = all.find(({ terms }) => terms.pool !== undefined)?.terms.pool;
   const pools: CostExtension['pools'] = {};
   let top: PoolCost | undefined;
-  for (const { requested, actual, states } of all) {
+  for (const { terms, requested, actual, states } of all) {
     for (const id in requested) {
-      if (id !== main && !requested[id] && !actual?.[id]) continue;
+      if (terms.runtime.pools.get(id)?.hidden || (id !== main && !requested[id] && !actual?.[id])) continue;
       const cost = (id === main ? top : Object.hasOwn(pools, id) && pools[id]) || {
         requestedQueryCost: 0,
         actualQueryCost: null,

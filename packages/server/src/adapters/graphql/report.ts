@@ -1,5 +1,6 @@
 import type { ExecutionResult } from 'graphql';
-import { chargeHeaders, HTTP_STATUS } from '../headers.ts';
+import { visibleStates } from '../../system/charging/hidden.ts';
+import { chargeHeaders, statusOf } from '../headers.ts';
 import type { Refusal } from '../refusal.ts';
 import type { Bill } from './Bill.ts';
 import { costExtension, type Figures } from './costExtension.ts';
@@ -25,13 +26,15 @@ export function report<Result extends ExecutionResult>(
   const extensions = { ...result.extensions };
   if (shown.length > 0) extensions.cost = costExtension(shown);
   if (formats || (error && overHttp)) {
-    const states = all.flatMap((own) => (own.terms.formats.length > 0 ? own.states : []));
+    const states = all.flatMap((own) =>
+      own.terms.formats.length > 0 ? visibleStates(own.terms.runtime.pools, own.states) : [],
+    );
     const http = extensions.http as { headers?: object } | undefined;
     const headers = {
       ...http?.headers,
       ...chargeHeaders(formats ?? [], states, figures.terms.runtime.now(), error),
     };
-    extensions.http = forServer({ ...http, ...(error && { status: HTTP_STATUS[error.code] }), headers });
+    extensions.http = forServer({ ...http, ...(error && { status: statusOf(error) }), headers });
   }
   const copy: Reported = { ...result, extensions };
   if (stringify) copy.stringify = withExtensions(stringify);

@@ -16,11 +16,12 @@ import { Pricer, planSettings, SETTING_NAMES } from './pricing/Pricer.ts';
 import { watchLists } from './Tally.ts';
 
 /** Options of `useCharge`. */
-export interface UseChargeOptions<Context, Id extends string = string> extends Partial<PlanSettings> {
+export interface UseChargeOptions<Context, Id extends string = string, Payer extends string = string>
+  extends Partial<PlanSettings> {
   /** The pool of every weight that names none. Without it, only weights that name a pool are charged. */
   pool?: Id;
   /** Who pays. Without it, all callers share one bucket. */
-  identify?: Identify<Context, Id>;
+  identify?: Identify<Context, Id, Payer>;
   /** Lets an operation through unpriced and uncharged. */
   skip?: (context: Context) => Awaitable<boolean>;
   /** The least that `pool` is charged for an operation that is not free. Default 1. */
@@ -53,9 +54,13 @@ const OPTION_NAMES = [
  * @example
  * createYoga({ schema, plugins: [useCharge(charges, { pool: 'api', identify: (ctx: Context) => ctx.user?.id })] });
  */
-export function useCharge<Id extends string, Context extends object = { request: Request }>(
-  charges: ChargeMethods<Id>,
-  typedOptions: UseChargeOptions<Context, NoInfer<Id>> = {},
+export function useCharge<
+  Id extends string,
+  Context extends object = { request: Request },
+  Payer extends string = string,
+>(
+  charges: ChargeMethods<Id, Payer>,
+  typedOptions: UseChargeOptions<Context, NoInfer<Id>, NoInfer<Payer>> = {},
 ): Plugin<Context> {
   const options = typedOptions as UseChargeOptions<object>;
   checkOptions('useCharge', options, OPTION_NAMES);

@@ -1,5 +1,5 @@
 import type { Context, MiddlewareHandler } from 'hono';
-import type { ChargeMethods, ChargeReceipt, Costs } from '../../system/types.ts';
+import type { ChargeMethods, Costs, IssuedReceipt } from '../../system/types.ts';
 import { type HttpChargeOptions, httpTariff } from '../http/httpTariff.ts';
 import { watchResponse } from '../http/watchResponse.ts';
 import { withHeaders } from '../http/withHeaders.ts';
@@ -12,18 +12,18 @@ import { endingOfThrow } from '../Work.ts';
  * @example
  * app.post('/ask', charge(charges, 'ai', { identify: (c) => c.req.header('x-api-key') }), ask);
  */
-export function charge<Id extends string>(
-  charges: ChargeMethods<Id>,
+export function charge<Id extends string, Payer extends string = string>(
+  charges: ChargeMethods<Id, Payer>,
   pools: NoInfer<Id> | Costs<NoInfer<Id>>,
-  options?: HttpChargeOptions<Context, NoInfer<Id>>,
-): MiddlewareHandler<{ Variables: { charge: ChargeReceipt<Id> } }> {
+  options?: HttpChargeOptions<Context, NoInfer<Id>, NoInfer<Payer>>,
+): MiddlewareHandler<{ Variables: { charge: IssuedReceipt<Id> } }> {
   const tariff = httpTariff(runtimeOf(charges), pools, options);
   return async (c, next) => {
     const { signal } = c.req.raw;
     const paid = await tariff(c, c.req.raw, signal);
     if ('refusal' in paid) return c.newResponse(paid.refusal.body, paid.refusal);
     const { work } = paid;
-    c.set('charge', work.receipt as unknown as ChargeReceipt<Id>);
+    c.set('charge', work.receipt as unknown as IssuedReceipt<Id>);
     try {
       await next();
     } catch (error) {

@@ -11,7 +11,7 @@ import { watchResponse } from './watchResponse.ts';
 import { withHeaders } from './withHeaders.ts';
 
 /** The methods of a system for servers that speak `Request` and `Response`, such as Next.js route handlers. */
-export interface ChargeHandlers<Id extends string = string> {
+export interface ChargeHandlers<Id extends string = string, Payer extends string = string> {
   /**
    * Charges before a handler runs, and answers 429, 400 or 503 if that is refused.
    *
@@ -21,15 +21,15 @@ export interface ChargeHandlers<Id extends string = string> {
   withCharge: <Req extends Request = Request, Rest extends unknown[] = []>(
     pools: Id | Costs<Id>,
     handler: (request: Req, ...rest: Rest) => Awaitable<Response>,
-    options?: HttpChargeOptions<Req, Id>,
+    options?: HttpChargeOptions<Req, Id, Payer>,
   ) => (request: Req, ...rest: Rest) => Promise<Response>;
   /** A handler that answers the caller's `ChargeStatus`. */
   chargeStatusHandler: <Req extends Request = Request>(options?: {
-    identify?: Identify<Req, Id>;
+    identify?: Identify<Req, Id, Payer>;
   }) => (request: Req) => Promise<Response>;
   /** A handler that answers `?pools=a,b` with the result of `checkCharges`. */
   checkHandler: <Req extends Request = Request>(options?: {
-    identify?: Identify<Req, Id>;
+    identify?: Identify<Req, Id, Payer>;
   }) => (request: Req) => Promise<Response>;
 }
 
@@ -71,7 +71,7 @@ export function createHandlers(methods: ChargeMethods, runtime: Runtime): Charge
         const listed = new URL(request.url).searchParams.getAll('pools').flatMap((list) => list.split(','));
         const ids = listed.map((id) => (runtime.pools.has(id) ? id : id.trim())).filter(Boolean);
         if (ids.length === 0) return badRequest('missing_pools', 'Name the pools to check: ?pools=a,b');
-        const unknown = ids.find((id) => !runtime.pools.has(id));
+        const unknown = ids.find((id) => runtime.pools.get(id)?.hidden ?? true);
         if (unknown !== undefined) return badRequest('unknown_pool', `Unknown pool ${show(unknown)}.`);
         return answer(methods.checkCharges(ids, await callerOf(request)));
       };

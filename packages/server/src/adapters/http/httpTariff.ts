@@ -1,6 +1,7 @@
 import type { ChargeError } from '@chargepool/wire';
+import { visibleStates } from '../../system/charging/hidden.ts';
 import type { Runtime } from '../../system/runtime.ts';
-import type { ChargeReceipt, Costs } from '../../system/types.ts';
+import type { Costs, IssuedReceipt } from '../../system/types.ts';
 import { giveBack, type Link, receiptOf } from '../chain.ts';
 import { checkOptions } from '../checkOptions.ts';
 import { createTariff } from '../createTariff.ts';
@@ -11,9 +12,9 @@ import { refusalResponse } from './refusalResponse.ts';
 import { withHeaders } from './withHeaders.ts';
 
 /** Options of `withCharge` and of the Express, Fastify and Hono middleware. `Req` is the framework's request. */
-export interface HttpChargeOptions<Req = Request, Id extends string = string> {
+export interface HttpChargeOptions<Req = Request, Id extends string = string, Payer extends string = string> {
   /** Who pays. Without it, all callers share one bucket. */
-  identify?: Identify<Req, Id>;
+  identify?: Identify<Req, Id, Payer>;
   /** Default: 1, or the amounts given by pool. To read a fetch request's body here, clone the request. */
   cost?: Cost<Req, Id>;
   /** Lets a request through uncharged. */
@@ -47,10 +48,10 @@ type Charged = { [CHAIN]?: { chain: PaidRequest[]; open: PaidRequest[] } };
  * All that the HTTP adapters share: it charges a request, or gives the Response that refuses it. A refusal gives back
  * the request's earlier charges, but for those that `isLast` said were followed by the handler.
  */
-export function httpTariff<Req, Id extends string>(
+export function httpTariff<Req, Id extends string, Payer extends string>(
   runtime: Runtime,
   target: Id | Costs<Id>,
-  typedOptions: HttpChargeOptions<Req, Id> = {},
+  typedOptions: HttpChargeOptions<Req, Id, Payer> = {},
   isLast = false,
 ): (source: Req, request: Incoming, signal?: AbortSignal) => Promise<PaidRequest | { refusal: Response }> {
   const options = typedOptions as HttpChargeOptions<Req>;
@@ -78,7 +79,12 @@ export function httpTariff<Req, Id extends string>(
       work,
       poolIds,
       formats: own,
-      headers: () => chargeHeaders(own, work.receipt.pools, runtime.now()),
+      headers: () =>
+        chargeHeaders(
+          own,
+          own.length > 0 ? visibleStates(runtime.pools, work.receipt.pools) : [],
+          runtime.now(),
+        ),
     };
     (request as Charged)[CHAIN] = { chain: [...open, paid], open: isLast ? [] : [...open, paid] };
     return paid;
@@ -92,7 +98,7 @@ export function httpTariff<Req, Id extends string>(
  * @example
  * await chargeOf(request).settle({ tokens: 350 });
  */
-export function chargeOf(request: object): ChargeReceipt {
+export function chargeOf(request: object): IssuedReceipt {
   const chain = (request as Charged | undefined)?.[CHAIN]?.chain;
   if (!chain)
     throw new TypeError(

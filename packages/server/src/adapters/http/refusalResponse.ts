@@ -1,6 +1,6 @@
 import { HTTP_ERRORS } from '@chargepool/wire';
 import { messageOf } from '../../system/ChargeRefusedError.ts';
-import { chargeHeaders, HTTP_STATUS } from '../headers.ts';
+import { chargeHeaders, statusOf } from '../headers.ts';
 import { refusalFrom } from '../refusal.ts';
 
 /**
@@ -16,5 +16,5 @@ export function refusalResponse(refusal: unknown): Response {
   if (!error) throw refusal;
   const body = { error: HTTP_ERRORS[error.code], ...error, message: messageOf(error) };
   const headers = { 'Cache-Control': 'no-store', ...chargeHeaders([], [], 0, error) };
-  return Response.json(body, { status: HTTP_STATUS[error.code], headers });
+  return Response.json(body, { status: statusOf(error), headers });
 }

@@ -40,5 +40,7 @@ export function watchNodeResponse(socket: NodeSocket, response: NodeResponse, wo
     const byHandler = Boolean(response.errored) || !(socket.errored || timedOut || 'stream' in response);
     if (byHandler && !socket.readableEnded) void work.end('failed');
     else if (response.headersSent) void work.end('abandoned');
+    // The handler may still be at work, and keeps its slots until it ends the response.
+    else work.idle = true;
   });
 }

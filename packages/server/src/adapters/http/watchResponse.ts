@@ -25,6 +25,7 @@ export async function watchResponse(
     return copy((first!.value ?? null) as BodyInit | null);
   }
 
+  work.idle = true;
   async function leave(reason: unknown): Promise<void> {
     await Promise.allSettled([work.end('abandoned'), reader.cancel(reason)]);
   }
@@ -35,6 +36,7 @@ export async function watchResponse(
 
   async function pull(controller: ReadableStreamDefaultController): Promise<void> {
     let next: Read;
+    work.idle = false;
     try {
       next = await (ahead.shift() ?? reader.read());
     } catch (error) {

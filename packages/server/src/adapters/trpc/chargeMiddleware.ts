@@ -1,7 +1,7 @@
 import type { ChargeState } from '@chargepool/wire';
 import { TRPCError } from '@trpc/server';
 import type { Runtime } from '../../system/runtime.ts';
-import type { ChargeReceipt, Costs } from '../../system/types.ts';
+import type { Costs, IssuedReceipt } from '../../system/types.ts';
 import { giveBack, type Link, receiptOf } from '../chain.ts';
 import { checkOptions } from '../checkOptions.ts';
 import { createTariff } from '../createTariff.ts';
@@ -20,7 +20,7 @@ type Result = { ok: true; data: unknown } | { ok: false; error: unknown };
 interface MiddlewareCall extends ProcedureCall<{ charge?: unknown }, unknown> {
   getRawInput: () => Promise<unknown>;
   signal?: AbortSignal | undefined;
-  next(options: { ctx: { charge: ChargeReceipt } }): Promise<Result>;
+  next(options: { ctx: { charge: IssuedReceipt } }): Promise<Result>;
 }
 
 /** The charges that one call has paid so far. It rides on `ctx.charge`. */

@@ -1,6 +1,7 @@
 import type { ChargeError, ChargeState } from '@chargepool/wire';
 import type { TRPCError } from '@trpc/server';
 import { refusalIn } from '../../system/ChargeRefusedError.ts';
+import { visibleStates } from '../../system/charging/hidden.ts';
 import type { ChargeMethods, Costs } from '../../system/types.ts';
 import { checkOptions } from '../checkOptions.ts';
 import { chargeHeaders, headerFormats } from '../headers.ts';
@@ -20,11 +21,11 @@ import type { TRPCCharge, TRPCChargeOptions } from './types.ts';
  * const t = initTRPC.context<Context>().create({ errorFormatter });
  * t.router({ ask: t.procedure.use(charge('ai')).mutation(ask), charges: t.procedure.query(status) });
  */
-export function createTRPCCharge<Id extends string, Ctx = object>(
-  charges: ChargeMethods<Id>,
+export function createTRPCCharge<Id extends string, Ctx = object, Payer extends string = string>(
+  charges: ChargeMethods<Id, Payer>,
   options: {
     /** Who pays. Without it, all callers share one bucket. */
-    identify?: Identify<Ctx, NoInfer<Id>>;
+    identify?: Identify<Ctx, NoInfer<Id>, NoInfer<Payer>>;
     /** Rate limit headers for `responseMeta` to send. Default: none but `Retry-After`. */
     headers?: HeaderFormat | readonly HeaderFormat[];
   } = {},
@@ -49,7 +50,7 @@ export function createTRPCCharge<Id extends string, Ctx = object>(
 
     async status(call: { ctx: unknown; path?: string; signal?: unknown }) {
       try {
-        return await charges.getChargeStatus(await callerOf(call.ctx));
+        return await (charges as unknown as ChargeMethods).getChargeStatus(await callerOf(call.ctx));
       } catch (error) {
         const refusal = refusalIn(error);
         throw refusal ? refusalError(refusal, runtime.reporter, call) : error;
@@ -67,7 +68,12 @@ export function createTRPCCharge<Id extends string, Ctx = object>(
       const states = info?.calls
         .flatMap((call) => ledger?.get(call.getRawInput) ?? [])
         .flatMap(({ pools }) => pools);
-      const headers = chargeHeaders(formats, emptiest(states ?? []), runtime.now(), longestWait(refusals));
+      const headers = chargeHeaders(
+        formats,
+        emptiest(visibleStates(runtime.pools, states ?? [])),
+        runtime.now(),
+        longestWait(refusals),
+      );
       return Object.keys(headers).length > 0 ? { headers } : {};
     },
   };

@@ -2,11 +2,14 @@ import type { ChargeError } from '@chargepool/wire';
 import { TRPCError } from '@trpc/server';
 import { ChargeRefusedError, refusalIn } from '../../system/ChargeRefusedError.ts';
 import type { Reporter } from '../../system/Reporter.ts';
+import { statusOf } from '../headers.ts';
 
 const CODES = {
-  OUT_OF_CHARGE: 'TOO_MANY_REQUESTS',
-  COST_TOO_HIGH: 'BAD_REQUEST',
-  CHARGE_UNAVAILABLE: 'SERVICE_UNAVAILABLE',
+  400: 'BAD_REQUEST',
+  402: 'PAYMENT_REQUIRED',
+  403: 'FORBIDDEN',
+  429: 'TOO_MANY_REQUESTS',
+  503: 'SERVICE_UNAVAILABLE',
 } as const;
 
 /** The path of the call that a refusal stopped, if that call came from a client. */
@@ -26,7 +29,7 @@ export function refusalError(
   const cause = new ChargeRefusedError(charge);
   // Every transport gives a signal. A server-side caller has none, and may be in the middle of other work.
   if (call.signal) Object.defineProperty(cause, STOPPED, { value: call.path });
-  const error = new TRPCError({ code: CODES[charge.code], cause });
+  const error = new TRPCError({ code: CODES[statusOf(charge)], cause });
   let causeRead = false;
 
   function expectFormatter(): void {

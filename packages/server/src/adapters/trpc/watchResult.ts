@@ -43,6 +43,7 @@ export function watchResult(result: unknown, work: Work, isLazy: boolean): Watch
     return {
       end,
       begin() {
+        work.idle = false;
         if (unread.delete(drop)) state = 'read';
         return state === 'read';
       },
@@ -145,6 +146,7 @@ export function watchResult(result: unknown, work: Work, isLazy: boolean): Watch
   }
 
   const data = watch(result, true);
+  work.idle = open > 0 && unread.size === open;
   const drop = () => {
     for (const close of unread) close();
   };

@@ -3,12 +3,13 @@ import { bytesToHex, utf8ToBytes } from '@noble/hashes/utils.js';
 import { toThousandths } from '../../algorithms/amount.ts';
 import type { Limits } from '../../algorithms/types.ts';
 import type { Entry } from '../../stores/types.ts';
-import { type Pool, poolOf } from '../config/config.ts';
+import { type Pool, type Pools, poolOf } from '../config/config.ts';
 import { overrideLimits } from '../config/limits.ts';
-import { checkCallerFields, checkMonths, checkRounding, checkTier } from '../mistakes.ts';
+import { checkCallerFields, checkMonths, checkPayer, checkRounding, checkTier } from '../mistakes.ts';
 import type { Runtime } from '../runtime.ts';
 import { show } from '../show.ts';
 import type { Caller, Costs, Subject } from '../types.ts';
+import { subjectIn } from './payers.ts';
 
 /** A longer subject is stored as `#` and its SHA-512, which is 129 characters and so equals no shorter subject. */
 const MAX_SUBJECT_LENGTH = 128;
@@ -23,23 +24,49 @@ export function chargeEntries(
   const { pools } = runtime;
   if (typeof target === 'string') {
     const pool = poolOf(pools, target);
-    return [
-      entryFor(pool, caller, caller.cost === undefined ? 1000 : amountFor(pool, caller.cost, 'cost'), 0),
-    ];
+    const entry = chargeEntry(
+      pool,
+      caller,
+      caller.cost === undefined ? 1000 : amountFor(pool, caller.cost, 'cost'),
+    );
+    return entry.overflow === undefined ? [entry] : withBalances(pools, [entry], caller);
   }
   if (typeof target !== 'object' || target === null || Array.isArray(target)) {
     throw new TypeError(`Expected a pool id or costs by pool, not ${show(target)}.`);
   }
   if (caller.cost !== undefined)
     throw new TypeError('Give cost with one pool id, or costs by pool, not both.');
-  return Object.keys(target).map((id) => {
+  const entries = Object.keys(target).map((id) => {
     const pool = poolOf(pools, id);
-    return entryFor(pool, caller, amountFor(pool, target[id], 'cost'), 0);
+    return chargeEntry(pool, caller, amountFor(pool, target[id], 'cost'));
   });
+  return withBalances(pools, entries, caller);
+}
+
+function chargeEntry(pool: Pool, caller: Caller, amount: number): Entry<Pool> {
+  const entry = entryFor(pool, caller, amount, 0);
+  if (pool.per !== undefined) checkPayer(pool, caller);
+  if (pool.overflow !== undefined) return { ...entry, overflow: pool.overflow };
+  return pool.limits.algorithm === 'l' ? { ...entry, chargedAt: newHolder() } : entry;
+}
+
+/** Adds the balances that the entries overflow into, unless they are charged themselves. */
+function withBalances(pools: Pools, entries: Entry<Pool>[], caller: Caller): Entry<Pool>[] {
+  for (const { overflow } of entries) {
+    if (overflow === undefined || entries.some(({ pool }) => pool.id === overflow)) continue;
+    entries.push(Object.assign(chargeEntry(poolOf(pools, overflow), caller, 0), { implied: true }));
+  }
+  return entries;
+}
+
+/** 52 random bits, which Lua's numbers hold exactly. */
+function newHolder(): number {
+  const [high, low] = crypto.getRandomValues(new Uint32Array(2));
+  return (high! >>> 12) * 2 ** 32 + low!;
 }
 
 export function entryFor(pool: Pool, caller: Caller, amount: number, credit: number): Entry<Pool> {
-  const subject = pool.global ? '' : subjectText(caller.subject);
+  const subject = subjectText(subjectIn(pool, caller));
   return { pool, subject, limits: limitsFor(pool, caller), amount, credit, chargedAt: 0 };
 }
 
@@ -65,10 +92,13 @@ export function checkCaller({ pools, reporter }: Runtime, caller: Caller): void 
     throw new TypeError(`Expected a caller such as { subject }, not ${show(caller)}.`);
   }
   checkCallerFields(reporter, caller);
+  if (caller.subjects !== undefined && typeof caller.subjects !== 'object') {
+    throw new TypeError(`subjects must be subjects by name, such as { team }, not ${show(caller.subjects)}.`);
+  }
   if (caller.limits) for (const id of Object.keys(caller.limits)) poolOf(pools, id);
 }
 
-function subjectText(subject: Subject): string {
+export function subjectText(subject: Subject): string {
   if (typeof subject === 'string') {
     if (subject.length <= MAX_SUBJECT_LENGTH) return subject;
     // JSON keeps lone surrogates apart, which UTF-8 does not.

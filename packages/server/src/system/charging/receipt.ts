@@ -1,16 +1,19 @@
+import { isRecord, paymentOf } from '../../stores/payment.ts';
 import { Step } from '../../stores/Step.ts';
-import { settlement } from '../../stores/settlement.ts';
-import type { Outcome } from '../../stores/types.ts';
+import type { Entry, Outcome } from '../../stores/types.ts';
 import type { Pool } from '../config/config.ts';
 import type { GuardedStore } from '../guard/GuardedStore.ts';
 import { checkSettlement } from '../mistakes.ts';
 import { attempt, type Runtime } from '../runtime.ts';
-import { show } from '../show.ts';
-import type { ChargeReceipt, Costs } from '../types.ts';
-import { amountFor } from './entries.ts';
+import type { ChargeReceipt, Costs, IssuedReceipt, Subject } from '../types.ts';
+import type { Paid } from './once.ts';
+import { actualAmounts, settlePaid } from './settle.ts';
 import { statesOf } from './views.ts';
 
 const DELIVERED = Symbol.for('chargepool.delivered');
+const LEASE = Symbol.for('chargepool.lease');
+
+const nothing = async () => {};
 
 /** Whether `settle` was called with a bad amount. The work is done then, and its failure earns no refund. */
 export function wasDelivered(receipt: ChargeReceipt): boolean {
@@ -21,50 +24,96 @@ export function markDelivered(receipt: ChargeReceipt): void {
   Object.defineProperty(receipt, DELIVERED, { value: true });
 }
 
-/** The receipt of a charge. It settles on the store that took the charge; with none, it only checks its input. */
+/** The shortest lease of a receipt's slots; undefined if it took none. */
+export function leaseOf(receipt: ChargeReceipt): number | undefined {
+  return (receipt as { [LEASE]?: number })[LEASE];
+}
+
+/** The receipt of a call that `skip` let through, so that handlers can settle without asking. */
+export function skippedReceipt(): IssuedReceipt {
+  return { ok: true, pools: [], settle: nothing, refund: nothing, release: nothing, renew: nothing };
+}
+
+/**
+ * The receipt of a charge. It settles on the store that took the charge; with none, it only checks its input.
+ * `recorded` is the charge as its record has it, if it has one.
+ */
 export function createReceipt(
   runtime: Runtime,
   charge: Step<Pool>,
   outcome: Outcome,
   store: GuardedStore | undefined,
-): ChargeReceipt {
+  recorded?: Paid,
+): IssuedReceipt {
   let settledWith: number | Costs | undefined;
   const settle = async (actual: number | Costs): Promise<void> => {
+    const paid = recorded ?? paidBy(charge, outcome);
     let amounts: number[];
     try {
-      amounts = actualAmounts(charge, actual);
+      amounts = actualAmounts(paid.entries, actual);
     } catch (error) {
       markDelivered(receipt);
       throw error;
     }
-    checkSettlement(runtime.reporter, charge.entries, actual, settledWith);
-    const { now, entries } = settlement(charge, outcome, amounts, runtime.now());
+    checkSettlement(runtime.reporter, paid.entries, actual, settledWith);
     if (settledWith !== undefined || store === undefined) return;
     settledWith = actual;
-    const step = new Step('settle', now, entries, charge.subject);
-    const settled = await attempt(runtime, store, step);
-    if (settled === undefined) return;
-    const states = statesOf(step, settled);
-    receipt.pools = receipt.pools.map((old) => states.find(({ id }) => id === old.id) ?? old);
-    runtime.reporter.settled(charge, outcome, amounts, step);
+    // A record that has expired may be another call's by now.
+    if (paid.closing && paid.closing.chargedAt <= runtime.now()) return receipt.release();
+    const settled = await settlePaid(runtime, store, paid, amounts, charge.subject);
+    showStates(receipt, settled.step, settled.outcome);
+    if (settled.outcome?.ok) receipt.release = receipt.renew = nothing;
   };
-  const receipt: ChargeReceipt = {
+  const receipt: IssuedReceipt = {
     ok: true,
     pools: statesOf(charge, outcome),
     settle,
     refund: () => settle(0),
+    release: nothing,
+    renew: nothing,
   };
+  if (charge.entries.some(isRecord)) receipt.replayed = outcome.stale === true;
+  if (store && charge.entries.some(isSlots))
+    holdSlots(runtime, store, receipt, recorded ?? paidBy(charge, outcome), charge.subject);
   return receipt;
 }
 
-function actualAmounts({ entries }: Step<Pool>, actual: number | Costs): number[] {
-  if (typeof actual !== 'object' || actual === null) {
-    return entries.map(({ pool }) => amountFor(pool, actual, 'the actual cost'));
-  }
-  const stranger = Object.keys(actual).find((id) => !entries.some(({ pool }) => pool.id === id));
-  if (stranger !== undefined)
-    throw new TypeError(`Cannot settle pool ${show(stranger)}: it is not part of this charge.`);
-  return entries.map(({ pool, amount }) =>
-    Object.hasOwn(actual, pool.id) ? amountFor(pool, actual[pool.id], 'the actual cost') : amount,
+function isSlots({ limits }: Entry): boolean {
+  return limits.algorithm === 'l';
+}
+
+function paidBy(charge: Step<Pool>, outcome: Outcome): Paid {
+  const entries = charge.entries.filter((entry) => !isRecord(entry));
+  return { entries, payments: entries.map((_, i) => paymentOf(charge, outcome, i)), closing: undefined };
+}
+
+function holdSlots(
+  runtime: Runtime,
+  store: GuardedStore,
+  receipt: IssuedReceipt,
+  { entries, payments }: Paid,
+  subject: Subject,
+): void {
+  const held = entries.flatMap((entry, i) =>
+    isSlots(entry) && payments[i]?.taken ? { ...entry, chargedAt: payments[i].at } : [],
   );
+  if (held.length === 0) return;
+  async function send(amountOf: (entry: Entry) => number): Promise<void> {
+    const step = new Step(
+      'settle',
+      runtime.now(),
+      held.map((entry) => ({ ...entry, amount: amountOf(entry) })),
+      subject,
+    );
+    showStates(receipt, step, await attempt(runtime, store, step));
+  }
+  let releasing: Promise<void> | undefined;
+  receipt.release = () => (releasing ??= send(({ amount }) => -amount));
+  receipt.renew = () => releasing ?? send(() => 0);
+  Object.defineProperty(receipt, LEASE, { value: Math.min(...held.map(({ limits }) => limits.interval)) });
+}
+
+function showStates(receipt: ChargeReceipt, step: Step<Pool>, outcome: Outcome | undefined): void {
+  const states = outcome && statesOf(step, outcome);
+  if (states) receipt.pools = receipt.pools.map((old) => states.find(({ id }) => id === old.id) ?? old);
 }

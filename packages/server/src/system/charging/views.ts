@@ -1,15 +1,23 @@
 import type { ChargeError, ChargeState } from '@chargepool/wire';
-import { affordableAt, algorithmOf, available, bucketAt } from '../../algorithms/bucket.ts';
-import type { Bucket } from '../../algorithms/types.ts';
+import { MAX_AMOUNT } from '../../algorithms/amount.ts';
+import { affordableAt, algorithmOf, available, bucketAt, isBlocked, maxOf } from '../../algorithms/bucket.ts';
+import type { Bucket, Limits } from '../../algorithms/types.ts';
+import { isRecord } from '../../stores/payment.ts';
 import type { Step } from '../../stores/Step.ts';
+import { needOf, spareOf } from '../../stores/transact.ts';
 import type { Entry, Outcome } from '../../stores/types.ts';
 import type { Pool } from '../config/config.ts';
 
 // Buckets in the words and units of the wire.
 
+const BUSY_RETRY_MS = 1000;
+
 export function statesOf(step: Step<Pool>, outcome: Outcome): ChargeState[] {
-  const states = new Array<ChargeState>(step.entries.length);
-  for (let i = 0; i < states.length; i++) states[i] = stateOf(step.entries[i]!, outcome.buckets[i]!);
+  const { entries } = step;
+  const states = new Array<ChargeState>(
+    entries.length > 0 && isRecord(entries.at(-1)!) ? entries.length - 1 : entries.length,
+  );
+  for (let i = 0; i < states.length; i++) states[i] = stateOf(entries[i]!, outcome.buckets[i]!, step.now);
   return states;
 }
 
@@ -22,42 +30,86 @@ export function untouched(step: Step): Outcome {
   };
 }
 
-/** The refusal with the longest wait among the short pools that are, or are not, dry runs. */
+/** The refusal with the longest wait among the short pools that are, or are not, dry runs. A block comes first among equals. */
 export function errorOf(step: Step<Pool>, outcome: Outcome, dryRun: boolean): ChargeError {
-  let worst = 0;
-  let latest = -Infinity;
-  for (const i of outcome.short!) {
-    const { pool, limits, amount } = step.entries[i]!;
-    const time = pool.dryRun === dryRun ? affordableAt(outcome.buckets[i]!, limits, amount) : -Infinity;
-    if (time > latest) [worst, latest] = [i, time];
-  }
-  const { pool, limits, amount } = step.entries[worst]!;
-  const { id: poolId, label } = pool;
-  const cost = amount / 1000;
-  const max = limits.max / 1000;
-  if (latest === Infinity) return { code: 'COST_TOO_HIGH', poolId, label, cost, max };
-  const remaining = Math.max(0, available(outcome.buckets[worst]!, limits)) / 1000;
-  const retryAfterMs = Math.min(latest - step.now, Number.MAX_SAFE_INTEGER);
-  return { code: 'OUT_OF_CHARGE', poolId, label, cost, remaining, max, retryAfterMs };
+  const rank = (error: ChargeError) =>
+    ('retryAfterMs' in error ? error.retryAfterMs : 2 ** 54) *
+    ('reason' in error && error.reason === 'blocked' ? 1 + 1e-9 : 1);
+  const errors = outcome
+    .short!.filter((i) => step.entries[i]!.pool.dryRun === dryRun)
+    .map((i) => refusalOf(step, outcome, i));
+  return errors.reduce((worst, error) => (rank(error) > rank(worst) ? error : worst));
 }
 
-function stateOf({ pool, limits }: Entry<Pool>, bucket: Bucket): ChargeState {
+function refusalOf(step: Step<Pool>, { buckets, amounts }: Outcome, index: number): ChargeError {
+  const entry = step.entries[index]!;
+  const { pool, limits } = entry;
+  const bucket = buckets[index]!;
+  const spare = spareOf(step, buckets, amounts, index);
+  const need = Math.max(0, needOf(entry, bucket, entry.amount) - spare);
+  const isBusy = limits.algorithm === 'l' && !isBlocked(bucket) && need <= maxOf(bucket, limits);
+  const time = isBusy ? Math.min(bucket.at, step.now + BUSY_RETRY_MS) : affordableAt(bucket, limits, need);
+  const common = { poolId: pool.id, label: pool.label, cost: entry.amount / 1000 };
+  const max = maxOf(bucket, limits) / 1000;
+  const remaining = Math.max(0, available(bucket, limits)) / 1000;
+
+  if (time < Infinity) {
+    const retryAfterMs = Math.min(time - step.now, Number.MAX_SAFE_INTEGER);
+    const reason = isBlocked(bucket) ? 'blocked' : isBusy ? 'busy' : undefined;
+    return { code: 'OUT_OF_CHARGE', ...common, remaining, max, retryAfterMs, ...(reason && { reason }) };
+  }
+  const code = 'COST_TOO_HIGH';
+  if (isBlocked(bucket)) return { code, ...common, max, reason: 'blocked' };
+  if (limits.algorithm === 'b') return { code, ...common, max: remaining, reason: 'no-credit' };
+  return max === 0 ? { code, ...common, max, reason: 'not-included' } : { code, ...common, max };
+}
+
+function stateOf({ pool, limits }: Entry<Pool>, bucket: Bucket, now: number): ChargeState {
   const algorithm = algorithmOf(limits);
   const used = algorithm.used(bucket, limits);
+  const max = maxOf(bucket, limits);
+  const isPlain = limits.algorithm === 't' && max > 0 && max < Infinity;
+  const recharges = used > 0 && (isPlain || (max > 0 && max < Infinity && limits.algorithm !== 'l'));
   const state: ChargeState = {
     id: pool.id,
     label: pool.label,
     group: pool.group,
-    current: Math.max(0, limits.max - used) / 1000,
-    max: limits.max / 1000,
+    current: Math.max(0, max - used) / 1000,
+    max: max / 1000,
     rechargeAmount: limits.rechargeAmount / 1000,
     rechargeIntervalMs: limits.interval,
     rechargeIntervalHours: limits.interval / 3_600_000,
-    nextRechargeAt: used > 0 ? algorithm.nextRechargeAt(bucket, limits) : null,
-    fullAt: used > 0 ? algorithm.timeOfUsed(bucket, limits, 0) : null,
+    nextRechargeAt: recharges ? algorithm.nextRechargeAt(bucket, limits) : null,
+    fullAt: recharges ? algorithm.timeOfUsed(bucket, limits, 0) : null,
   };
-  if (limits.algorithm === 't' && used > limits.max) state.debt = (used - limits.max) / 1000;
-  if (limits.algorithm === 's' && used > 0)
-    state.sliding = { used: bucket.spent / 1000, previous: bucket.carry / 1000 };
+  if (isPlain && used > max) state.debt = (used - max) / 1000;
+  if (!isPlain) describeOthers(state, bucket, limits, used, now);
+  if (pool.overflow !== undefined) state.overflow = pool.overflow;
+  if (bucket.override !== undefined) {
+    const { until } = bucket.override;
+    state.override = { maxCharges: Math.min(max / 1000, MAX_AMOUNT), ...(until < Infinity && { until }) };
+  }
   return state;
+}
+
+/** Corrects a state for whatever is not a token bucket with an ordinary maximum. */
+function describeOthers(state: ChargeState, bucket: Bucket, limits: Limits, used: number, now: number): void {
+  const { algorithm, calendar } = limits;
+  const max = maxOf(bucket, limits);
+  if (max === Infinity) Object.assign(state, { current: MAX_AMOUNT, max: MAX_AMOUNT, unlimited: true });
+  if (algorithm === 'b') state.max = state.current;
+  if (isBlocked(bucket)) Object.assign(state, { current: 0, max: 0 });
+  if ('fsc'.includes(algorithm)) state.rechargeAmount = state.max;
+  if (calendar || algorithm === 'l') {
+    const { start = 0, end = 0 } = calendar?.periodAt(now) ?? {};
+    Object.assign(state, {
+      rechargeIntervalMs: end - start,
+      rechargeIntervalHours: (end - start) / 3_600_000,
+    });
+  }
+  const owes =
+    algorithm === 'b' || (algorithm !== 'l' && max > 0 && (algorithm !== 's' || bucket.ceiling > 0));
+  if (owes && used > max) state.debt = (used - max) / 1000;
+  if (algorithm === 's' && state.fullAt !== null)
+    state.sliding = { used: bucket.spent / 1000, previous: bucket.carry / 1000 };
 }

@@ -3,23 +3,25 @@ import { bucketKey } from '../../stores/keys.ts';
 import { requestsAreIsolated } from '../../stores/requestsAreIsolated.ts';
 import type { Runtime } from '../runtime.ts';
 import { show } from '../show.ts';
-import type { Caller, ChargeResult, Costs, WaitOptions } from '../types.ts';
+import type { Caller, Costs, IssuedResult, WaitOptions } from '../types.ts';
 import { chargeEntries } from './entries.ts';
 
-type Refused = Extract<ChargeResult, { code: 'OUT_OF_CHARGE' }>;
+const BUSY_POLL_MS = 100;
+
+type Refused = Extract<IssuedResult, { code: 'OUT_OF_CHARGE' }>;
 
 /** The waiters for one bucket, or one set of buckets. Only the first asks the store. */
 interface Line {
   readonly waiters: Set<() => void>;
-  /** What the first was last told, and when that wait is over. */
+  /** What the first was last told, and when it will ask again. */
   refusal?: { result: Refused; until: number };
 }
 
 /** `waitForCharge`. Waiters in one process go first come, first served, so that the calls grow with their number. */
 export function createWaiter(
   runtime: Runtime,
-  consume: (target: string | Costs, caller: Caller) => Promise<ChargeResult>,
-): (target: string | Costs, options?: Caller & WaitOptions) => Promise<ChargeResult> {
+  consume: (target: string | Costs, caller: Caller) => Promise<IssuedResult>,
+): (target: string | Costs, options?: Caller & WaitOptions) => Promise<IssuedResult> {
   const lines = new Map<string, Line>();
 
   return async (target, options = {}) => {
@@ -56,7 +58,7 @@ export function createWaiter(
         signal?.throwIfAborted();
         const { result, until = 0 } = line.refusal ?? {};
         const now = performance.now();
-        if (result && Math.max(until, now) >= giveUpAt) {
+        if (result && (result.reason === 'busy' ? now : Math.max(until, now)) >= giveUpAt) {
           const cost = (entries.find(({ pool }) => pool.id === result.poolId)?.amount ?? 0) / 1000;
           return { ...result, cost, retryAfterMs: Math.max(1, Math.ceil(until - now)) };
         }
@@ -76,19 +78,24 @@ export function createWaiter(
     const queues =
       entries.length > 0 &&
       !requestsAreIsolated() &&
-      entries.every(({ amount, limits }) => amount <= limits.max || limits.max === 0);
+      entries.every(({ amount, limits }) => amount <= limits.max);
     try {
       let behind = queues ? await join(entries.map(bucketKey).sort().join('\n')) : undefined;
       while (!behind) {
         signal?.throwIfAborted();
         const result = await consume(target, options);
         if (signal?.aborted) {
-          if (result.ok) await result.refund();
+          if (result.ok && !result.replayed) await result.refund();
           throw signal.reason;
         }
         if (result.ok || result.code !== 'OUT_OF_CHARGE') return result;
-        const until = performance.now() + result.retryAfterMs;
-        if (until > giveUpAt) return result;
+        // Nobody knows when a slot will be free, so it is asked for until the timeout.
+        const wait =
+          result.reason === 'busy'
+            ? Math.min(result.retryAfterMs, BUSY_POLL_MS, giveUpAt - performance.now())
+            : result.retryAfterMs;
+        const until = performance.now() + wait;
+        if (result.reason === 'busy' ? wait <= 0 : until > giveUpAt) return result;
 
         // Those who want several buckets also take turns at the one that is short, which others may share.
         const short = bucketKey(entries.find(({ pool }) => pool.id === result.poolId)!);
@@ -101,7 +108,7 @@ export function createWaiter(
           line.refusal = { result, until };
           for (const waiter of line.waiters) waiter();
         }
-        await pause(result.retryAfterMs, false);
+        await pause(wait, false);
       }
       return behind;
     } finally {

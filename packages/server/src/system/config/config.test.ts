@@ -6,7 +6,30 @@ const window = { id: 'ai', algorithm: 'fixed-window', maxCharges: 5 };
 
 test.each([
   [[ai, ai], 'Pool "ai": duplicate id'],
-  [[{ ...ai, maxCharges: 0 }], 'Pool "ai": maxCharges must be a number from 0.001 to 1000000000000, not 0'],
+  [
+    [{ ...ai, maxCharges: -1 }],
+    'Pool "ai": maxCharges must be 0, Infinity or a number from 0.001 to 1000000000000, not -1',
+  ],
+  [[{ id: 'ai', algorithm: 'calendar', maxCharges: 1 }], 'Pool "ai": period is required'],
+  [
+    [{ id: 'ai', algorithm: 'calendar', maxCharges: 1, period: 'day', timeZone: 'Mars/Base' }],
+    /Pool "ai": timeZone must be.*"Mars\/Base"/,
+  ],
+  [
+    [{ id: 'ai', algorithm: 'calendar', maxCharges: 1, period: 'day', anchor: new Date(NaN) }],
+    'Pool "ai": anchor must be',
+  ],
+  [[{ id: 'ai', algorithm: 'balance', maxCharges: 1 }], 'Pool "ai": maxCharges does not apply to a balance'],
+  [[{ ...ai, overflow: 'ai' }], 'Pool "ai": overflow must name a pool with algorithm'],
+  [
+    [
+      { ...ai, overflow: 'b', dryRun: true },
+      { id: 'b', algorithm: 'balance' },
+    ],
+    'Pool "ai": overflow cannot be used with dryRun',
+  ],
+  [[{ ...ai, per: 'team', scope: 'global' }], 'Pool "ai": per does not apply'],
+  [[{ ...ai, lease: '1s' }], 'Pool "ai": lease does not apply'],
   [[{ ...ai, maxCharges: '5' }], 'Pool "ai": maxCharges must be'],
   [[{ ...ai, maxCharges: 2e12 }], 'Pool "ai": maxCharges must be'],
   [[{ ...ai, maxCharges: undefined }], 'Pool "ai": maxCharges is required'],

@@ -6,14 +6,18 @@ import type { StoredPool } from '../../stores/types.ts';
 import { checkMonths } from '../mistakes.ts';
 import { Reporter } from '../Reporter.ts';
 import { show } from '../show.ts';
-import type { ChargeConfig, PoolConfig, PoolLimits } from '../types.ts';
-import { check, field, limitFields, numberField, overrideLimits, resolveLimits } from './limits.ts';
+import type { PoolConfig, PoolLimits, SystemConfig } from '../types.ts';
+import { check, field, limitFields, numberField, oneOf, overrideLimits, resolveLimits } from './limits.ts';
 
 /** A checked pool. */
 export interface Pool extends StoredPool {
   readonly label: string;
   readonly group: string;
   readonly global: boolean;
+  readonly per: string | undefined;
+  readonly hidden: boolean;
+  /** The id of its balance. */
+  readonly overflow: string | undefined;
   readonly limits: Limits;
   readonly tiers: ReadonlyMap<string, Limits>;
   readonly reporter: Reporter;
@@ -23,11 +27,18 @@ export type Pools = ReadonlyMap<string, Pool>;
 
 /** A status read touches every pool in one script, and Lua's stack is finite. */
 const MAX_POOLS = 1000;
-const ALGORITHMS = { 'token-bucket': 't', 'fixed-window': 'f', 'sliding-window': 's' } as const;
+const ALGORITHMS = {
+  'token-bucket': 't',
+  'fixed-window': 'f',
+  'sliding-window': 's',
+  calendar: 'c',
+  balance: 'b',
+  concurrency: 'l',
+} as const;
 
 const ofType = (type: string) => field(`a ${type}`, (value) => typeof value === type);
-const oneOf = (...choices: string[]) =>
-  field(choices.map(show).join(' or '), (value) => choices.includes(value));
+const isName = (name: unknown) =>
+  typeof name === 'string' && name.length > 0 && name.length <= 128 && name !== '__proto__';
 const hasMethod = (value: unknown, name: string) => typeof Object(value)[name] === 'function';
 // A function may have an `apply`, but is no store.
 const isStore = (value: unknown) => typeof value === 'object' && hasMethod(value, 'apply');
@@ -66,7 +77,7 @@ const configSchema = z.strictObject({
 
 const poolSchema = z.strictObject({
   ...limitFields,
-  id: z.custom((id) => typeof id === 'string' && id.length > 0 && id.length <= 128 && id !== '__proto__', {
+  id: z.custom(isName, {
     error: 'must be 1 to 128 characters of text, other than "__proto__"',
   }),
   label: ofType('string'),
@@ -74,6 +85,9 @@ const poolSchema = z.strictObject({
   scope: oneOf('subject', 'global'),
   algorithm: oneOf(...Object.keys(ALGORITHMS)),
   dryRun: ofType('boolean'),
+  hidden: ofType('boolean'),
+  per: field("a name of up to 128 characters, such as 'team'", isName),
+  overflow: ofType('string'),
   tiers: field(
     'limits by tier name',
     (value) => typeof value === 'object' && value !== null && !Array.isArray(value),
@@ -81,7 +95,7 @@ const poolSchema = z.strictObject({
 });
 
 /** Checks the whole configuration and returns its pools, in order. An error names the pool and the field. */
-export function checkConfig(config: ChargeConfig): { pools: Pools; reporter: Reporter } {
+export function checkConfig(config: SystemConfig): { pools: Pools; reporter: Reporter } {
   check(configSchema, config, 'createChargeSystem');
   if (config.redis && config.store) throw new TypeError('createChargeSystem: give redis or store, not both.');
   const reporter = new Reporter(config);
@@ -90,8 +104,9 @@ export function checkConfig(config: ChargeConfig): { pools: Pools; reporter: Rep
     const place = typeof given?.id === 'string' ? `Pool ${show(given.id)}` : `pools[${index}]`;
     check(poolSchema, given, place);
     if (pools.has(given.id)) throw new TypeError(`${place}: duplicate id.`);
-    pools.set(given.id, toPool(given, config.keyPrefix ?? 'charge:', place, reporter));
+    pools.set(given.id, toPool(given as Given, config.keyPrefix ?? 'charge:', place, reporter));
   }
+  for (const pool of pools.values()) checkOverflow(pools, pool);
   return { pools, reporter };
 }
 
@@ -102,23 +117,33 @@ export function poolOf(pools: Pools, id: string): Pool {
   throw new TypeError(`Unknown pool ${show(id)}. The pools are ${[...pools.keys()].map(show).join(', ')}.`);
 }
 
-function toPool(given: PoolConfig, prefix: string, place: string, reporter: Reporter): Pool {
-  const { id, label = id, group = '', dryRun = false } = given;
-  const limits = resolveLimits(ALGORITHMS[given.algorithm ?? 'token-bucket'], given, place);
-  checkMonths(
-    reporter,
-    {
-      window: (given as Partial<PoolLimits>).window,
-      rechargeInterval: (given as Partial<PoolLimits>).rechargeInterval,
-    },
-    place,
-  );
-  const tiers = new Map<string, Limits>();
-  for (const [tier, override] of Object.entries(given.tiers ?? {})) {
-    tiers.set(tier, overrideLimits(limits, override, `${place}, tiers.${tier}`));
-    checkMonths(reporter, override, `${place}, tiers.${tier}`);
-  }
-  const name = escapeKeyPart(id);
+/** A pool's options, once the schema has checked each by itself. */
+type Given = Partial<PoolLimits> & Omit<PoolConfig, 'algorithm'> & { algorithm?: keyof typeof ALGORITHMS };
+
+function toPool(given: Given, prefix: string, place: string, reporter: Reporter): Pool {
+  const { id, label = id, group = '', dryRun = false, hidden = false, per, overflow } = given;
+  const global = given.scope === 'global';
+  if (global && per !== undefined) throw new TypeError(`${place}: per does not apply to a global pool.`);
+  let limits = resolveLimits(ALGORITHMS[given.algorithm ?? 'token-bucket'], given, place);
+  checkMonths(reporter, given, place);
+  const tiersOf = (base: Limits) =>
+    new Map(
+      Object.entries(given.tiers ?? {}).map(([tier, own]) => [
+        tier,
+        overrideLimits(base, own, `${place}, tiers.${tier}`),
+      ]),
+    );
+  // Spending must be kept for the longest period that a change of tier can put it in.
+  if (limits.calendar)
+    limits = {
+      ...limits,
+      interval: Math.max(limits.interval, ...Array.from(tiersOf(limits).values(), (tier) => tier.interval)),
+    };
+  const tiers = tiersOf(limits);
+  for (const [tier, own] of Object.entries(given.tiers ?? {}))
+    checkMonths(reporter, own, `${place}, tiers.${tier}`);
+  // A team and a user with the same id must not meet if `per` changes.
+  const name = escapeKeyPart(id) + (per === undefined ? '' : `%per:${escapeKeyPart(per)}`);
   return {
     id,
     prefix,
@@ -127,9 +152,23 @@ function toPool(given: PoolConfig, prefix: string, place: string, reporter: Repo
     dryRun,
     label,
     group,
-    global: given.scope === 'global',
+    global,
+    per,
+    hidden,
+    overflow,
     limits,
     tiers,
     reporter,
   };
+}
+
+function checkOverflow(pools: Pools, { id, overflow, limits, dryRun }: Pool): void {
+  if (overflow === undefined) return;
+  const place = `Pool ${show(id)}: overflow`;
+  const target = pools.get(overflow);
+  if (target?.limits.algorithm !== 'b')
+    throw new TypeError(`${place} must name a pool with algorithm: 'balance', not ${show(overflow)}.`);
+  if ('bl'.includes(limits.algorithm))
+    throw new TypeError(`${place} does not apply to a balance or to concurrency.`);
+  if (dryRun || target.dryRun) throw new TypeError(`${place} cannot be used with dryRun.`);
 }

@@ -1,12 +1,15 @@
 import { parseDuration } from '@chargepool/wire';
 import * as z from 'zod/mini';
 import { MAX_AMOUNT, toThousandths } from '../../algorithms/amount.ts';
+import { calendarOf, formatIn } from '../../algorithms/Calendar.ts';
 import type { AlgorithmTag, Limits } from '../../algorithms/types.ts';
 import { show } from '../show.ts';
 import type { PoolLimits } from '../types.ts';
 
 const HOUR = 3_600_000;
 const MAX_DURATION = 1e15;
+const YEAR_10000 = 253_402_300_800_000;
+const DEFAULT_LEASE_MS = 30_000;
 
 /** An optional field that must pass `test`. `expected` completes "… must be". */
 export function field(expected: string, test: (value: never) => boolean): z.ZodMiniType {
@@ -24,19 +27,65 @@ export function numberField(min: number, max: number): z.ZodMiniType {
   );
 }
 
-function durationField(min: number): z.ZodMiniType {
+export function durationField(min: number, max: number = MAX_DURATION): z.ZodMiniType {
   return field(`a duration of ${min} ms or more, such as 500, '30s' or '1h 30m'`, (value) => {
     const ms = typeof value === 'string' || typeof value === 'number' ? parseDuration(value) : NaN;
-    return ms >= min && ms <= MAX_DURATION;
+    return ms >= min && ms <= max;
   });
 }
 
+export function oneOf(...choices: string[]): z.ZodMiniType {
+  return field(choices.map(show).join(' or '), (value) => choices.includes(value));
+}
+
+export function timeField(nullable = false): z.ZodMiniType {
+  return field('a Date or epoch milliseconds', (value: unknown) => {
+    const time = value instanceof Date ? value.getTime() : value;
+    return (nullable && value === null) || (typeof time === 'number' && time >= 0 && time < YEAR_10000);
+  });
+}
+
+function isTimeZone(value: unknown): boolean {
+  try {
+    return typeof value === 'string' && value.length <= 64 && Boolean(formatIn(value));
+  } catch {
+    return false;
+  }
+}
+
+export function maxInThousandths(maxCharges: number): number {
+  return maxCharges === Infinity ? Infinity : toThousandths(maxCharges);
+}
+
 export const limitFields: Record<keyof PoolLimits, z.ZodMiniType> = {
-  maxCharges: numberField(0.001, MAX_AMOUNT),
+  maxCharges: field(
+    `0, Infinity or a number from 0.001 to ${MAX_AMOUNT}`,
+    (value) =>
+      value === 0 ||
+      value === Infinity ||
+      (typeof value === 'number' && value >= 0.001 && value <= MAX_AMOUNT),
+  ),
   rechargeInterval: durationField(0.001),
   rechargeIntervalHours: numberField(1e-9, 1e8),
   rechargeAmount: numberField(0.001, MAX_AMOUNT),
   window: durationField(1),
+  period: oneOf('day', 'week', 'month', 'year'),
+  timeZone: field(
+    "an IANA time zone, such as 'Europe/Paris'",
+    (value) => value === null || isTimeZone(value),
+  ),
+  anchor: timeField(true),
+  lease: durationField(1, 1e12),
+};
+
+/** The fields of each algorithm, and what an error calls it. */
+const ALGORITHMS: Record<string, [what: string, ...(keyof PoolLimits)[]]> = {
+  t: ['a token bucket', 'maxCharges', 'rechargeInterval', 'rechargeIntervalHours', 'rechargeAmount'],
+  f: ['a window', 'maxCharges', 'window'],
+  s: ['a window', 'maxCharges', 'window'],
+  c: ['a calendar', 'maxCharges', 'period', 'timeZone', 'anchor'],
+  l: ['concurrency', 'maxCharges', 'lease'],
+  b: ['a balance'],
 };
 const limitsSchema = z.strictObject(limitFields);
 
@@ -63,29 +112,49 @@ export function resolveLimits(
   place: string,
   base?: Limits,
 ): Limits {
-  const isWindow = algorithm !== 't';
-  const foreign = isWindow
-    ? (['rechargeInterval', 'rechargeIntervalHours', 'rechargeAmount'] as const)
-    : (['window'] as const);
-  const misplaced = foreign.find((name) => given[name] !== undefined);
-  if (misplaced) {
-    throw new TypeError(
-      `${place}: ${misplaced} does not apply to ${isWindow ? 'a window' : 'a token bucket'}; see algorithm.`,
+  const [what, ...own] = ALGORITHMS[algorithm]!;
+  const misplaced = (Object.keys(limitFields) as (keyof PoolLimits)[]).find(
+    (name) => given[name] !== undefined && !own.includes(name),
+  );
+  if (misplaced) throw new TypeError(`${place}: ${misplaced} does not apply to ${what}; see algorithm.`);
+  if (algorithm === 'b') return { algorithm, max: 0, rechargeAmount: 0, interval: 0 };
+  const required = <T>(name: string, value: T | undefined): T => {
+    if (value === undefined) throw new TypeError(`${place}: ${name} is required.`);
+    return value;
+  };
+  const { maxCharges, rechargeAmount, rechargeInterval, rechargeIntervalHours: hours } = given;
+  const max = required('maxCharges', maxCharges === undefined ? base?.max : maxInThousandths(maxCharges));
+
+  if (algorithm === 'c') {
+    const { period, timeZone = 'UTC', anchor } = base?.calendar ?? {};
+    const start =
+      given.anchor === undefined || given.anchor === null ? anchor : Math.floor(Number(given.anchor));
+    const calendar = calendarOf(
+      required('period', given.period ?? period),
+      given.timeZone ?? timeZone,
+      start,
     );
+    return {
+      algorithm,
+      max,
+      rechargeAmount: 0,
+      interval: Math.max(calendar.longest, base?.interval ?? 0),
+      calendar,
+    };
   }
-  const { maxCharges, rechargeAmount, rechargeInterval, rechargeIntervalHours: hours, window } = given;
   if (rechargeInterval !== undefined && hours !== undefined) {
     throw new TypeError(`${place}: give rechargeInterval or rechargeIntervalHours, not both.`);
   }
-  const duration = window ?? rechargeInterval ?? (hours && Number((hours * HOUR).toPrecision(15)));
+  const duration =
+    given.window ?? given.lease ?? rechargeInterval ?? (hours && Number((hours * HOUR).toPrecision(15)));
   const interval = duration === undefined ? base?.interval : parseDuration(duration);
-  const max = maxCharges === undefined ? base?.max : toThousandths(maxCharges);
-  if (max === undefined) throw new TypeError(`${place}: maxCharges is required.`);
-  if (interval === undefined) {
-    throw new TypeError(
-      `${place}: ${isWindow ? 'window' : 'rechargeInterval or rechargeIntervalHours'} is required.`,
-    );
-  }
+  if (algorithm === 'l') return { algorithm, max, rechargeAmount: 0, interval: interval ?? DEFAULT_LEASE_MS };
+  if (algorithm !== 't') return { algorithm, max, rechargeAmount: 0, interval: required('window', interval) };
   const gain = rechargeAmount === undefined ? (base?.rechargeAmount ?? 1000) : toThousandths(rechargeAmount);
-  return { algorithm, max, rechargeAmount: isWindow ? max : gain, interval };
+  return {
+    algorithm,
+    max,
+    rechargeAmount: gain,
+    interval: required('rechargeInterval or rechargeIntervalHours', interval),
+  };
 }

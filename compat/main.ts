@@ -55,7 +55,7 @@ const checks: Record<string, () => Promise<void>> = {
     await runReadmeProgram(alone, '@chargepool/server');
     await loadBothWays(
       alone,
-      ['http', 'express', 'fastify', 'hono', 'sqlite', 'postgres', 'testing'].map(
+      ['http', 'express', 'fastify', 'hono', 'sqlite', 'postgres', 'testing', 'ai'].map(
         (entry) => `@chargepool/server/${entry}`,
       ),
     );
@@ -68,7 +68,9 @@ const checks: Record<string, () => Promise<void>> = {
 
   async 'Node 20.19 with the oldest peers, React 18 among them'() {
     const { peerDependencies, dependencies } = JSON.parse(read('package.json'));
-    const oldest = Object.entries<string>({ ...peerDependencies, ...dependencies }).map(
+    // The AI SDK needs a later zod than our oldest, and has a check of its own.
+    const { ai: _, ...peers } = peerDependencies;
+    const oldest = Object.entries<string>({ ...peers, ...dependencies }).map(
       ([name, range]) => `${name}@${/[\d.]+/.exec(range)}`,
     );
     const versionOf = (name: string) =>
@@ -119,6 +121,36 @@ const checks: Record<string, () => Promise<void>> = {
     await bin('node', 'frameworks.mjs');
     await bin('node', 'nodeSqlite.mjs');
     await bin('node', 'graphql17.mjs');
+  },
+
+  async 'version 7 of the AI SDK, on Node 22'() {
+    const { bin, write } = await project('ai', [
+      server,
+      client,
+      'node@22',
+      'ai@7',
+      '@ai-sdk/openai@4',
+      '@ai-sdk/anthropic@4',
+      'zod',
+      'vitest@4',
+      'typescript@5',
+      '@types/node@22',
+    ]);
+    // The repository's own table of endings, pointed at the installed package.
+    write('listen.ts', read('packages/testkit/src/listen.ts'));
+    write(
+      'provider.ts',
+      read('packages/server/test/provider.ts').replace('@chargepool/testkit', './listen.ts'),
+    );
+    write(
+      'endings.test.ts',
+      read('packages/server/src/adapters/ai/endings.test.ts').replace('../../../test/', './'),
+    );
+    await bin('node', 'node_modules/vitest/vitest.mjs', 'run');
+    await bin(
+      'tsc',
+      ...'--strict --noEmit --skipLibCheck --module nodenext --target es2022 aiTypes.mts'.split(' '),
+    );
   },
 
   async 'types under nodenext and bundler, on TypeScript 5 and 7'() {

@@ -39,9 +39,9 @@ export function findRefusal(root: unknown): [ChargeError, holder: object, messag
     if (!node || typeof node !== 'object') continue;
     const message = typeof node.message === 'string' ? node.message : above;
     const refusal = readRefusal(node);
-    if (refusal) return [refusal, node, message || refusal.code];
+    if (refusal) return [refusal, node, message || `${node.label ?? 'The service'} is not available.`];
     // Apollo Client 4 leaves the body of a 429 unparsed, and the AI SDK makes it an error's message.
-    const text = node.bodyText ?? (node instanceof Error && /^\{.*\}$/s.test(message) && message);
+    const text = node.bodyText ?? (node instanceof Error ? message : node.error);
     const unparsed = typeof text === 'string' && findRefusal(parsed(text));
     if (unparsed) return [unparsed[0], node, unparsed[2]];
     for (const child of Array.isArray(node) ? node.slice(0, MAX_VISITS) : PATHS.map((path) => node[path])) {

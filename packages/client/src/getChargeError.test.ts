@@ -62,6 +62,14 @@ test.each([
   expect(isOutOfCharge(error)).toBe(true);
 });
 
+test("a Server Action's refusal is read as text, in a field or as a result", () => {
+  const text = JSON.stringify(REFUSAL);
+  for (const answer of [text, { error: text }, { ok: false, ...REFUSAL }]) {
+    const first = getChargeError(answer);
+    expect([first.code, getChargeError(answer) === first]).toEqual(['OUT_OF_CHARGE', true]);
+  }
+});
+
 test('retryAt is on this clock, and stays as first read', () => {
   vi.useFakeTimers({ now: 1000 });
   const error = { errors: [{ message: 'other' }, { extensions: { ...REFUSAL } }] };

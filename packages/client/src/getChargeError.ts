@@ -25,10 +25,11 @@ export interface Worded {
 }
 
 const readings = new WeakMap<object, ClientChargeError & Worded>();
+let lastText = { bodyText: '' };
 
 /**
  * The refusal in an error of tRPC, Apollo Client, urql or graphql-request, in a GraphQL result, in a parsed HTTP
- * body, or in the `cause` of any error. Anything else gives undefined; it never throws. The same error always
+ * body, in `refusalText`'s text, or in the `cause` of any error. Anything else gives undefined; it never throws. The same error always
  * gives the same object.
  *
  * @example
@@ -43,7 +44,9 @@ export function getChargeError<Source>(
 ): (ClientChargeError<PoolIdOf<Source>> & Worded) | undefined;
 export function getChargeError(error: unknown): (ClientChargeError & Worded) | undefined {
   try {
-    const found = findRefusal(error);
+    // Text has no identity, so the last one gets a holder that keeps its reading.
+    if (typeof error === 'string' && error !== lastText.bodyText) lastText = { bodyText: error };
+    const found = findRefusal(typeof error === 'string' ? lastText : error);
     if (!found) return undefined;
     const [refusal, holder, message] = found;
     const reading: ClientChargeError & Worded =

@@ -1,8 +1,7 @@
 import { createChargeSystem } from '@chargepool/server';
 import { manualClock } from '@chargepool/server/testing';
-import { stateAt } from '@chargepool/wire';
+import { stateAt, timeOfCosts } from '@chargepool/wire';
 import { expect, test } from 'vitest';
-import { timeOfCosts } from './timeOfCosts.ts';
 
 const HOUR = 3_600_000;
 

@@ -192,6 +192,20 @@ describe('useChargeStatus', () => {
     await eventually(() => result.current.pools.ai?.current, 3);
   });
 
+  test('follows other work, and sees a settlement that comes after its end', async () => {
+    const { render, get, spend } = await setUp('1h');
+    let status = 'streaming';
+    const receipt = await spend();
+    const { result, rerender } = render(() => useChargeStatus(get('/status'), { follow: status }));
+    await eventually(() => result.current.pools.ai?.current, 0);
+    status = 'ready';
+    rerender();
+    await pass(1000);
+    await receipt.settle(1);
+    await pass(999);
+    await eventually(() => result.current.pools.ai.current, 2);
+  });
+
   test('an answer that is no status is an error, not a crash', async () => {
     const { render, get } = await setUp();
     const { result } = render(() => useChargeStatus(get('/json429')));

@@ -1,4 +1,4 @@
-import { type ChargeState, type ChargeStatus, stateAt, timeOfAmount } from '@chargepool/wire';
+import { type ChargeState, type ChargeStatus, stateAt, timeOfAmount, timeOfCosts } from '@chargepool/wire';
 import {
   hashKey,
   type QueryKey,
@@ -6,8 +6,7 @@ import {
   useQuery,
   useQueryClient,
 } from '@tanstack/react-query';
-import { useEffect } from 'react';
-import { timeOfCosts } from '../timeOfCosts.ts';
+import { useEffect, useRef } from 'react';
 import { follow, listeners, refresh } from './refresh.ts';
 import { useNow, useRenderAt } from './useNow.ts';
 
@@ -39,6 +38,9 @@ const NOT_A_STATUS = /* @__PURE__ */ new TypeError(
 /** The least time between two renders, for buckets that recharge many times a second. */
 const FRAME_MS = 100;
 
+/** After a Stop the server settles a little later than the client hears of it, so one read is not enough. */
+const FOLLOW_UP_MS = [0, 300, 800, 1600];
+
 /** An answer that is older than this when a meter first sees it is asked for again. */
 const FRESH_MS = 1000;
 
@@ -51,6 +53,7 @@ const arrivals = new WeakMap<object, { updatedAt: number; at: number | undefined
 /**
  * Live quota meters from a status query of tRPC, GraphQL (`{ chargeStatus }`) or plain HTTP. It counts recharge
  * up locally, and asks the server again only after a mutation or a refusal, or when React Query would anyway.
+ * For work that is no mutation, `follow` is any value that changes when it starts or ends, such as `useChat`'s status.
  *
  * @example
  * const { pools, canAfford } = useChargeStatus(trpc.charges.queryOptions());
@@ -58,6 +61,7 @@ const arrivals = new WeakMap<object, { updatedAt: number; at: number | undefined
  */
 export function useChargeStatus<Data, Failure = Error, Selected = Data, Key extends QueryKey = QueryKey>(
   options: UseQueryOptions<Data, Failure, Selected, Key>,
+  { follow: followed }: { follow?: unknown } = {},
 ): LiveChargeStatus<IdsOf<Selected>, Failure> {
   const { select, ...rest } = options;
   const { data, dataUpdatedAt, isPending, error, refetch } = useQuery(
@@ -89,6 +93,15 @@ export function useChargeStatus<Data, Failure = Error, Selected = Data, Key exte
     }
     return () => void listeners.delete(again);
   }, [client, hash, arrival]);
+
+  const last = useRef(followed);
+  // biome-ignore lint/correctness/useExhaustiveDependencies: as above
+  useEffect(() => {
+    if (Object.is(last.current, followed)) return undefined;
+    last.current = followed;
+    const timers = FOLLOW_UP_MS.map((ms) => setTimeout(refresh, ms, client, queryKey));
+    return () => timers.forEach(clearTimeout);
+  }, [followed]);
 
   const serverNow = (status?.now ?? 0) + elapsed;
   const onThisClock = (serverTime: number) => serverTime - serverNow + (now ?? serverNow);

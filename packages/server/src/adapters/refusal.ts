@@ -1,5 +1,5 @@
 import { type ChargeError, type ChargeState, HTTP_ERRORS } from '@chargepool/wire';
-import { refusalIn } from '../system/ChargeRefusedError.ts';
+import { messageOf, refusalIn } from '../system/ChargeRefusedError.ts';
 import { chargeWith } from '../system/charging/chargeWith.ts';
 import { forClient, markIfHidden, visibleStates } from '../system/charging/hidden.ts';
 import type { Runtime } from '../system/runtime.ts';
@@ -34,4 +34,9 @@ export function refusalFrom(value: unknown, depth = 0): ChargeError | undefined 
     return refusalIn(value) ?? refusalFrom(value.cause ?? Object(value).lastError, depth + 1);
   const { ok: _, ...error } = forClient(value as ChargeError) as ChargeError & { ok?: false };
   return Object.hasOwn(HTTP_ERRORS, error.code) ? error : undefined;
+}
+
+/** A refusal as JSON. */
+export function refusalBody(error: ChargeError): object {
+  return { error: HTTP_ERRORS[error.code], ...error, message: messageOf(error) };
 }

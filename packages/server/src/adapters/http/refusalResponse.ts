@@ -1,7 +1,5 @@
-import { HTTP_ERRORS } from '@chargepool/wire';
-import { messageOf } from '../../system/ChargeRefusedError.ts';
 import { chargeHeaders, statusOf } from '../headers.ts';
-import { refusalFrom } from '../refusal.ts';
+import { refusalBody, refusalFrom } from '../refusal.ts';
 
 /**
  * The standard answer to a refusal: its status, `Retry-After` and a JSON body that the client reads. It takes a refused
@@ -14,7 +12,7 @@ import { refusalFrom } from '../refusal.ts';
 export function refusalResponse(refusal: unknown): Response {
   const error = refusalFrom(refusal);
   if (!error) throw refusal;
-  const body = { error: HTTP_ERRORS[error.code], ...error, message: messageOf(error) };
+
   const headers = { 'Cache-Control': 'no-store', ...chargeHeaders([], [], 0, error) };
-  return Response.json(body, { status: statusOf(error), headers });
+  return Response.json(refusalBody(error), { status: statusOf(error), headers });
 }

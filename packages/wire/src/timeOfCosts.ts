@@ -1,4 +1,5 @@
-import { type ChargeState, stateAt, timeOfAmount } from '@chargepool/wire';
+import { stateAt, timeOfAmount } from './projection.ts';
+import type { ChargeState } from './types.ts';
 
 /** The first time from `now` on at which all the costs could be paid, overflow included. Times are on the server's clock. */
 export function timeOfCosts(

@@ -1,0 +1,89 @@
+import { contentTokens, textTokens } from './estimate.ts';
+
+/** A reader that leaves parts waiting for this long has gone. Version 7 of the SDK does not pass a cancellation on. */
+const UNREAD_MS = 30_000;
+/** A model may think for minutes without a word. */
+const SILENT_MS = 600_000;
+const MAX_PARTS_AHEAD = 100_000;
+
+/**
+ * Passes a model's stream on, and calls `settle` once before its reader hears of any end. It reads ahead of its reader,
+ * so that the provider's report arrives even if nobody is listening. `stop` aborts the request to the provider.
+ */
+export function meterStream<Part extends { type: string }>(
+  source: ReadableStream<Part>,
+  stop: AbortController,
+  settle: (reported: unknown, streamedTokens: number) => Promise<void>,
+): { stream: ReadableStream<Part>; ended: Promise<void> } {
+  const reader = source.getReader();
+  const waiting: Part[] = [];
+  const streamedCalls = new Set<unknown>();
+  let tokens = 0;
+  let settling: Promise<void> | undefined;
+  let end: { error: unknown } | 'done' | undefined;
+  let wakeReader: (() => void) | undefined;
+  let [readAt, heardAt] = [0, 0];
+  let ticks = 0;
+
+  const settleOnce = (reported?: unknown) => (settling ??= settle(reported, Math.ceil(tokens)));
+  const cancel = () => void reader.cancel(stop.signal.reason).catch(() => {});
+  if (stop.signal.aborted) cancel();
+  stop.signal.addEventListener('abort', cancel);
+
+  const deadlines = setInterval(() => {
+    ticks += 1000;
+    if (waiting.length === 0) readAt = ticks;
+    if (ticks - readAt >= UNREAD_MS || ticks - heardAt >= SILENT_MS)
+      stop.abort(new Error("The model's stream has stalled."));
+  }, 1000);
+  deadlines.unref?.();
+
+  function count(part: Part): void {
+    const { delta, id, toolCallId, input } = Object(part);
+    if (typeof delta === 'string') tokens += textTokens(delta);
+    if (part.type === 'tool-input-delta') streamedCalls.add(id);
+    if (part.type === 'tool-call' && !streamedCalls.has(toolCallId)) tokens += textTokens(`${input}`);
+    if (part.type === 'file') tokens += contentTokens(part);
+  }
+
+  async function pump(): Promise<void> {
+    let ending: typeof end = 'done';
+    try {
+      for (let next = await reader.read(); !next.done; next = await reader.read()) {
+        heardAt = ticks;
+        count(next.value);
+        if (next.value.type === 'finish') await settleOnce(Object(next.value).usage);
+        if (waiting.push(next.value) > MAX_PARTS_AHEAD)
+          stop.abort(new Error("Nobody is reading the model's stream."));
+        wakeReader?.();
+      }
+      if (settling === undefined) stop.signal.throwIfAborted();
+    } catch (error) {
+      ending = { error };
+    }
+    clearInterval(deadlines);
+    await settleOnce();
+    end = ending;
+    wakeReader?.();
+  }
+
+  const ended = pump();
+  const stream = new ReadableStream<Part>(
+    {
+      async pull(controller) {
+        while (waiting.length === 0 && end === undefined)
+          await new Promise<void>((resolve) => (wakeReader = resolve));
+        readAt = ticks;
+        if (waiting.length > 0) controller.enqueue(waiting.shift()!);
+        else if (end === 'done') controller.close();
+        else controller.error(end!.error);
+      },
+      cancel(reason) {
+        stop.abort(reason);
+        return ended;
+      },
+    },
+    { highWaterMark: 0 },
+  );
+  return { stream, ended };
+}

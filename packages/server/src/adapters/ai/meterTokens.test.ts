@@ -1,0 +1,81 @@
+import { generateText, wrapLanguageModel } from 'ai';
+import { MockLanguageModelV3 } from 'ai/test';
+import { expect, onTestFinished, test, vi } from 'vitest';
+import { createChargeSystem } from '../../index.ts';
+import { meterTokens } from './index.ts';
+
+function setUp(model, options) {
+  const events = [];
+  const charges = createChargeSystem({
+    pools: [{ id: 'spend', maxCharges: 1e9, rechargeInterval: '30d' }],
+    onEvent: (event) => events.push(event),
+  });
+  const price = (usage) => ({ spend: usage.inputTokens + usage.outputTokens + usage.cacheWriteTokens });
+  const middleware = meterTokens(charges, { price, ...options });
+  return { model: wrapLanguageModel({ model: new MockLanguageModelV3(model), middleware }), events };
+}
+const answer = (usage) => ({
+  doGenerate: async () => ({
+    content: [{ type: 'text', text: 'abcdef' }],
+    finishReason: {},
+    usage,
+    warnings: [],
+  }),
+});
+const NO_USAGE = { inputTokens: { total: NaN }, outputTokens: {} };
+
+test.each([
+  [{ inputTokens: { total: 7, cacheWrite: 2 }, outputTokens: { total: 3 } }, 12],
+  [NO_USAGE, 52],
+])(
+  'generateText reserves for the dearest case, thinking included, and settles (%#)',
+  async (usage, spend) => {
+    const { model, events } = setUp(answer(usage), { countTokens: () => 50 });
+    await generateText({
+      model,
+      prompt: 'Hi',
+      providerOptions: { anthropic: { thinking: { type: 'enabled', budgetTokens: 2000 } } },
+    });
+    expect(events[1]).toMatchObject({ costs: { spend: 100 + 4096 + 2000 }, actual: { spend } });
+  },
+);
+
+test('the estimate grows with text, other scripts, tools and files', async () => {
+  async function tokensOf(content, tools) {
+    const { model, events } = setUp(answer(NO_USAGE), { price: (usage) => ({ spend: usage.inputTokens }) });
+    await model.doGenerate({ prompt: [{ role: 'user', content: [content] }], tools });
+    return events[0].costs.spend;
+  }
+  const text = (words) => ({ type: 'text', text: words });
+  const file = (mediaType, data) => ({ type: 'file', mediaType, data });
+  expect([
+    await tokensOf(text('word '.repeat(300))),
+    await tokensOf(text('語'.repeat(300))),
+    await tokensOf(text(''), [{ name: 'x'.repeat(300) }]),
+    await tokensOf(file('image/png', new Uint8Array(1e6))),
+    await tokensOf(file('application/pdf', new Uint8Array(1e6))),
+    await tokensOf(file('application/pdf', new URL('https://example.com/a.pdf'))),
+  ]).toEqual([504, 454, 509, 5004, 100_004, 20_004]);
+});
+
+test('a stream with parts that nobody takes is stopped and settled after 30 s', async () => {
+  vi.useFakeTimers();
+  onTestFinished(() => vi.useRealTimers());
+  const cancel = vi.fn();
+  const stream = new ReadableStream({
+    start: (controller) => controller.enqueue({ type: 'text-delta', delta: 'abcdef' }),
+    cancel,
+  });
+  const { model, events } = setUp({ doStream: async () => ({ stream }) }, { countTokens: () => 50 });
+  await model.doStream({ prompt: [] });
+  await vi.advanceTimersByTimeAsync(29_000);
+  expect(events).toHaveLength(1);
+  await vi.advanceTimersByTimeAsync(1000);
+  expect([events[1].actual, cancel.mock.calls.length, vi.getTimerCount()]).toEqual([{ spend: 52 }, 1, 0]);
+});
+
+test('a call that was aborted before it was made costs nothing', async () => {
+  const { model, events } = setUp(answer(NO_USAGE));
+  await expect(model.doGenerate({ prompt: [], abortSignal: AbortSignal.abort('left') })).rejects.toBe('left');
+  expect(events[1].actual).toEqual({ spend: 0 });
+});

@@ -1,21 +1,17 @@
-'use client';
+import { model } from '../server/model';
+import { currentUser } from '../server/users';
+import { Chat } from './chat';
+import { Providers } from './providers';
 
-import { useChargeStatus, useRetryCountdown } from '@chargepool/client/react';
-import { useMutation } from '@tanstack/react-query';
-import { useTRPC } from './providers';
-
-export default function Page() {
-  const trpc = useTRPC();
-  const { pools } = useChargeStatus(trpc.charges.queryOptions());
-  const roll = useMutation(trpc.roll.mutationOptions());
-  const { text, ready } = useRetryCountdown(roll.error);
+export default async function Page() {
+  const { id, plan } = await currentUser();
+  // The key gives each user a cache of their own.
   return (
-    <main>
-      <p>{pools.ai ? `${pools.ai.current} of ${pools.ai.max} left` : 'Loading…'}</p>
-      <button type="button" disabled={!ready} onClick={() => roll.mutate()}>
-        {ready ? 'Roll a die' : `Back in ${text}`}
-      </button>
-      <p role="status">{roll.data}</p>
-    </main>
+    <Providers key={id}>
+      <Chat
+        plan={plan}
+        modelName={model.modelId === 'scripted' ? 'Scripted model: no AI is called' : model.modelId}
+      />
+    </Providers>
   );
 }

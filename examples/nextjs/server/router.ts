@@ -2,14 +2,16 @@ import { createTRPCCharge } from '@chargepool/server/trpc';
 import { initTRPC } from '@trpc/server';
 import { charges, identify } from './charges';
 
-type Context = { request: Request };
+const adapter = createTRPCCharge(charges, { identify });
+const t = initTRPC.create({ errorFormatter: adapter.errorFormatter });
 
-const adapter = createTRPCCharge(charges, { identify: (ctx: Context) => identify(ctx.request) });
-const t = initTRPC.context<Context>().create({ errorFormatter: adapter.errorFormatter });
+const IDEAS = ['Explain token buckets.', 'Write a haiku about budgets.', 'What is an idempotency key?'];
 
 export const { responseMeta } = adapter;
 export const router = t.router({
-  roll: t.procedure.use(adapter.charge('ai')).mutation(() => 1 + Math.floor(Math.random() * 6)),
+  suggest: t.procedure
+    .use(adapter.charge({ spend: 0.1 }))
+    .mutation(() => IDEAS[Math.floor(Math.random() * IDEAS.length)]),
   charges: t.procedure.query(adapter.status),
 });
 export type AppRouter = typeof router;

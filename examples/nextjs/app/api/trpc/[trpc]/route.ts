@@ -7,7 +7,6 @@ function handler(request: Request) {
     req: request,
     router,
     responseMeta,
-    createContext: () => ({ request }),
   });
 }
 

@@ -9,8 +9,10 @@ export { moveBuckets } from './stores/redis/moveBuckets.ts';
 export { type RedisStoreOptions, redisStore } from './stores/redis/redisStore.ts';
 export { ChargeRefusedError } from './system/ChargeRefusedError.ts';
 export type {
+  AuditEvent,
   BalanceConfig,
   Caller,
+  ChargeAlert,
   ChargeConfig,
   ChargeEvent,
   ChargeReceipt,

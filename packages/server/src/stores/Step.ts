@@ -13,6 +13,8 @@ export class Step<P extends StoredPool = StoredPool> implements ChargeStep {
   declare crowded: boolean;
   /** Of a part: the step that it was split from. */
   declare whole: Step | undefined;
+  /** Hears the outcome, if the step took effect for good after its caller was told that it had failed. */
+  declare landedLate: ((outcome: Outcome) => void) | undefined;
   declare private hasRun: boolean;
   /** The caller's subject as it was given, for events. */
   declare readonly subject: string | number | null | undefined;

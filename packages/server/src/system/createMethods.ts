@@ -9,6 +9,7 @@ import { chargeWith } from './charging/chargeWith.ts';
 import { amountFor, checkCaller, entryFor } from './charging/entries.ts';
 import { markIfHidden, visibleStates } from './charging/hidden.ts';
 import { checkRepeat, withRecord } from './charging/once.ts';
+import { ownerOf } from './charging/payers.ts';
 import { settleCharge } from './charging/settle.ts';
 import { statesOf, untouched } from './charging/views.ts';
 import { createWaiter } from './charging/waitForCharge.ts';
@@ -17,7 +18,7 @@ import { check, limitFields, maxInThousandths, timeField } from './config/limits
 import { checkPayer } from './mistakes.ts';
 import { attempt, mayFallBack, type Runtime } from './runtime.ts';
 import { show } from './show.ts';
-import type { Caller, ChargeMethods } from './types.ts';
+import type { AuditedChange, Caller, ChargeMethods } from './types.ts';
 
 const overrideSchema = z.strictObject({ maxCharges: limitFields.maxCharges, until: timeField() });
 
@@ -26,10 +27,10 @@ export function createMethods(runtime: Runtime): ChargeMethods {
   const consumeCharge = chargeWith(runtime, (error) => markIfHidden(pools, { ok: false as const, ...error }));
   const shown = [...pools.values()].filter(({ hidden }) => !hidden).map(({ id }) => id);
 
-  async function withFallback(step: Step<Pool>): Promise<Outcome | undefined> {
-    const outcome = await attempt(runtime, store, step);
+  async function withFallback(step: Step<Pool>, landed?: () => void): Promise<Outcome | undefined> {
+    const outcome = await attempt(runtime, store, step, landed);
     if (outcome || !fallback || !mayFallBack(step)) return outcome;
-    return attempt(runtime, fallback, step.afresh());
+    return attempt(runtime, fallback, step.afresh(), landed);
   }
 
   async function read(ids: Iterable<string>, caller: Caller = {}): Promise<ChargeStatus> {
@@ -51,6 +52,22 @@ export function createMethods(runtime: Runtime): ChargeMethods {
     const pool = poolOf(pools, id);
     checkPayer(pool, caller);
     return entryFor(pool, caller, 0, credit);
+  }
+
+  /** Tells `onAudit` of a step, once, when called. */
+  function audit({ entries, subject, now }: Step<Pool>, change: AuditedChange): () => void {
+    let told = false;
+    return () => {
+      const entry = entries[0]!;
+      if (!told)
+        runtime.reporter.tell('onAudit', {
+          ...change,
+          poolId: entry.pool.id,
+          subject: ownerOf(entry, subject),
+          at: now,
+        });
+      told = true;
+    };
   }
 
   return {
@@ -81,7 +98,7 @@ export function createMethods(runtime: Runtime): ChargeMethods {
 
     async topOff(id, caller = {}) {
       const step = new Step('topOff', runtime.now(), [entryToChange(id, caller)], caller.subject);
-      if (!(await withFallback(step))) failUnavailable();
+      if (!(await withFallback(step, audit(step, { type: 'topOff' })))) failUnavailable();
     },
 
     async grantCharge(id, amount, caller = {}) {
@@ -93,8 +110,14 @@ export function createMethods(runtime: Runtime): ChargeMethods {
       const now = runtime.now();
       const step = new Step('grant', now, withRecord('grant', [entry], caller, now), caller.subject);
       if (entry.credit === 0 && step.entries.length === 1) return;
+      const { idempotencyKey } = caller;
+      const landed = audit(step, {
+        type: 'grant',
+        amount: entry.credit / 1000,
+        ...(idempotencyKey && { idempotencyKey }),
+      });
       // Never to the fallback, where it would be lost when the store returns.
-      const outcome = (await attempt(runtime, store, step)) ?? failUnavailable();
+      const outcome = (await attempt(runtime, store, step, landed)) ?? failUnavailable();
       if (outcome.stale) checkRepeat(step, outcome);
     },
 
@@ -103,7 +126,12 @@ export function createMethods(runtime: Runtime): ChargeMethods {
       const now = runtime.now();
       const override = given === null ? undefined : checkedOverride(entry.pool, given, now);
       const step = new Step('override', now, [{ ...entry, override }], caller.subject);
-      if (!(await attempt(runtime, store, step))) failUnavailable();
+      const stored = override && {
+        maxCharges: override.max / 1000,
+        ...(override.until < Infinity && { until: override.until }),
+      };
+      const landed = audit(step, { type: 'override', override: stored ?? null });
+      if (!(await attempt(runtime, store, step, landed))) failUnavailable();
     },
   };
 }

@@ -4,13 +4,18 @@ import { isRecord } from '../stores/payment.ts';
 import { redisStore } from '../stores/redis/redisStore.ts';
 import type { Step } from '../stores/Step.ts';
 import type { Outcome } from '../stores/types.ts';
+import { Alerts } from './Alerts.ts';
 import { checkConfig, type Pool, type Pools } from './config/config.ts';
+import { Events } from './Events.ts';
 import { DenyCache } from './guard/DenyCache.ts';
 import { GuardedStore, type GuardOptions } from './guard/GuardedStore.ts';
 import { checkSharing } from './mistakes.ts';
 import type { Reporter } from './Reporter.ts';
 import { show } from './show.ts';
 import type { SystemConfig } from './types.ts';
+
+/** Nobody waits for an alert or a flush. */
+const ASIDE_TIMEOUT_MS = 5000;
 
 /** The parts that a system's methods share. */
 export interface Runtime {
@@ -19,10 +24,13 @@ export interface Runtime {
   readonly now: () => number;
   readonly store: GuardedStore;
   readonly fallback: GuardedStore | undefined;
+  /** The same store for alerts and usage, with a breaker of its own, so that their trouble refuses no call. */
+  readonly aside: GuardedStore;
   readonly allowOnError: boolean;
   readonly devBypass: boolean;
   readonly denyCache: DenyCache | undefined;
   readonly reporter: Reporter;
+  readonly events: Events;
 }
 
 export function createRuntime(config: SystemConfig): Runtime {
@@ -31,24 +39,36 @@ export function createRuntime(config: SystemConfig): Runtime {
   const now = clock ? () => checkedTime(clock()) : () => Date.now();
 
   const denyCache = denyCacheMs > 0 ? new DenyCache(denyCacheMs) : undefined;
+  checkSharing(reporter, pools, config.store ?? config.redis);
+  const store = config.store ?? (config.redis ? redisStore(config.redis) : memoryStore());
+  const aside = new GuardedStore(store, {
+    timeoutMs: Math.max(timeoutMs, ASIDE_TIMEOUT_MS),
+    lenient: false,
+    now,
+    changedLate() {},
+    reporter,
+    events: { sending() {}, storeError: (_, cause) => reporter.failure('The store failed', cause) },
+  });
+  const events = new Events(reporter, reporter.has('onAlert') ? new Alerts(aside) : undefined);
   const guard: GuardOptions = {
     timeoutMs,
     lenient: onStoreError !== undefined && onStoreError !== 'deny',
     now,
     changedLate: (step) => denyCache?.clear(step),
     reporter,
+    events,
   };
-  checkSharing(reporter, pools, config.store ?? config.redis);
-  const store = config.store ?? (config.redis ? redisStore(config.redis) : memoryStore());
   return {
     pools,
     now,
     store: new GuardedStore(store, guard),
     fallback: typeof onStoreError === 'object' ? new GuardedStore(onStoreError, guard) : undefined,
+    aside,
     allowOnError: onStoreError === 'allow',
     devBypass,
     denyCache,
     reporter,
+    events,
   };
 }
 
@@ -57,17 +77,23 @@ export function mayFallBack({ entries }: Step): boolean {
   return entries.every((entry) => entry.limits.algorithm !== 'b' && !isRecord(entry));
 }
 
-/** Runs a step on one store, past the deny cache. A failure is reported, and gives undefined. */
+/**
+ * Runs a step on one store, past the deny cache. A failure is reported, and gives undefined.
+ * `landed` hears if the step took effect, even if that turns out after its deadline.
+ */
 export async function attempt(
   { denyCache }: Runtime,
   store: GuardedStore,
   step: Step<Pool>,
+  landed?: (outcome: Outcome) => void,
 ): Promise<Outcome | undefined> {
-  if (step.entries.length === 0) return { ok: true, buckets: [], short: undefined };
   const stale = step.kind === 'read' ? undefined : denyCache;
   stale?.clear(step);
-  const outcome = await store.run(step, (_, answer) => answer);
+  step.landedLate = landed;
+  const outcome =
+    step.entries.length === 0 ? { ok: true, buckets: [], short: undefined } : await store.ask(step);
   stale?.clear(step);
+  if (outcome?.ok) landed?.(outcome);
   return outcome;
 }
 

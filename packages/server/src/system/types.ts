@@ -55,6 +55,8 @@ export type PoolConfig<Id extends string = string, Payer extends string = string
   tiers?: Record<string, Partial<PoolLimits>>;
   /** Report refusals as events, but let the call through. */
   dryRun?: boolean;
+  /** Shares of the maximum, such as `[0.8, 1]`, at which `onAlert` is told. */
+  alertAt?: readonly number[];
 } & (
     | { algorithm?: 'token-bucket'; rechargeInterval: Duration; rechargeAmount?: number }
     | { algorithm?: 'token-bucket'; rechargeIntervalHours: number; rechargeAmount?: number }
@@ -115,11 +117,11 @@ export type IssuedResult<Id extends string = string> = IssuedReceipt<Id> | ({ ok
 /** The answer to a charge. */
 export type ChargeResult<Id extends string = string> = ChargeReceipt<Id> | ({ ok: false } & ChargeError<Id>);
 
-/** What `onEvent` hears. `storeMs` is how long the store took, if it was asked. */
+/** What `onEvent` hears. `storeMs` is how long the store took, if it was asked. `pools` are the states afterwards. */
 export type ChargeEvent<Id extends string = string> = { subject: Subject; storeMs: number | undefined } & (
-  | { type: 'charged'; costs: Costs<Id> }
+  | { type: 'charged'; costs: Costs<Id>; pools?: ChargeState<Id>[] }
   | { type: 'refused'; costs: Costs<Id>; error: ChargeError<Id>; dryRun: boolean }
-  | { type: 'settled'; costs: Costs<Id>; actual: Costs<Id> }
+  | { type: 'settled'; costs: Costs<Id>; actual: Costs<Id>; pools?: ChargeState<Id>[] }
   | {
       type: 'store-error';
       operation: 'charge' | 'read' | 'settle' | 'grant' | 'topOff';
@@ -127,6 +129,26 @@ export type ChargeEvent<Id extends string = string> = { subject: Subject; storeM
       cause: unknown;
     }
 );
+
+/** What `onAlert` hears. `subject` is whose bucket it is: a team in a team's pool, and undefined in a global one. */
+export interface ChargeAlert<Id extends string = string> {
+  poolId: Id;
+  subject: Subject;
+  threshold: number;
+  state: ChargeState<Id>;
+}
+
+export type AuditedChange =
+  | { type: 'grant'; amount: number; idempotencyKey?: string }
+  | { type: 'topOff' }
+  | { type: 'override'; override: { maxCharges: number; until?: number } | null };
+
+/** What `onAudit` hears. `subject` is whose bucket changed, and `at` is epoch milliseconds. */
+export type AuditEvent<Id extends string = string> = {
+  poolId: Id;
+  subject: Subject;
+  at: number;
+} & AuditedChange;
 
 /** Options of `createChargeSystem`. */
 export interface ChargeConfig<Id extends string = string> {
@@ -149,6 +171,10 @@ export interface ChargeConfig<Id extends string = string> {
   denyCacheMs?: number | undefined;
   /** Hears every event. If it throws or rejects, no request is harmed. */
   onEvent?: ((event: ChargeEvent<NoInfer<Id>>) => unknown) | undefined;
+  /** Hears when a bucket's use reaches a share in its pool's `alertAt`: once for each window, across all processes. */
+  onAlert?: ((alert: ChargeAlert<NoInfer<Id>>) => unknown) | undefined;
+  /** Hears each grant, top-off and override that took effect. */
+  onAudit?: ((event: AuditEvent<NoInfer<Id>>) => unknown) | undefined;
   /** Is given all work that outlasts a call, for platforms that stop at the response. */
   waitUntil?: ((work: Promise<unknown>) => unknown) | undefined;
   /** Where warnings go, at most one of a kind in ten seconds; `false` for nowhere. Default `console.warn`. */

@@ -8,6 +8,27 @@ class Reader extends MetricReader {
   async onShutdown() {}
 }
 
+test('refusals are counted by reason, and credits by what a settlement left of them', async () => {
+  const reader = new Reader();
+  const { consumeCharge, grantCharge } = createChargeSystem({
+    pools: [
+      { id: 'ai', maxCharges: 1, rechargeInterval: '1d', overflow: 'credits' },
+      { id: 'credits', algorithm: 'balance' },
+    ],
+    onEvent: chargeMetrics(new MeterProvider({ readers: [reader] }).getMeter('test')),
+  });
+  await consumeCharge('credits', { subject: 'ann' });
+  await grantCharge('credits', 10, { subject: 'ann' });
+  await (await consumeCharge('ai', { subject: 'ann' })).settle(3);
+  await (await consumeCharge('ai', { subject: 'ann', cost: 5 })).refund();
+  const { metrics } = (await reader.collect()).resourceMetrics.scopeMetrics[0];
+  const points = (name) => metrics.find(({ descriptor }) => descriptor.name === name).dataPoints;
+  expect(points('chargepool.refusals')).toMatchObject([
+    { attributes: { pool: 'credits', reason: 'no-credit' }, value: 1 },
+  ]);
+  expect(points('chargepool.spent').map(({ value }) => value)).toEqual([1, 2]);
+});
+
 test('charges, refusals, store errors and latency are recorded by pool, never by subject', async () => {
   const reader = new Reader();
   const { consumeCharge } = createChargeSystem({

@@ -32,11 +32,14 @@ export function chargeMetrics(meter: Meter = metrics.getMeter('chargepool')): (e
     } else if (event.type === 'refused') {
       const { error, dryRun } = event;
       const pools = 'poolId' in error ? [error.poolId] : Object.keys(event.costs);
-      for (const pool of pools) refusals.add(1, { pool, code: error.code, dry_run: dryRun });
+      const reason = 'reason' in error && { reason: error.reason };
+      for (const pool of pools) refusals.add(1, { pool, code: error.code, dry_run: dryRun, ...reason });
     } else {
-      for (const [pool, cost = 0] of Object.entries(event.costs)) {
+      // A settlement may reach a balance that its charge did not.
+      for (const pool of Object.keys({ ...event.costs, ...(event.type === 'settled' && event.actual) })) {
+        const cost = event.costs[pool] ?? 0;
         if (event.type === 'charged') charges.add(1, { pool });
-        spent.add(event.type === 'charged' ? cost : (event.actual[pool] ?? cost) - cost, { pool });
+        spent.add(event.type === 'charged' ? cost : (event.actual[pool] ?? 0) - cost, { pool });
       }
     }
   };

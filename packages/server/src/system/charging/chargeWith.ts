@@ -30,13 +30,13 @@ export function chargeWith<Refused>(
   refusal: (error: ChargeError, states: () => ChargeState[]) => Refused,
   wary = false,
 ): Charge<Refused> {
-  const { now, store, fallback, denyCache, reporter } = runtime;
+  const { now, store, fallback, denyCache, reporter, events } = runtime;
   type Result = IssuedReceipt | Refused;
 
   function decide(step: Step<Pool>, outcome: Outcome, source: GuardedStore | undefined): Result {
     if (!outcome.ok) {
       const error = errorOf(step, outcome, false);
-      reporter.refused(step, error, false);
+      events.refused(step, error, false, outcome);
       return refusal(error, () => statesOf(step, outcome));
     }
     reportPaid(step, outcome);
@@ -44,8 +44,8 @@ export function chargeWith<Refused>(
   }
 
   function reportPaid(step: Step<Pool>, outcome: Outcome): void {
-    if (outcome.short) reporter.refused(step, errorOf(step, outcome, true), true);
-    if (outcome.short?.length !== step.entries.length) reporter.charged(step, outcome);
+    if (outcome.short) events.refused(step, errorOf(step, outcome, true), true);
+    if (outcome.short?.length !== step.entries.length) events.charged(step, outcome);
   }
 
   /** A charge with a key settles by its record, whether it has just written that or is a repeat. */
@@ -92,7 +92,7 @@ export function chargeWith<Refused>(
       return createReceipt(runtime, step, untouched(step), isFree && needsNoStore ? store : undefined);
     }
     const error = unavailable();
-    reporter.refused(retry, error, false);
+    events.refused(retry, error, false);
     return refusal(error, () => []);
   }
 

@@ -14,7 +14,7 @@ import { entryFor, subjectText } from './entries.ts';
 import { isImplied } from './payers.ts';
 
 // A call with an idempotency key leaves a record, in the same step as its amounts:
-// `<kind>;<pool>,<payer>,<amount>,<payment>;…`. Its version says how far it has come.
+// `<kind>@<time>;<pool>,<payer>,<amount>,<payment>;…`. Its version says how far it has come.
 
 /** A charge whose caller was told that it failed is taken back, unless a repeat has found it. */
 export const WRITTEN = 1;
@@ -31,6 +31,8 @@ export interface Paid {
   /** Without the record. */
   readonly entries: readonly Entry<Pool>[];
   readonly payments: readonly (Payment | undefined)[];
+  /** When it was charged. */
+  readonly at: number;
   /** The entry that turns its record from open to settled. */
   readonly closing: Entry<Pool> | undefined;
 }
@@ -55,7 +57,7 @@ export function withRecord(
     ...entries,
     keyEntry(entries[0]!.pool, key, caller, `${place}: idempotencyKey`, beside, {
       version: 0,
-      text: [kind, ...lines].join(';'),
+      text: [`${kind}@${now}`, ...lines].join(';'),
       expiresAt,
     }),
   ];
@@ -82,6 +84,7 @@ export function keyEntry(
 export function checkRepeat({ entries }: Step<Pool>, { buckets }: Outcome): void {
   const identity = (text = '') =>
     text
+      .replace(/@\d+/, '')
       .split(';')
       .map((line) => line.split(',').slice(0, 3).join())
       .sort()
@@ -99,7 +102,8 @@ export function recordedCharge(
   { text = '', at }: Bucket,
   caller: Caller,
 ): Paid | undefined {
-  const [kind, ...lines] = text.split(';');
+  const [head = '', ...lines] = text.split(';');
+  const [kind, time] = head.split('@');
   if (kind !== 'charge') return undefined;
   const fields = lines.map((line) => line.split(',') as [string, string, string, string]);
   const payments = fields.map(([, , , payment]) => readPayment(payment));
@@ -116,6 +120,7 @@ export function recordedCharge(
   return {
     entries,
     payments,
+    at: Number(time),
     closing: { ...record, amount: WRITTEN, credit: REPEATED - WRITTEN, text, chargedAt: at },
   };
 }

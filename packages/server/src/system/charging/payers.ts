@@ -22,3 +22,9 @@ export function isImplied(entry: Entry): boolean {
 export function isPriced(entry: Entry): boolean {
   return !isImplied(entry) && entry.limits.algorithm !== 'l' && !isRecord(entry);
 }
+
+/** Whose bucket an entry is, for listeners: the caller's `subject`, the payer that `per` names, or nobody's. */
+export function ownerOf({ pool, subject }: Entry<Pool>, callerSubject: Subject): Subject {
+  if (pool.global) return undefined;
+  return pool.per === undefined ? callerSubject : subject || undefined;
+}

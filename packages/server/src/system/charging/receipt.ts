@@ -8,7 +8,7 @@ import { attempt, type Runtime } from '../runtime.ts';
 import type { ChargeReceipt, Costs, IssuedReceipt, Subject } from '../types.ts';
 import type { Paid } from './once.ts';
 import { actualAmounts, settlePaid } from './settle.ts';
-import { statesOf } from './views.ts';
+import { statesAfter, statesOf } from './views.ts';
 
 const DELIVERED = Symbol.for('chargepool.delivered');
 const LEASE = Symbol.for('chargepool.lease');
@@ -60,7 +60,7 @@ export function createReceipt(
     settledWith = actual;
     // A record that has expired may be another call's by now.
     if (paid.closing && paid.closing.chargedAt <= runtime.now()) return receipt.release();
-    const settled = await settlePaid(runtime, store, paid, amounts, charge.subject);
+    const settled = await settlePaid(runtime, store, paid, amounts, charge.subject, receipt.pools);
     showStates(receipt, settled.step, settled.outcome);
     if (settled.outcome?.ok) receipt.release = receipt.renew = nothing;
   };
@@ -84,7 +84,12 @@ function isSlots({ limits }: Entry): boolean {
 
 function paidBy(charge: Step<Pool>, outcome: Outcome): Paid {
   const entries = charge.entries.filter((entry) => !isRecord(entry));
-  return { entries, payments: entries.map((_, i) => paymentOf(charge, outcome, i)), closing: undefined };
+  return {
+    entries,
+    payments: entries.map((_, i) => paymentOf(charge, outcome, i)),
+    closing: undefined,
+    at: charge.now,
+  };
 }
 
 function holdSlots(
@@ -114,6 +119,5 @@ function holdSlots(
 }
 
 function showStates(receipt: ChargeReceipt, step: Step<Pool>, outcome: Outcome | undefined): void {
-  const states = outcome && statesOf(step, outcome);
-  if (states) receipt.pools = receipt.pools.map((old) => states.find(({ id }) => id === old.id) ?? old);
+  if (outcome) receipt.pools = statesAfter(receipt.pools, step, outcome);
 }

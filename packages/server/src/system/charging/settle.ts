@@ -1,3 +1,4 @@
+import type { ChargeState } from '@chargepool/wire';
 import { Step } from '../../stores/Step.ts';
 import { settlement } from '../../stores/settlement.ts';
 import type { Entry, Outcome } from '../../stores/types.ts';
@@ -11,6 +12,7 @@ import type { Caller, Costs, Subject } from '../types.ts';
 import { amountFor, checkCaller } from './entries.ts';
 import { keyEntry, type Paid, recordedCharge, SETTLED } from './once.ts';
 import { isImplied, isPriced } from './payers.ts';
+import { statesAfter } from './views.ts';
 
 /** The amount of each entry after a settlement. Throws on a bad amount, or a pool that the charge does not have. */
 export function actualAmounts(entries: readonly Entry<Pool>[], actual: number | Costs): number[] {
@@ -28,19 +30,24 @@ export function actualAmounts(entries: readonly Entry<Pool>[], actual: number | 
   });
 }
 
-/** Settles a charge on one store, and reports it. The outcome is undefined if the store failed, and stale if it was settled before. */
+/**
+ * Settles a charge on one store, and reports it. The outcome is undefined if the store failed, and stale if it was
+ * settled before. `known` are the states before it, for the buckets that it leaves alone.
+ */
 export async function settlePaid(
   runtime: Runtime,
   store: GuardedStore,
   paid: Paid,
   amounts: number[],
   subject: Subject,
+  known?: ChargeState[],
 ): Promise<{ step: Step<Pool>; outcome: Outcome | undefined }> {
   const { entries, payments, closing } = paid;
   const changes = settlement(entries, payments, amounts);
   const step = new Step('settle', runtime.now(), closing ? [...changes, closing] : changes, subject);
-  const outcome = await attempt(runtime, store, step);
-  if (outcome?.ok) runtime.reporter.settled(paid, amounts, step, outcome);
+  const outcome = await attempt(runtime, store, step, (landed) =>
+    runtime.events.settled(paid, amounts, step, landed, () => statesAfter(known, step, landed)),
+  );
   return { step, outcome };
 }
 

@@ -21,6 +21,16 @@ export function statesOf(step: Step<Pool>, outcome: Outcome): ChargeState[] {
   return states;
 }
 
+/** The `known` states, with those that a later step has seen replaced. Without any, just the step's. */
+export function statesAfter(
+  known: ChargeState[] | undefined,
+  step: Step<Pool>,
+  outcome: Outcome,
+): ChargeState[] {
+  const states = statesOf(step, outcome);
+  return known?.map((old) => states.find(({ id }) => id === old.id) ?? old) ?? states;
+}
+
 /** What a step that never reached a store reports: full buckets. */
 export function untouched(step: Step): Outcome {
   return {
@@ -64,7 +74,7 @@ function refusalOf(step: Step<Pool>, { buckets, amounts }: Outcome, index: numbe
   return max === 0 ? { code, ...common, max, reason: 'not-included' } : { code, ...common, max };
 }
 
-function stateOf({ pool, limits }: Entry<Pool>, bucket: Bucket, now: number): ChargeState {
+export function stateOf({ pool, limits }: Entry<Pool>, bucket: Bucket, now: number): ChargeState {
   const algorithm = algorithmOf(limits);
   const used = algorithm.used(bucket, limits);
   const max = maxOf(bucket, limits);

@@ -18,6 +18,8 @@ export interface Pool extends StoredPool {
   readonly hidden: boolean;
   /** The id of its balance. */
   readonly overflow: string | undefined;
+  /** Ascending. */
+  readonly alertAt: readonly number[];
   readonly limits: Limits;
   readonly tiers: ReadonlyMap<string, Limits>;
   readonly reporter: Reporter;
@@ -27,6 +29,7 @@ export type Pools = ReadonlyMap<string, Pool>;
 
 /** A status read touches every pool in one script, and Lua's stack is finite. */
 const MAX_POOLS = 1000;
+const MAX_ALERTS = 20;
 const ALGORITHMS = {
   'token-bucket': 't',
   'fixed-window': 'f',
@@ -71,6 +74,8 @@ const configSchema = z.strictObject({
   ),
   denyCacheMs: numberField(0, 1e15),
   onEvent: ofType('function'),
+  onAlert: ofType('function'),
+  onAudit: ofType('function'),
   waitUntil: ofType('function'),
   warn: field('a function or false', (value) => value === false || typeof value === 'function'),
 });
@@ -88,6 +93,13 @@ const poolSchema = z.strictObject({
   hidden: ofType('boolean'),
   per: field("a name of up to 128 characters, such as 'team'", isName),
   overflow: ofType('string'),
+  alertAt: field(
+    `up to ${MAX_ALERTS} shares above 0 and at most 1, such as [0.8, 1]`,
+    (shares: unknown) =>
+      Array.isArray(shares) &&
+      shares.length <= MAX_ALERTS &&
+      [...shares].every((share) => typeof share === 'number' && share > 0 && share <= 1),
+  ),
   tiers: field(
     'limits by tier name',
     (value) => typeof value === 'object' && value !== null && !Array.isArray(value),
@@ -126,6 +138,9 @@ function toPool(given: Given, prefix: string, place: string, reporter: Reporter)
   if (global && per !== undefined) throw new TypeError(`${place}: per does not apply to a global pool.`);
   let limits = resolveLimits(ALGORITHMS[given.algorithm ?? 'token-bucket'], given, place);
   checkMonths(reporter, given, place);
+  const alertAt = [...new Set(given.alertAt)].sort((a, b) => a - b);
+  if (alertAt.length > 0 && 'bl'.includes(limits.algorithm))
+    throw new TypeError(`${place}: alertAt does not apply to a balance or to concurrency.`);
   const tiersOf = (base: Limits) =>
     new Map(
       Object.entries(given.tiers ?? {}).map(([tier, own]) => [
@@ -156,6 +171,7 @@ function toPool(given: Given, prefix: string, place: string, reporter: Reporter)
     per,
     hidden,
     overflow,
+    alertAt,
     limits,
     tiers,
     reporter,

@@ -7,6 +7,7 @@ import { reversal } from '../../stores/settlement.ts';
 import { type Job, submitOf } from '../../stores/submit.ts';
 import type { Outcome } from '../../stores/types.ts';
 import { isUncertain } from '../../stores/UncertainError.ts';
+import type { Events } from '../Events.ts';
 import type { Reporter } from '../Reporter.ts';
 import { Breaker } from './Breaker.ts';
 import { Deadlines, Expiring } from './Deadlines.ts';
@@ -16,6 +17,7 @@ type Done<S extends Step, T> = (step: S, outcome: Outcome | undefined, store: Gu
 
 export interface GuardOptions {
   readonly reporter: Reporter;
+  readonly events: Pick<Events, 'sending' | 'storeError'>;
   readonly timeoutMs: number;
   /** Whether an outage lets charges pass, so that it must be told from a flood. */
   readonly lenient: boolean;
@@ -47,7 +49,7 @@ export class GuardedStore {
 
   /** Calls `done`, once. A store that answers at once costs no promise and no timer. */
   run<S extends Step, T>(step: S, done: Done<S, T>): T | Promise<T> {
-    this.options.reporter.sending(step);
+    this.options.events.sending(step);
     // A settlement is owed whatever the store's health, and there is at most one for each admitted charge.
     if (step.kind !== 'settle' && !this.breaker.admits()) return this.fail(step, NOT_ANSWERING, done);
     const submit = submitOf(this.#store);
@@ -64,6 +66,11 @@ export class GuardedStore {
     return this.#await(step, done, (job) => promise.then(job.resolve.bind(job), job.reject.bind(job)));
   }
 
+  /** The outcome, or undefined if the store failed, which has been reported. */
+  async ask(step: Step): Promise<Outcome | undefined> {
+    return this.run(step, (_, outcome) => outcome);
+  }
+
   finish<S extends Step, T>(step: S, outcome: Outcome | undefined, done: Done<S, T>): T | Promise<T> {
     this.answers++;
     this.breaker.answered();
@@ -72,7 +79,7 @@ export class GuardedStore {
   }
 
   fail<S extends Step, T>(step: S, cause: unknown, done: Done<S, T>): T | Promise<T> {
-    this.options.reporter.storeError(step, cause);
+    this.options.events.storeError(step, cause);
     return done(step, undefined, this);
   }
 
@@ -90,15 +97,16 @@ export class GuardedStore {
   }
 
   async takeBack(step: Step, outcome: Outcome | undefined): Promise<void> {
-    const { now, changedLate, reporter } = this.options;
+    const { now, changedLate, events } = this.options;
     if (step.kind !== 'read') changedLate(step);
     if (!outcome?.buckets) return;
     this.breaker.answered();
     try {
       const undo = reversal(step, outcome, now());
       if (undo) await this.run(undo, changedLate);
+      else if (outcome.ok) step.landedLate?.(outcome);
     } catch (cause) {
-      reporter.storeError(step, cause);
+      events.storeError(step, cause);
     }
   }
 

@@ -14,6 +14,7 @@ const BENCHMARKS = [
   'upstash',
   'pricing',
   'http',
+  'usage',
   'scale',
   'release',
 ];

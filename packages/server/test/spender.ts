@@ -2,10 +2,12 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { connect, connectCluster, seededRandom } from '@chargepool/testkit';
 import { createChargeSystem, redisStore } from '../src/index.ts';
+import { trackUsage } from '../src/monitoring/usage/index.ts';
 import { postgresStore } from '../src/stores/postgres/index.ts';
 import { sqliteStore } from '../src/stores/sqlite/index.ts';
 
 let charges;
+let usage;
 const faults = { rate: 0, count: 0 };
 
 async function open({ client, port, cluster, shards, postgres, sqlite }) {
@@ -107,6 +109,7 @@ async function spend({
 const JOBS = {
   spend,
   call: async ({ method, args }) => ({ result: await charges[method](...args) }),
+  stopUsage: () => untilAnswered(() => usage.stop()).then(() => ({})),
   /** Starts work behind `withCharge` that never ends. */
   hold: () =>
     new Promise((held) =>
@@ -114,8 +117,12 @@ const JOBS = {
     ),
 };
 
-process.on('message', async ({ store, pools, keyPrefix, timeoutMs = 30_000, job = 'spend', ...work }) => {
-  if (store)
-    charges = createChargeSystem({ store: await open(store), pools, keyPrefix, timeoutMs, warn: false });
-  process.send(store ? {} : await JOBS[job](work));
-});
+process.on(
+  'message',
+  async ({ store, pools, keyPrefix, timeoutMs = 30_000, flushInterval, job = 'spend', ...work }) => {
+    if (store)
+      charges = createChargeSystem({ store: await open(store), pools, keyPrefix, timeoutMs, warn: false });
+    if (flushInterval) usage = trackUsage(charges, { flushInterval });
+    process.send(store ? {} : await JOBS[job](work));
+  },
+);

@@ -1,6 +1,7 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { createChargeSystem } from '../src/index.ts';
+import { trackUsage } from '../src/monitoring/usage/index.ts';
 import { manualClock, storeConformance } from '../src/testing/index.ts';
 import { createModel } from './model.ts';
 import { planMoves, planPools, playPlan } from './planModel.ts';
@@ -69,6 +70,32 @@ async function play(charges, clock, moves) {
 export function storeSuite(getStore, numRuns = 40, { slowClocks = true } = {}) {
   for (const { name, run } of storeConformance(getStore))
     test(name, () => expect(run()).resolves.toBeUndefined());
+
+  test('holds usage, and the claim of an alert, for two systems at once', async () => {
+    const [store, clock, keyPrefix] = [await getStore(), manualClock(), `${crypto.randomUUID()}:`];
+    const [alerts, work] = [[], []];
+    const subject = `"$|é{ }\ud800',;%`;
+    const trackers = await Promise.all(
+      [1, 2].map(async () => {
+        const charges = createChargeSystem({
+          ...{ store, clock, keyPrefix, timeoutMs: 30_000 },
+          pools: [{ id: 'ai', scope: 'global', maxCharges: 10, rechargeInterval: '1h', alertAt: [0.3] }],
+          onAlert: ({ threshold }) => alerts.push(threshold),
+          waitUntil: (promise) => work.push(promise),
+        });
+        const usage = trackUsage(charges);
+        await (await charges.consumeCharge('ai', { subject, cost: 4 })).settle(3);
+        await usage.stop();
+        return usage;
+      }),
+    );
+    await Promise.all(work);
+    expect(alerts).toEqual([0.3]);
+    expect(await trackers[0].report('ai', { from: 0 })).toMatchObject({
+      charges: 2,
+      top: [{ subject, spent: 6 }],
+    });
+  });
 
   test('agrees with the model of a plan, in which money is conserved', async () => {
     await fc.assert(

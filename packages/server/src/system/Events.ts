@@ -17,9 +17,9 @@ export interface Bookkeeper {
   refused(step: Step<Pool>, entry: Entry<Pool>): void;
 }
 
-/** Tells `onEvent`, the alerts and the bookkeepers what became of each step. */
+/** Tells `onEvent`, the alerts and the bookkeeper what became of each step. */
 export class Events {
-  bookkeepers: readonly Bookkeeper[] = [];
+  bookkeeper: Bookkeeper | undefined;
   readonly #reporter: Reporter;
   readonly #alerts: Alerts | undefined;
   readonly #isHeard: boolean;
@@ -36,11 +36,9 @@ export class Events {
 
   charged(step: Step<Pool>, outcome: Outcome): void {
     this.#alerts?.check(step, outcome);
-    for (const bookkeeper of this.bookkeepers) {
-      for (let i = 0; i < step.entries.length; i++) {
-        const amount = chargedAmount(step, outcome, i);
-        if (isListed(step.entries[i]!, amount)) bookkeeper.charged(step, step.entries[i]!, amount);
-      }
+    for (let i = 0; this.bookkeeper && i < step.entries.length; i++) {
+      const amount = chargedAmount(step, outcome, i);
+      if (isListed(step.entries[i]!, amount)) this.bookkeeper.charged(step, step.entries[i]!, amount);
     }
     if (!this.#isHeard) return;
     const costs = costsOf(step.entries, (i) => chargedAmount(step, outcome, i));
@@ -56,10 +54,8 @@ export class Events {
   refused(step: Step<Pool>, error: ChargeError, dryRun: boolean, outcome?: Outcome): void {
     // An alert that could not be claimed gets another chance, though its bucket admits nothing more.
     if (outcome) this.#alerts?.check(step, outcome);
-    for (const bookkeeper of this.bookkeepers) {
-      const named = step.entries.find(({ pool }) => 'poolId' in error && pool.id === error.poolId);
-      if (named) bookkeeper.refused(step, named);
-    }
+    if ('poolId' in error)
+      this.bookkeeper?.refused(step, step.entries.find(({ pool }) => pool.id === error.poolId)!);
     if (!this.#isHeard) return;
     const costs = costsOf(step.entries, (i) => step.entries[i]!.amount);
     this.#reporter.tell('onEvent', { type: 'refused', costs, error: { ...error }, dryRun, ...common(step) });
@@ -87,11 +83,9 @@ export class Events {
         ? before
         : before! + amountOf(step, outcome, at) - step.entries[at]!.credit;
     };
-    for (const bookkeeper of this.bookkeepers) {
-      entries.forEach((entry, i) => {
-        const difference = (actual(i) ?? 0) - (charged(i) ?? 0);
-        if (difference !== 0) bookkeeper.settled(step, entry, difference, paid.at);
-      });
+    for (let i = 0; this.bookkeeper && i < entries.length; i++) {
+      const difference = (actual(i) ?? 0) - (charged(i) ?? 0);
+      if (difference !== 0) this.bookkeeper.settled(step, entries[i]!, difference, paid.at);
     }
     if (!this.#isHeard) return;
     this.#reporter.tell('onEvent', {

@@ -33,6 +33,14 @@ describe.each(CLIENT_NAMES)('through %s', async (name) => {
   afterAll(close);
   storeSuite(() => redisStore(redis), name === 'ioredis' ? 300 : 30);
 
+  test('an override costs a charge no command', async () => {
+    const charges = system({ redis });
+    await charges.consumeCharge('ai', ann);
+    const before = await commandsDuring(() => charges.consumeCharge('ai', ann));
+    await charges.overrideLimit('ai', { maxCharges: 50 }, ann);
+    expect(await commandsDuring(() => charges.consumeCharge('ai', ann))).toEqual(before);
+  });
+
   test('a lone charge is one EVALSHA and three commands inside it, and survives SCRIPT FLUSH', async () => {
     const charges = system({ redis });
     await admin.script('FLUSH');

@@ -12,7 +12,7 @@ import type { Caller, Costs, Subject } from '../types.ts';
 import { subjectIn } from './payers.ts';
 
 /** A longer subject is stored as `#` and its SHA-512, which is 129 characters and so equals no shorter subject. */
-const MAX_SUBJECT_LENGTH = 128;
+export const MAX_SUBJECT_LENGTH = 128;
 
 /** The entries of a charge. Throws on an unknown pool or a bad cost. */
 export function chargeEntries(

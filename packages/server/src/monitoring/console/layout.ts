@@ -1,0 +1,58 @@
+import { type ChargeState, formatRetryTime } from '@chargepool/wire';
+import { formatAmount, formatTime, type Html, html } from './html.ts';
+import { link, type Visit } from './Visit.ts';
+
+export function page(visit: Visit, title: string, content: Html): Html {
+  const payers = new Set([...visit.runtime.pools.values()].flatMap(({ per }) => per ?? []));
+  return html`<!doctype html>
+<html lang="en">
+<head>
+  <meta charset="utf-8">
+  <meta name="viewport" content="width=device-width, initial-scale=1">
+  <title>${title} · chargepool</title>
+  <link rel="icon" href="data:,">
+  <link rel="stylesheet" href="${link(visit, '/style.css')}">
+  <script src="${link(visit, '/live.js')}" defer></script>
+</head>
+<body>
+  <header>
+    <a class="brand" href="${link(visit, '')}"><svg viewBox="0 0 24 24" aria-hidden="true"><path d="M14 1 4 14h6.5L9 23l11-14h-7z"/></svg>chargepool</a>
+    ${!visit.mayWrite && html`<span class="badge">Read only</span>`}
+    <form role="search" action="${link(visit, '/subject')}">
+      ${payers.size > 0 && html`<select name="per" aria-label="Kind of payer"><option value="">subject</option>${[...payers].map((per) => html`<option value="${per}">${per}</option>`)}</select>`}
+      <input type="search" name="id" aria-label="Exact id" placeholder="Exact id" required>
+      <button>Find</button>
+    </form>
+  </header>
+  <main>${content}</main>
+</body>
+</html>`;
+}
+
+export function errorPage(visit: Visit, message: string): Html {
+  const back = html`<a href="${link(visit, '')}">Back to spending</a>`;
+  return page(
+    visit,
+    'Error',
+    html`<div class="card empty" role="alert"><h1>That did not work</h1><p>${message}</p>${back}</div>`,
+  );
+}
+
+export function subjectName(subject: string): Html {
+  return subject === '' ? html`<i>Anonymous</i>` : html`<bdi>${subject}</bdi>`;
+}
+
+/** A bucket's level. Inside an element with `data-source`, the page's script keeps it up to date from that URL. */
+export function meter(state: ChargeState, now: number, isBalance: boolean): Html {
+  const { label, current, max, debt, fullAt, override, unlimited } = state;
+  const isBlocked = override?.maxCharges === 0;
+  const level = current === 0 ? 'out' : current <= max / 5 ? 'low' : 'ok';
+  const limit = isBlocked ? 'Blocked' : `Limit set to ${unlimited ? 'unlimited' : formatAmount(max)}`;
+  const left = html`<b>${formatAmount(current)}</b> ${isBalance ? 'in the balance' : `of ${formatAmount(max)} left`}`;
+  return html`<div class="meter ${level}">
+    <p><span>${unlimited ? html`<b>Unlimited</b>` : left}</span><span class="note">${fullAt !== null && `Full in ${formatRetryTime(fullAt - now)}`}</span></p>
+    ${!isBalance && html`<meter aria-label="${label}" value="${current}" max="${Math.max(max, current) || 1}"></meter>`}
+    ${debt !== undefined && html`<span class="badge bad">Owes ${formatAmount(debt)}</span>`}
+    ${override && html`<span class="badge ${isBlocked ? 'bad' : 'warn'}">${limit}${override.until !== undefined && ` until ${formatTime(override.until)} UTC`}</span>`}
+  </div>`;
+}

@@ -19,3 +19,6 @@ export function priceOfMaze(size: MazeSize): { mazes: number; budget: number } {
 }
 
 export const PRICE_OF_FAILING = { text: 3, budget: 3 };
+
+export const PRICE_OF_FORTUNE = { fortunes: 1, team: 5 };
+export const CREDITS_IN_PACK = 5;

@@ -45,9 +45,9 @@ async function open(options) {
   return {
     ...{ page, requests, see, card, meter },
     text: (name, role) => see(() => card(name).getByRole(role).last().textContent()),
-    async press(name) {
+    async press(name, button) {
       const before = statusReads;
-      await card(name).getByRole('button').click();
+      await card(name).getByRole('button', { name: button }).last().click();
       await see(() => statusReads).toBeGreaterThan(before);
     },
     async pass(ms) {
@@ -121,6 +121,52 @@ test('a failure is refunded, and by keyboard the pro user has their own quota bu
   for (const key of ['Tab', 'Tab', 'Enter']) await page.keyboard.press(key);
   await meter('Global budget').toBe('91 of 100');
 });
+
+test('the allowance runs out, credits take over, and the next day leaves them alone', async () => {
+  const { press, pass, meter, text, see, card } = await open();
+  const credits = () => see(() => card('Your plan').getByText('Credits').locator('..').textContent());
+  for (let i = 0; i < 4; i++) await press('Tell a fortune');
+  await text('Tell a fortune', 'alert').toContain('Out of charge for Daily fortunes');
+  await press('Tell a fortune', 'Add 5 credits');
+  await text('Tell a fortune', 'button').toBe('Tell');
+  await press('Tell a fortune');
+  await credits().toBe('Credits4');
+  await meter('Team budget').toBe('480 of 500');
+
+  await see(() => card('Your plan').getByText('Resets').count()).toBe(2);
+  await pass(86_400_000);
+  await meter('Daily fortunes').toBe('3 of 3');
+  await credits().toBe('Credits4');
+});
+
+test.each(['light', 'dark'])(
+  'a burst shows in the console, in %s',
+  async (colorScheme) => {
+    const { page, press, pass, text, card } = await open({
+      colorScheme,
+      viewport: { width: 1220, height: 800 },
+      deviceScaleFactor: 1.5,
+    });
+    let served = 0;
+    for (let burst = 0; burst < (process.env.SCREENSHOTS ? 24 : 1); burst++) {
+      await pass(60_000 * (1 + (burst % 3)));
+      await press('See who spends');
+      await text('See who spends', 'status').toMatch(/^[1-9]\d+ served/);
+      served += Number.parseInt(await card('See who spends').getByRole('status').textContent(), 10);
+    }
+    await pass(130_000);
+    await page.getByRole('link', { name: 'Open the console' }).click();
+    const charges = await Promise.all(
+      ['Text', 'Mazes', 'GraphQL points', 'Team budget'].map((name) =>
+        card(name).locator('dd').nth(1).textContent(),
+      ),
+    );
+    expect(charges.reduce((sum, count) => sum + Number(count), 0)).toBe(served);
+    if (process.env.SCREENSHOTS)
+      await page.screenshot({ path: `${process.env.SCREENSHOTS}/console-${colorScheme}.png` });
+  },
+  120_000,
+);
 
 test.each([
   ['light', 1220],

@@ -1,7 +1,7 @@
 import type { IncomingMessage } from 'node:http';
 import { type Caller, type ChargeConfig, type ChargeSystem, createChargeSystem } from '@chargepool/server';
 
-export type PoolId = 'text' | 'mazes' | 'api' | 'budget';
+export type PoolId = 'text' | 'mazes' | 'api' | 'fortunes' | 'credits' | 'team' | 'budget';
 export type Options = Pick<ChargeConfig, 'redis' | 'clock'>;
 
 export function createCharges(options: Options): ChargeSystem<PoolId> {
@@ -36,6 +36,26 @@ export function createCharges(options: Options): ChargeSystem<PoolId> {
         tiers: { pro: { maxCharges: 500 } },
       },
       {
+        id: 'fortunes',
+        label: 'Daily fortunes',
+        group: 'Your plan',
+        algorithm: 'calendar',
+        period: 'day',
+        maxCharges: 3,
+        overflow: 'credits',
+        tiers: { pro: { maxCharges: 20 } },
+      },
+      { id: 'credits', label: 'Credits', group: 'Your plan', algorithm: 'balance' },
+      {
+        id: 'team',
+        label: 'Team budget',
+        group: 'Your plan',
+        per: 'team',
+        algorithm: 'calendar',
+        period: 'month',
+        maxCharges: 500,
+      },
+      {
         id: 'budget',
         label: 'Global budget',
         group: 'Shared by everyone',
@@ -47,9 +67,13 @@ export function createCharges(options: Options): ChargeSystem<PoolId> {
   });
 }
 
+/** What a real app would look up in its database. The two users of the page are one team. */
+export function callerOf(subject: string): Caller<PoolId> {
+  const team = subject.endsWith('-user') ? 'demo-team' : `team-${subject.length % 3}`;
+  return { subject, tier: subject.startsWith('pro') ? 'pro' : 'free', subjects: { team } };
+}
+
 /** The demo believes a header. A real app takes the user from its session. */
 export function identify({ req }: { req: IncomingMessage }): Caller<PoolId> {
-  return req.headers['x-demo-user'] === 'pro'
-    ? { subject: 'pro-user', tier: 'pro' }
-    : { subject: 'free-user' };
+  return callerOf(`${req.headers['x-demo-user'] ?? 'free-user'}`);
 }

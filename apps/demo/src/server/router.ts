@@ -3,9 +3,18 @@ import type { ChargeSystem } from '@chargepool/server';
 import { createTRPCCharge } from '@chargepool/server/trpc';
 import { initTRPC, TRPCError } from '@trpc/server';
 import { z } from 'zod';
-import { MAX_TEXT_LENGTH, MAZE_SIZES, PRICE_OF_FAILING, priceOfCounting, priceOfMaze } from '../prices.ts';
+import {
+  CREDITS_IN_PACK,
+  MAX_TEXT_LENGTH,
+  MAZE_SIZES,
+  PRICE_OF_FAILING,
+  PRICE_OF_FORTUNE,
+  priceOfCounting,
+  priceOfMaze,
+} from '../prices.ts';
+import { sendBurst } from './burst.ts';
 import { identify, type PoolId } from './charges.ts';
-import { countWords, drawMaze } from './work.ts';
+import { countWords, drawMaze, tellFortune } from './work.ts';
 
 // The return type is left to inference, because that is how tRPC's types reach the client.
 export function createRouter(charges: ChargeSystem<PoolId>) {
@@ -22,6 +31,15 @@ export function createRouter(charges: ChargeSystem<PoolId>) {
       .input(z.enum(['small', 'medium', 'large']))
       .use(charge({ mazes: 1, budget: 1 }, { cost: ({ input }) => priceOfMaze(input) }))
       .mutation(({ input }) => ({ side: MAZE_SIZES[input], walls: drawMaze(MAZE_SIZES[input]) })),
+    tellFortune: t.procedure.use(charge(PRICE_OF_FORTUNE)).mutation(tellFortune),
+    // A real app grants in its payment webhook, with the event's id as the key.
+    buyCredits: t.procedure.mutation(({ ctx }) =>
+      charges.grantCharge('credits', CREDITS_IN_PACK, {
+        ...identify(ctx),
+        idempotencyKey: crypto.randomUUID(),
+      }),
+    ),
+    burst: t.procedure.mutation(({ ctx }) => sendBurst(ctx.req.socket.localPort!)),
     fail: t.procedure.use(charge(PRICE_OF_FAILING, { refund: 'on-error' })).mutation((): null => {
       throw new TRPCError({
         code: 'INTERNAL_SERVER_ERROR',

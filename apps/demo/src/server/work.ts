@@ -42,3 +42,9 @@ export function primesBelow(limit: number, count: number): number[] {
   }
   return primes;
 }
+
+export function tellFortune(): string {
+  const pick = (words: string[]) => words[Math.floor(Math.random() * words.length)];
+  const who = pick(['A quiet pager', 'A green build', 'An empty queue', 'A small invoice']);
+  return `${who} awaits you ${pick(['on Friday', 'after lunch', 'in the next release'])}.`;
+}

@@ -2,9 +2,11 @@ import { QueryClientProvider } from '@tanstack/react-query';
 import { type ReactNode, useState } from 'react';
 import { CountWords, DrawMaze, FailOnPurpose } from './Actions.tsx';
 import { ApiContext, apis, type User } from './api.ts';
+import { Burst } from './Burst.tsx';
 import { Choice } from './Choice.tsx';
 import { GraphQLPanel } from './GraphQLPanel.tsx';
 import { Meters } from './Meters.tsx';
+import { TellFortune } from './Plan.tsx';
 
 export function App(): ReactNode {
   const [user, setUser] = useState<User>('free');
@@ -36,6 +38,8 @@ export function App(): ReactNode {
               <DrawMaze />
               <GraphQLPanel />
               <FailOnPurpose />
+              <TellFortune />
+              <Burst />
             </div>
           </main>
         </QueryClientProvider>

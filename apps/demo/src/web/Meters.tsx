@@ -3,6 +3,13 @@ import { useRetryCountdown } from '@chargepool/client/react';
 import type { ReactNode } from 'react';
 import { useStatus } from './useStatus.ts';
 
+const RESET_TIME = new Intl.DateTimeFormat('en', {
+  month: 'short',
+  day: 'numeric',
+  hour: 'numeric',
+  minute: '2-digit',
+});
+
 export function Meters(): ReactNode {
   const { pools, error, affordableAt } = useStatus();
   const states = Object.values(pools);
@@ -18,11 +25,26 @@ export function Meters(): ReactNode {
           <h2>{group}</h2>
           {states
             .filter((state) => state.group === group)
-            .map((state) => (
-              <Meter key={state.id} state={state} fullAt={affordableAt(state.id, state.max)} />
-            ))}
+            .map((state) =>
+              state.id === 'credits' ? (
+                <Balance key={state.id} state={state} />
+              ) : (
+                <Meter key={state.id} state={state} fullAt={affordableAt(state.id, state.max)} />
+              ),
+            )}
         </section>
       ))}
+    </div>
+  );
+}
+
+function Balance({ state }: { state: ChargeState }): ReactNode {
+  return (
+    <div className="meter">
+      <p>
+        <strong>{state.label}</strong>
+        <b>{state.current}</b>
+      </p>
     </div>
   );
 }
@@ -40,12 +62,16 @@ function Meter({ state, fullAt }: { state: ChargeState; fullAt: number }): React
         </span>
       </p>
       <meter aria-label={label} aria-valuetext={`${current} of ${max}`} value={current} max={max} />
-      <p className="note">
-        <span>
-          +{rechargeAmount} every {formatRetryTime(rechargeIntervalMs)}
-        </span>
-        <span>{full.ready ? 'Full' : `Full in ${full.text}`}</span>
-      </p>
+      {state.group === 'Your plan' ? (
+        <p className="note">{state.fullAt === null ? 'Full' : `Resets ${RESET_TIME.format(state.fullAt)}`}</p>
+      ) : (
+        <p className="note">
+          <span>
+            +{rechargeAmount} every {formatRetryTime(rechargeIntervalMs)}
+          </span>
+          <span>{full.ready ? 'Full' : `Full in ${full.text}`}</span>
+        </p>
+      )}
       {/* Announcing every recharge would drown out the rest of the page. */}
       <span role="status" className="unseen">
         {level === 'ok' ? '' : `${label} is ${level}.`}

@@ -21,7 +21,7 @@ export interface Api {
 }
 
 function connectAs(user: User): Api {
-  const headers = { 'x-demo-user': user };
+  const headers = { 'x-demo-user': `${user}-user` };
   const queryClient = new QueryClient();
   const client = createTRPCClient<AppRouter>({ links: [httpBatchLink({ url: '/trpc', headers })] });
   return {

@@ -12,6 +12,7 @@ const BENCHMARKS = [
   'memory',
   'cold',
   'upstash',
+  'regions',
   'pricing',
   'http',
   'usage',

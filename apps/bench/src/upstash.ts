@@ -1,6 +1,7 @@
 import { startRedis, startRestBridge } from '@chargepool/testkit';
 import { Ratelimit } from '@upstash/ratelimit';
 import { Redis } from '@upstash/redis';
+import { commandsRun } from './commandsRun.ts';
 import { ourLimiter, ours } from './limiters.ts';
 import { type Contender, closedLoop, printFigure, printSamples, takeTurns } from './measure.ts';
 
@@ -17,22 +18,15 @@ export async function run(): Promise<void> {
     enableTelemetry: false,
   });
 
-  /** Requests and commands for each charge. Redis counts the commands inside a script too. */
+  /** Requests and commands for each charge. */
   async function bill(
     name: string,
     contender: Contender,
     count: number,
   ): Promise<{ requests: number; commands: number }> {
-    await server.admin.config('RESETSTAT');
     bridge.requests = 0;
-    await contender();
-    const calls = [
-      ...(await server.admin.info('commandstats')).matchAll(/cmdstat_(?!config|info)\S+?:calls=(\d+)/g),
-    ];
-    const figures = {
-      requests: bridge.requests / count,
-      commands: calls.reduce((sum, [, n]) => sum + Number(n), 0) / count,
-    };
+    const commands = await commandsRun([server], contender);
+    const figures = { requests: bridge.requests / count, commands: commands / count };
     console.log(
       `  ${name}: ${figures.requests.toPrecision(2)} requests and ${figures.commands.toPrecision(2)} commands a charge`,
     );

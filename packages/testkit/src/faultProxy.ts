@@ -20,7 +20,10 @@ export interface FaultProxy {
   stop(): Promise<void>;
 }
 
-export async function startFaultProxy(targetPort: number): Promise<FaultProxy> {
+/** `delayMs` is added to each round trip, half each way. */
+export async function startFaultProxy(targetPort: number, delayMs = 0): Promise<FaultProxy> {
+  const forward = (to: Socket, chunk: Buffer) =>
+    delayMs > 0 ? setTimeout(() => to.write(chunk), delayMs / 2) : to.write(chunk);
   const sockets = new Set<Socket>();
   let mode: 'open' | 'frozen' | 'cut' = 'open';
   let isLost: Parameters<FaultProxy['loseAtRandom']>[0] = () => false;
@@ -36,7 +39,7 @@ export async function startFaultProxy(targetPort: number): Promise<FaultProxy> {
       takeRequest = undefined;
       if (take) take(client, upstream, chunk);
       else if (isLost('request')) client.destroy();
-      else upstream.write(chunk);
+      else forward(upstream, chunk);
     });
     upstream.on('data', (chunk) => {
       const take = takeReply;
@@ -44,7 +47,7 @@ export async function startFaultProxy(targetPort: number): Promise<FaultProxy> {
       if (take) upstream.pause();
       if (take) take(client);
       else if (isLost('reply')) client.destroy();
-      else client.write(chunk);
+      else forward(client, chunk);
     });
     client.on('close', () => upstream.destroy());
     upstream.on('close', () => client.destroy());

@@ -88,6 +88,10 @@ export function writesOf(batch: Batch, changed: readonly (Change | undefined)[])
   });
 }
 
+export function isDamaged(error: unknown): boolean {
+  return error instanceof Error && error.message.includes(' is damaged ');
+}
+
 function damaged(entry: Entry): Error {
   return new Error(`The value at ${bucketKey(entry)} is damaged or not chargepool's. topOff() replaces it.`);
 }

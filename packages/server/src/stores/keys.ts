@@ -14,3 +14,10 @@ export function escapeKeyPart(text: string): string {
 export function bucketKey({ pool, subject }: Entry): string {
   return subject === '' ? pool.sharedKey : `${pool.prefix}{${escapeKeyPart(subject)}}:${pool.name}`;
 }
+
+/** What the keys of one payer have in common: a subject's buckets and records, or a shared bucket and those beside it. */
+export function payerKey(key: string): string {
+  const end = key.lastIndexOf('}');
+  if (end < 0) return key;
+  return key[end + 1] === '%' ? key.slice(key.lastIndexOf('{') + 1, end) : key.slice(0, end + 1);
+}

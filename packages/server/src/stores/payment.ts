@@ -15,6 +15,11 @@ export function isRecord(entry: Entry): boolean {
   return entry.limits.algorithm === 'k';
 }
 
+/** Whether a step is made once only: it carries the record of an idempotency key. */
+export function isKeyed({ entries }: Step): boolean {
+  return entries.at(-1)!.pool.name.startsWith('%key:');
+}
+
 /** An entry's amount after overflow. */
 export function amountOf(step: Step, outcome: Outcome, index: number): number {
   return outcome.amounts ? outcome.amounts[index]! : step.entries[index]!.amount;

@@ -1,4 +1,5 @@
 import { formatRetryTime } from '@chargepool/wire';
+import { NAMED_POOLS } from '../stores/contract.ts';
 import type { Step } from '../stores/Step.ts';
 import type { Entry, Outcome } from '../stores/types.ts';
 import { isPriced, payerOf } from './charging/payers.ts';
@@ -125,6 +126,17 @@ function knownPools(store: object): Map<string, string> {
   holder[key] ??= new WeakMap();
   if (!holder[key].has(store)) holder[key].set(store, new Map());
   return holder[key].get(store)!;
+}
+
+/** A misspelt id in `exact` would let that pool overspend. */
+export function checkNamedPools(reporter: Reporter, pools: Pools, store: object): void {
+  for (const id of (store as { [NAMED_POOLS]?: string[] })[NAMED_POOLS] ?? []) {
+    if (!pools.has(id))
+      reporter.mistake(
+        `named ${id}`,
+        `The store's exact names ${show(id)}, which is no pool of this system.`,
+      );
+  }
 }
 
 /** Compares the pools with those of earlier systems in this process. `store` is undefined for the default one. */

@@ -9,7 +9,7 @@ import { checkConfig, type Pool, type Pools } from './config/config.ts';
 import { Events } from './Events.ts';
 import { DenyCache } from './guard/DenyCache.ts';
 import { GuardedStore, type GuardOptions } from './guard/GuardedStore.ts';
-import { checkSharing } from './mistakes.ts';
+import { checkNamedPools, checkSharing } from './mistakes.ts';
 import type { Reporter } from './Reporter.ts';
 import { show } from './show.ts';
 import type { SystemConfig } from './types.ts';
@@ -41,6 +41,7 @@ export function createRuntime(config: SystemConfig): Runtime {
   const denyCache = denyCacheMs > 0 ? new DenyCache(denyCacheMs) : undefined;
   checkSharing(reporter, pools, config.store ?? config.redis);
   const store = config.store ?? (config.redis ? redisStore(config.redis) : memoryStore());
+  checkNamedPools(reporter, pools, store);
   const aside = new GuardedStore(store, {
     timeoutMs: Math.max(timeoutMs, ASIDE_TIMEOUT_MS),
     lenient: false,
@@ -62,7 +63,10 @@ export function createRuntime(config: SystemConfig): Runtime {
     pools,
     now,
     store: new GuardedStore(store, guard),
-    fallback: typeof onStoreError === 'object' ? new GuardedStore(onStoreError, guard) : undefined,
+    fallback:
+      typeof onStoreError === 'object'
+        ? new GuardedStore(onStoreError, { ...guard, isFallback: true })
+        : undefined,
     aside,
     allowOnError: onStoreError === 'allow',
     devBypass,

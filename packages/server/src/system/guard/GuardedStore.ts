@@ -7,6 +7,7 @@ import { reversal } from '../../stores/settlement.ts';
 import { type Job, submitOf } from '../../stores/submit.ts';
 import type { Outcome } from '../../stores/types.ts';
 import { isUncertain } from '../../stores/UncertainError.ts';
+import { isUnsupported } from '../../stores/UnsupportedError.ts';
 import type { Events } from '../Events.ts';
 import type { Reporter } from '../Reporter.ts';
 import { Breaker } from './Breaker.ts';
@@ -21,6 +22,8 @@ export interface GuardOptions {
   readonly timeoutMs: number;
   /** Whether an outage lets charges pass, so that it must be told from a flood. */
   readonly lenient: boolean;
+  /** A fallback store is asked after its caller has returned, so it cannot throw to it. */
+  readonly isFallback?: boolean;
   readonly now: () => number;
   /** Hears of a step that may have changed its buckets after its caller stopped waiting. */
   readonly changedLate: (step: Step) => void;
@@ -59,6 +62,7 @@ export class GuardedStore {
     try {
       answer = this.#store.apply(step);
     } catch (cause) {
+      if (isUnsupported(cause) && !this.options.isFallback) throw cause;
       return this.fail(step, cause, done);
     }
     const promise = answer as Promise<Outcome> | undefined;

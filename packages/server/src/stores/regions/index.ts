@@ -1,0 +1,1 @@
+export { type MultiRegionOptions, multiRegionStore } from './multiRegionStore.ts';

@@ -1,0 +1,87 @@
+import { type ChargeStore, NAMED_POOLS } from '../contract.ts';
+import { isKeyed } from '../payment.ts';
+import type { ChargeRedis } from '../redis/drivers.ts';
+import { redisStore } from '../redis/redisStore.ts';
+import type { Step } from '../Step.ts';
+import { splitting } from '../split.ts';
+import { applyOf, type Submit, submitOf } from '../submit.ts';
+import { isWritten } from '../transact.ts';
+import type { Entry, Outcome } from '../types.ts';
+import { isUncertain } from '../UncertainError.ts';
+import { Region } from './Region.ts';
+
+/** Options of `multiRegionStore`. Every process needs the same `regions`, `home` and `exact`. */
+export interface MultiRegionOptions<Name extends string = string> {
+  /** A Redis client for each region. */
+  regions: Record<Name, ChargeRedis>;
+  /** The region that this process runs in. */
+  local: NoInfer<Name>;
+  /** Where the pools in `exact`, balances, slots and keyed calls are decided. */
+  home: NoInfer<Name>;
+  /** The pools that must never overspend, and wait for `home` instead. */
+  exact?: readonly string[] | undefined;
+  /** How many buckets' changes are kept for a region that is away. Default 100,000. */
+  maxOwed?: number | undefined;
+}
+
+/**
+ * Decides a charge in the nearest Redis, and tells the other regions in the background.
+ *
+ * @example
+ * const store = multiRegionStore({ regions: { us, eu }, local: 'eu', home: 'us', exact: ['budget'] });
+ */
+export function multiRegionStore<Name extends string>(options: MultiRegionOptions<Name>): ChargeStore {
+  checkOptions(options);
+  const { local, home, exact = [], maxOwed = 100_000 } = options;
+  const exactIds = new Set(exact);
+  const regions = Object.entries<ChargeRedis>(options.regions).map(
+    ([name, redis]) => new Region(name, submitOf(redisStore(redis))!, maxOwed),
+  );
+  const livesAtHome = ({ pool, limits }: Entry) => exactIds.has(pool.id) || 'blk'.includes(limits.algorithm);
+
+  function decidingIn(origin: Region): Submit {
+    const others = regions.filter((region) => region !== origin);
+    function spread(step: Step, outcome: Outcome | undefined): void {
+      const written = step.entries.flatMap((entry, i) =>
+        outcome && isWritten(step, outcome, i) && !livesAtHome(entry) ? i : [],
+      );
+      if (written.length > 0) for (const region of others) region.tell(step, outcome!, written);
+    }
+    return (job) =>
+      origin.submit({
+        step: job.step,
+        resolve(outcome) {
+          spread(job.step, outcome);
+          job.resolve(outcome);
+        },
+        reject(cause) {
+          // If it ran after all, the others must hear of it before they hear that it was taken back.
+          if (isUncertain(cause)) void cause.outcome.then((late) => spread(job.step, late));
+          job.reject(cause);
+        },
+      });
+  }
+
+  const submits = new Map(regions.map((region) => [region.name, decidingIn(region)]));
+  const submit = splitting<string>(
+    (entry, step) => (livesAtHome(entry) || isKeyed(step) ? home : local),
+    (name) => submits.get(name)!,
+  );
+  return Object.assign({ apply: applyOf(submit) }, { [NAMED_POOLS]: exact });
+}
+
+function checkOptions({ regions, local, home, exact = [], maxOwed = 1, ...rest }: MultiRegionOptions): void {
+  const fail = (message: string) => {
+    throw new TypeError(`multiRegionStore: ${message}.`);
+  };
+  const names = Object.keys(regions ?? {});
+  if (Object.keys(rest).length > 0) fail(`unknown option "${Object.keys(rest)[0]}"`);
+  if (names.length === 0) fail('regions must be Redis clients by name');
+  if (new Set(Object.values(regions)).size < names.length) fail('each region needs a Redis of its own');
+  for (const [option, name] of Object.entries({ local, home }))
+    if (!names.includes(name))
+      fail(`${option} must be one of ${names.join(', ')}, not ${JSON.stringify(name)}`);
+  if (!Array.isArray(exact) || exact.some((id) => typeof id !== 'string'))
+    fail('exact must be an array of pool ids');
+  if (!Number.isInteger(maxOwed) || maxOwed < 1) fail('maxOwed must be a whole number, 1 or more');
+}

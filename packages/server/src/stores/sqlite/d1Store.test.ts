@@ -1,14 +1,12 @@
-import { fileURLToPath } from 'node:url';
-import { build } from 'esbuild';
-import { Miniflare } from 'miniflare';
-import { afterAll, expect, test } from 'vitest';
+import { expect, test } from 'vitest';
 import { sqlSuite } from '../../../test/sqlSuite.ts';
+import { startWorker } from '../../../test/startWorker.ts';
 import { d1Store, sqliteSchema } from './index.ts';
 
 const worker = `
-  import { createChargeSystem } from '../../index.ts';
-  import { storeConformance } from '../../testing/index.ts';
-  import { d1Store } from './index.ts';
+  import { createChargeSystem } from './index.ts';
+  import { storeConformance } from './testing/index.ts';
+  import { d1Store } from './stores/sqlite/index.ts';
   const pools = [{ id: 'a', maxCharges: 50, rechargeInterval: '1h' }];
   const systems = [];
   export default {
@@ -22,22 +20,7 @@ const worker = `
       return systems[which].withCharge('a', () => new Response('ok'), { cost: 3 })(request);
     },
   };`;
-const resolveDir = fileURLToPath(new URL('.', import.meta.url));
-const bundle = await build({
-  stdin: { contents: worker, resolveDir },
-  bundle: true,
-  format: 'esm',
-  write: false,
-});
-const workerd = new Miniflare({
-  modules: true,
-  script: bundle.outputFiles[0].text,
-  compatibilityDate: '2026-04-01',
-  d1Databases: ['DB'],
-  host: '127.0.0.1',
-  cf: false,
-});
-afterAll(() => workerd.dispose());
+const workerd = await startWorker(worker, { d1Databases: ['DB'] });
 const binding = await workerd.getD1Database('DB');
 
 // Miniflare's proxy blocks Node for each prepare and bind, so statements cross to workerd only when they run.

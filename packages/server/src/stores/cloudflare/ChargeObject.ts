@@ -1,0 +1,75 @@
+import type { ChargeWrite } from '../contract.ts';
+import { decodeStep } from './stepText.ts';
+
+/** A bucket's text, and when it may be deleted by the object's own clock. */
+type Stored = [value: string, deleteAt: number | null];
+
+/** The part of a Durable Object's storage that `ChargeObject` uses. */
+interface ObjectStorage {
+  get(key: string): Promise<unknown>;
+  put(key: string, value: unknown): Promise<void>;
+  list(options: { startAfter?: string; limit: number }): Promise<Map<string, unknown>>;
+  delete(key: string): Promise<boolean>;
+  deleteAll(): Promise<void>;
+  getAlarm(): Promise<number | null>;
+  setAlarm(time: number): Promise<void>;
+}
+
+const PAGE = 1000;
+/** A sweep reads every key, so one follows another no sooner than this. */
+const SWEEP_PAUSE_MS = 3_600_000;
+
+/**
+ * The Durable Object behind `durableObjectStore`. Export it from your Worker, and bind it with SQLite storage.
+ *
+ * @example
+ * export { ChargeObject } from '@chargepool/server/cloudflare';
+ */
+export class ChargeObject {
+  readonly #storage: ObjectStorage;
+
+  constructor(state: { storage: ObjectStorage }) {
+    this.#storage = state.storage;
+  }
+
+  /** Runs one step. Between its read and its writes it awaits only storage, so the platform lets nothing else in. */
+  async fetch(request: { text(): Promise<string> }): Promise<Response> {
+    const storage = this.#storage;
+    const step = decodeStep(await request.text());
+    const [alarm, ...stored] = await Promise.all([
+      storage.getAlarm(),
+      ...step.keys.map((key) => storage.get(key)),
+    ]);
+    const values = stored.map((pair) => (pair as Stored | undefined)?.[0] ?? null);
+    let writes: ChargeWrite[];
+    try {
+      ({ writes } = step.run(values));
+    } catch (error) {
+      return new Response((error as Error).message, { status: 500 });
+    }
+    const times = writes.map(({ expiresAt }) => expiresAt && Date.now() + expiresAt - step.now);
+    const first = Math.min(...times.map((time) => time ?? Infinity));
+    // Writes with no await between them are stored together or not at all.
+    await Promise.all([
+      ...writes.map(({ key, value }, i) => storage.put(key, [value, times[i]])),
+      first + SWEEP_PAUSE_MS < (alarm ?? Infinity) && storage.setAlarm(first),
+    ]);
+    return Response.json(values);
+  }
+
+  /** Deletes what has expired. An object that is left empty costs nothing. */
+  async alarm(): Promise<void> {
+    const storage = this.#storage;
+    const now = Date.now();
+    let [kept, next] = [0, Infinity];
+    for (let page = await storage.list({ limit: PAGE }); page.size > 0; ) {
+      for (const [key, [, deleteAt]] of page as Map<string, Stored>) {
+        if (deleteAt !== null && deleteAt <= now) await storage.delete(key);
+        else [kept, next] = [kept + 1, Math.min(next, deleteAt ?? Infinity)];
+      }
+      page = await storage.list({ startAfter: [...page.keys()].at(-1)!, limit: PAGE });
+    }
+    if (kept === 0) await storage.deleteAll();
+    else if (next < Infinity) await storage.setAlarm(Math.max(next, now + SWEEP_PAUSE_MS));
+  }
+}

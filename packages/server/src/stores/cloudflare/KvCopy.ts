@@ -1,0 +1,111 @@
+import { sha512 } from '@noble/hashes/sha2.js';
+import { bytesToHex, utf8ToBytes } from '@noble/hashes/utils.js';
+import { Changes } from '../Changes.ts';
+import type { ChargeWrite } from '../contract.ts';
+import { decodeBucket, expiryOf } from '../format.ts';
+import { isRecord } from '../payment.ts';
+import type { Step } from '../Step.ts';
+import type { Entry, Outcome } from '../types.ts';
+import { joined, missingFrom, parseLog, replayed, type Written, written } from './kvLog.ts';
+
+/** The part of a KV binding that the store uses. */
+export interface KvNamespace {
+  get(key: string): Promise<string | null>;
+  put(key: string, value: string, options: { expirationTtl?: number }): Promise<void>;
+}
+
+/** KV takes one write a second to a key. A key is read as often. */
+const PAUSE_MS = 1050;
+const [MIN_TTL_S, MAX_TTL_S] = [60, 2 ** 31 - 1];
+const MAX_KEY_BYTES = 512;
+const ATTEMPTS = 5;
+/** A write that takes this long belonged to a request that was cancelled. */
+const LOST_MS = 30_000;
+
+/**
+ * An isolate's copy of one key. KV holds `<bucket>|<log>`, and its last write wins. By the log, an isolate knows a
+ * stale value, and adds its own writes to one that was written in ignorance of them.
+ */
+export class KvCopy {
+  readonly key: string;
+  /** With every change of this isolate. */
+  value: string | null = null;
+  readonly #kv: KvNamespace;
+  readonly #name: string;
+  #log: Written[] = [];
+  /** The changes that no write has been made of yet, and the step that made the last of them. */
+  #unwritten: { changes: Changes; entry: Entry; now: number } | undefined;
+  #readAt = -Infinity;
+  #writtenAt = -Infinity;
+  #writingUntil = 0;
+
+  constructor(kv: KvNamespace, key: string) {
+    const bytes = utf8ToBytes(key);
+    this.key = key;
+    this.#kv = kv;
+    this.#name = bytes.length > MAX_KEY_BYTES ? `#${bytesToHex(sha512(bytes))}` : key;
+  }
+
+  /** Takes in what other isolates have written. */
+  async refresh(entry: Entry, now: number): Promise<void> {
+    if (Date.now() - this.#readAt < PAUSE_MS) return;
+    const [value, text = '[]'] = (await this.#kv.get(this.#name))?.split('|') ?? [];
+    this.#readAt = Date.now();
+    const log = parseLog(text);
+    const isStale = this.#log.length > 0 && missingFrom(this.#log, log).length === 0;
+    if (value === undefined || isStale) return;
+
+    const missing = missingFrom(log, this.#log);
+    const unwritten = written(this.#unwritten?.changes.list(now) ?? []);
+    this.value = replayed(value, [...missing, unwritten], entry, now);
+    this.#log = joined(log, missing);
+  }
+
+  change({ value }: ChargeWrite, step: Step, outcome: Outcome, index: number): void {
+    const entry = step.entries[index]!;
+    this.value = value;
+    this.#unwritten = { changes: this.#unwritten?.changes ?? new Changes(entry), entry, now: step.now };
+    if (!isRecord(entry)) this.#unwritten.changes.add(step, outcome, index);
+    if (Date.now() < this.#writingUntil) return;
+    this.#writingUntil = Date.now() + LOST_MS;
+    entry.pool.reporter.background(this.#write());
+  }
+
+  async #write(): Promise<void> {
+    const last = this.#unwritten!;
+    for (let attempt = 1; ; attempt++) {
+      // At a steady beat, one isolate would take every second, and the others would never be heard.
+      const wait = this.#writtenAt + PAUSE_MS * (1 + Math.random()) - Date.now();
+      if (wait > 0) await new Promise((resolve) => setTimeout(resolve, wait));
+      try {
+        await this.refresh(last.entry, (this.#unwritten ?? last).now);
+        await this.#put(this.#unwritten ?? last);
+        break;
+      } catch (cause) {
+        // Most often another isolate has written the key within this second.
+        this.#writtenAt = Date.now();
+        if (attempt < ATTEMPTS) continue;
+        this.#writingUntil = 0;
+        throw cause;
+      }
+    }
+    // What came in during the write gets one of its own.
+    this.#writingUntil = this.#unwritten ? Date.now() + LOST_MS : 0;
+    if (this.#unwritten) await this.#write();
+  }
+
+  async #put({ entry, now }: { entry: Entry; now: number }): Promise<void> {
+    const bucket = decodeBucket(this.value!);
+    const expiresAt = bucket && expiryOf(bucket, entry.limits, now);
+    const seconds = expiresAt === null ? Infinity : Math.max(MIN_TTL_S, Math.ceil((expiresAt - now) / 1000));
+    this.#log = joined(this.#log, [written(this.#unwritten?.changes.list(now) ?? [])]);
+    this.#unwritten = undefined;
+    this.#writtenAt = Date.now();
+    await this.#kv.put(
+      this.#name,
+      `${this.value}|${JSON.stringify(this.#log)}`,
+      seconds > MAX_TTL_S - Date.now() / 1000 ? {} : { expirationTtl: seconds },
+    );
+    this.#writtenAt = Date.now();
+  }
+}

@@ -1,0 +1,80 @@
+import { expect, test } from 'vitest';
+import { startWorker } from '../../../test/startWorker.ts';
+import { storeSuite } from '../../../test/storeSuite.ts';
+import { durableObjectStore } from './index.ts';
+
+const worker = `
+  import { createChargeSystem } from './index.ts';
+  import { ChargeObject, durableObjectStore } from './stores/cloudflare/index.ts';
+  import { storeConformance } from './testing/index.ts';
+
+  // Shows its storage, and can write as if it were a day ago, so that its alarm is due.
+  export class Observed extends ChargeObject {
+    constructor(state) { super(state); this.state = state; }
+    async fetch(request) {
+      const { pathname } = new URL(request.url);
+      if (pathname === '/keys') return Response.json([...(await this.state.storage.list()).keys()]);
+      if (!this.state.id.name?.startsWith('yesterday')) return super.fetch(request);
+      const [text, now] = [await request.text(), Date.now];
+      Date.now = () => now() - 86400000;
+      return super.fetch({ text: async () => text }).finally(() => (Date.now = now));
+    }
+  }
+  const pools = [
+    { id: 'a', maxCharges: 50, rechargeInterval: '1m' },
+    { id: 'shared', scope: 'global', maxCharges: 100, rechargeInterval: '1h' },
+    { id: 'credits', algorithm: 'balance' },
+  ];
+  export default {
+    async fetch(request, env) {
+      const { pathname, searchParams } = new URL(request.url);
+      const store = durableObjectStore(env.CHARGES);
+      const subject = searchParams.get('subject');
+      if (pathname === '/object') return env.CHARGES.get(env.CHARGES.idFromName(subject)).fetch('http://object' + searchParams.get('path'), request);
+      if (pathname === '/conformance') {
+        for (const { run } of storeConformance(() => store)) await run();
+        return new Response('passed');
+      }
+      const charges = createChargeSystem({ pools, store, timeoutMs: 30000, keyPrefix: pathname.slice(1) + ':' });
+      if (subject === 'rich') await charges.grantCharge('credits', 5, { subject });
+      return charges.withCharge({ a: 3, shared: 3 }, () => new Response('ok'), { identify: () => subject })(request);
+    },
+  };`;
+const workerd = await startWorker(worker, {
+  durableObjects: { CHARGES: { className: 'Observed', useSQLite: true } },
+});
+const { origin } = await workerd.ready;
+const inObject = (subject, path, init) =>
+  fetch(`${origin}/object?${new URLSearchParams({ subject, path })}`, init);
+
+storeSuite(
+  () =>
+    durableObjectStore({
+      idFromName: (name) => name,
+      get: (name) => ({ fetch: (_, init) => inObject(name, '/', init) }),
+    }),
+  6,
+);
+
+test('the conformance suite passes inside workerd', async () => {
+  expect(await (await fetch(`${origin}/conformance`)).text()).toBe('passed');
+});
+
+test('concurrent requests of several subjects admit exactly the shared budget', async () => {
+  const responses = await Promise.all(
+    Array.from({ length: 60 }, (_, i) => fetch(`${origin}/race?subject=${i % 4}`)),
+  );
+  expect(responses.map(({ status }) => status).sort()).toEqual([
+    ...Array(33).fill(200),
+    ...Array(27).fill(429),
+  ]);
+});
+
+test('an alarm deletes what has expired, and never a balance', async () => {
+  const keysOf = async (name) => (await inObject(name, '/keys')).json();
+  for (const path of ['today?subject=ann', 'yesterday?subject=ann', 'yesterday?subject=rich'])
+    expect((await fetch(`${origin}/${path}`)).status).toBe(200);
+  await expect.poll(() => keysOf('yesterday:{ann}')).toEqual([]);
+  await expect.poll(() => keysOf('yesterday:{rich}')).toEqual(['yesterday:{rich}:credits']);
+  expect(await keysOf('today:{ann}')).toEqual(['today:{ann}:a']);
+});

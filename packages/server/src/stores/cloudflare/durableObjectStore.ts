@@ -1,0 +1,54 @@
+import type { ChargeStore } from '../contract.ts';
+import { bucketKey, payerKey } from '../keys.ts';
+import type { Step } from '../Step.ts';
+import { splitting } from '../split.ts';
+import { applyOf } from '../submit.ts';
+import type { Outcome } from '../types.ts';
+import { encodeStep } from './stepText.ts';
+
+/** The part of a Durable Object binding that the store uses. */
+interface ObjectNamespace {
+  idFromName(name: string): unknown;
+  get(id: never): {
+    fetch(
+      url: string,
+      init: { method: string; body: string },
+    ): Promise<{ ok: boolean; text(): Promise<string> }>;
+  };
+}
+
+/**
+ * Keeps each payer's buckets in a Durable Object of the class `ChargeObject`. It is exact, at one trip for each payer.
+ *
+ * @example
+ * createChargeSystem({ pools, store: durableObjectStore(env.CHARGES) });
+ */
+export function durableObjectStore(namespace: ObjectNamespace): ChargeStore {
+  if (typeof namespace?.idFromName !== 'function')
+    throw new TypeError('durableObjectStore needs a Durable Object binding, such as env.CHARGES.');
+
+  /** The object answers with the values that it read, from which the same arithmetic gives the same outcome here. */
+  async function ask(payer: string, step: Step): Promise<Outcome> {
+    const object = namespace.get(namespace.idFromName(payer) as never);
+    const response = await object.fetch('https://chargepool.invalid/', {
+      method: 'POST',
+      body: encodeStep(step),
+    });
+    const text = await response.text();
+    if (!response.ok) throw new Error(text);
+    return step.run(JSON.parse(text)).outcome;
+  }
+
+  return {
+    apply: applyOf(
+      splitting(
+        (entry) => payerKey(bucketKey(entry)),
+        (payer) => (job) =>
+          void ask(payer, job.step).then(
+            (outcome) => job.resolve(outcome),
+            (cause) => job.reject(cause),
+          ),
+      ),
+    ),
+  };
+}

@@ -1,0 +1,26 @@
+import { fileURLToPath } from 'node:url';
+import { build } from 'esbuild';
+import { Miniflare } from 'miniflare';
+import { afterAll } from 'vitest';
+
+/** Runs a Worker on workerd until the test file ends. Its imports start at `src`. */
+export async function startWorker(contents, bindings) {
+  const resolveDir = fileURLToPath(new URL('../src', import.meta.url));
+  const { outputFiles } = await build({
+    stdin: { contents, resolveDir },
+    bundle: true,
+    format: 'esm',
+    write: false,
+  });
+  const script = outputFiles[0].text;
+  const workerd = new Miniflare({
+    modules: true,
+    script,
+    compatibilityDate: '2026-04-01',
+    host: '127.0.0.1',
+    cf: false,
+    ...bindings,
+  });
+  afterAll(() => workerd.dispose());
+  return workerd;
+}

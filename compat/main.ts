@@ -5,6 +5,7 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { startPostgres, startRedis, startRedisCluster, startRestBridge } from '@chargepool/testkit';
+import { checkMongoDb } from './mongodb.ts';
 import { createProject, type Project, root, run } from './project.ts';
 import { rollingDeploy } from './rollingDeploy.ts';
 import { onWorkerd } from './workerd.ts';
@@ -55,9 +56,21 @@ const checks: Record<string, () => Promise<void>> = {
     await runReadmeProgram(alone, '@chargepool/server');
     await loadBothWays(
       alone,
-      ['http', 'express', 'fastify', 'hono', 'sqlite', 'postgres', 'testing', 'ai'].map(
-        (entry) => `@chargepool/server/${entry}`,
-      ),
+      [
+        'http',
+        'express',
+        'fastify',
+        'hono',
+        'sqlite',
+        'postgres',
+        'testing',
+        'ai',
+        'usage',
+        'console',
+        'regions',
+        'cloudflare',
+        'mongodb',
+      ].map((entry) => `@chargepool/server/${entry}`),
     );
     assert.deepEqual(
       readdirSync(join(alone.dir, 'node_modules')).filter((name) => !name.startsWith('.')),
@@ -229,6 +242,8 @@ const checks: Record<string, () => Promise<void>> = {
     const ports = [redis, ...cluster.nodes.slice(0, 3)].map(({ port }) => `${port}`);
     await bin('node', 'clients.mjs', ...ports).finally(cluster.stop);
   },
+
+  'mongoStore on the official driver': () => checkMongoDb(join(work, 'mongodb')),
 
   async 'a git URL (the last commit)'() {
     const fromGit = await project('git', [`git+${pathToFileURL(root).href}`, '@trpc/server@11']);

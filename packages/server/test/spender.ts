@@ -3,6 +3,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { connect, connectCluster, seededRandom } from '@chargepool/testkit';
 import { createChargeSystem, redisStore } from '../src/index.ts';
 import { trackUsage } from '../src/monitoring/usage/index.ts';
+import { mongoStore } from '../src/stores/mongodb/index.ts';
 import { postgresStore } from '../src/stores/postgres/index.ts';
 import { sqliteStore } from '../src/stores/sqlite/index.ts';
 
@@ -10,11 +11,13 @@ let charges;
 let usage;
 const faults = { rate: 0, count: 0 };
 
-async function open({ client, port, cluster, shards, postgres, sqlite }) {
+async function open({ client, port, cluster, shards, postgres, mongodb, sqlite }) {
   if (client) return redisStore((await connect(client, port)).redis);
   if (cluster)
     return redisStore(lossy((await connectCluster('ioredis', cluster)).redis), { cluster: true, shards });
   if (postgres) return postgresStore(new (await import('pg')).Pool({ connectionString: postgres }));
+  if (mongodb)
+    return mongoStore(new (await import('mongodb')).MongoClient(mongodb[0]).db().collection(mongodb[1]));
   return sqliteStore(new (await import('better-sqlite3')).default(sqlite));
 }
 

@@ -15,11 +15,20 @@ export interface Cell {
   readonly expiresAt: number | null;
 }
 
+/** A key of a group that was not written. */
+export interface Blocked {
+  readonly key: string;
+  /** Somebody else holds it. */
+  readonly locked?: boolean;
+  /** The write failed and may have landed, so it must not be tried again. */
+  readonly error?: Error;
+}
+
 /** A database that can read keys, and write them if they have not changed. Neither may wait for another's lock. */
 export interface Swapper {
   read(keys: string[]): Promise<(string | null)[]>;
-  /** Gives at least one key of each group that it did not write, and whether somebody else holds that key. */
-  swap(cells: Cell[], now: number): Promise<{ key: string; locked?: boolean }[]>;
+  /** Gives at least one key of each group that it did not write. */
+  swap(cells: Cell[], now: number): Promise<Blocked[]>;
 }
 
 /** Lends a `Swapper` for one read and one swap. */
@@ -214,13 +223,14 @@ export class SwapQueue {
       const pause = Math.random() * Math.min(2 ** (tries - 1), locked && tries > 8 ? LOCKED_MS : CONFLICT_MS);
       this.#resting.set(key, { until: performance.now() + pause, tries });
     }
-    const failed = new Set(blocked.map(({ key }) => groupOf(key)));
+    const failed = new Map(blocked.map(({ key, error }) => [groupOf(key), error]));
     if (this.#resting.size > 0)
       for (const key of writes.keys()) if (!failed.has(groupOf(key))) this.#resting.delete(key);
     for (const [i, waiting] of taken.entries()) {
       if (!open.has(waiting)) continue;
-      if (!failed.has(groupOf(waiting.keys[0]!))) {
-        answer(waiting, results[i]!);
+      const group = groupOf(waiting.keys[0]!);
+      if (!failed.has(group) || failed.get(group)) {
+        answer(waiting, failed.get(group) ?? results[i]!);
         continue;
       }
       const { step } = waiting.job;

@@ -1,6 +1,6 @@
 import type { ChargeStore } from '../contract.ts';
 import { requestsAreIsolated } from '../requestsAreIsolated.ts';
-import { type Cell, type Swapper, SwapQueue } from '../SwapQueue.ts';
+import { type Blocked, type Cell, type Swapper, SwapQueue } from '../SwapQueue.ts';
 import { sweepSchedule } from '../sql/table.ts';
 import { applyOf } from '../submit.ts';
 import { connectionsOf, type PostgresClient, type Query } from './drivers.ts';
@@ -35,7 +35,7 @@ export function postgresStore(client: PostgresClient, options: PostgresStoreOpti
     tableExists = true;
   }
 
-  async function write(query: Query, cells: Cell[]): Promise<{ key: string; locked?: boolean }[]> {
+  async function write(query: Query, cells: Cell[]): Promise<Blocked[]> {
     const { key, seen, value, expiresAt } = cells[0]!;
     try {
       if (cells.length > 1 || seen === null) return await query(sql.swap, [JSON.stringify(cells)]);

@@ -1,0 +1,82 @@
+// Run by `test:compat`, which sets MONGODB_URL.
+import { MongoClient } from 'mongodb';
+import { afterAll, expect, test } from 'vitest';
+import { createChargeSystem } from '../packages/server/src/index.ts';
+import { mongoStore } from '../packages/server/src/stores/mongodb/index.ts';
+import { manualClock } from '../packages/server/src/testing/index.ts';
+import { expectExactBudget } from '../packages/server/test/spenders.ts';
+import { storeSuite } from '../packages/server/test/storeSuite.ts';
+
+const url = process.env.MONGODB_URL;
+const client = await MongoClient.connect(url);
+const made = [];
+function newCollection() {
+  made.push(client.db().collection(`chargepool_test_${crypto.randomUUID().slice(-12)}`));
+  return made.at(-1);
+}
+afterAll(async () => {
+  await Promise.allSettled(made.map((collection) => collection.drop()));
+  await client.close();
+});
+const pools = [
+  { id: 'a.$', maxCharges: 5, rechargeInterval: '1m' },
+  { id: 'credits', algorithm: 'balance' },
+];
+
+storeSuite(() => mongoStore(newCollection()), 10);
+
+test('four processes admit exactly the budget', async () => {
+  const collection = newCollection();
+  await expectExactBudget(
+    Array(4).fill({ mongodb: [url, collection.collectionName] }),
+    mongoStore(collection),
+  );
+});
+
+test('a payer has one document, which the TTL index deletes unless it holds a balance', async () => {
+  const [collection, clock, work] = [newCollection(), manualClock(), []];
+  const charges = createChargeSystem({
+    pools,
+    clock,
+    store: mongoStore(collection),
+    timeoutMs: 30_000,
+    waitUntil: (promise) => work.push(promise),
+  });
+  const start = Date.now();
+  for (const subject of ['ann', '$rich'])
+    await charges.consumeCharge('a.$', { subject, idempotencyKey: 'job', remember: '1h' });
+  clock.advance('2h');
+  await charges.grantCharge('credits', 5, { subject: '$rich' });
+  await Promise.all(work);
+
+  const [rich, ann] = await collection.find().sort({ _id: 1 }).toArray();
+  expect([rich.expiresAt, rich.values.length, ann.values.length]).toEqual([undefined, 1, 2]);
+  expect(ann.expiresAt - start).toBeGreaterThanOrEqual(3_600_000);
+  expect(ann.expiresAt - Date.now()).toBeLessThanOrEqual(3_630_000);
+  expect(await collection.indexes()).toContainEqual(
+    expect.objectContaining({ key: { expiresAt: 1 }, expireAfterSeconds: 0 }),
+  );
+});
+
+test('a write whose reply is lost counts once, and one that fails harms no other payer', async () => {
+  const collection = newCollection();
+  const flaky = Object.assign(Object.create(collection), {
+    async insertOne(document) {
+      if (document._id.includes('ann')) await collection.insertOne(document);
+      if (!document._id.includes('cy')) throw new Error('Socket closed');
+      return collection.insertOne(document);
+    },
+  });
+  const { consumeCharge } = createChargeSystem({
+    pools,
+    store: mongoStore(flaky),
+    timeoutMs: 30_000,
+    warn: false,
+  });
+  const results = await Promise.all(['ann', 'bob', 'cy'].map((subject) => consumeCharge('a.$', { subject })));
+  expect(results.map((result) => result.code ?? result.pools[0].current)).toEqual([
+    4,
+    'CHARGE_UNAVAILABLE',
+    4,
+  ]);
+});

@@ -1,0 +1,1 @@
+export { mongoStore } from './mongoStore.ts';

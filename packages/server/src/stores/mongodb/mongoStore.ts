@@ -1,0 +1,124 @@
+import type { ChargeStore } from '../contract.ts';
+import { bucketKey, payerKey } from '../keys.ts';
+import { type Blocked, type Cell, type Swapper, SwapQueue } from '../SwapQueue.ts';
+import { splitting } from '../split.ts';
+import { applyOf, type Submit } from '../submit.ts';
+
+/** The part of the official driver's `Collection` that the store uses. */
+interface MongoCollection {
+  find(filter: never, options: never): { toArray(): Promise<unknown[]> };
+  insertOne(document: never): Promise<unknown>;
+  replaceOne(filter: never, document: never): Promise<unknown>;
+  createIndex(keys: never, options: never): Promise<unknown>;
+}
+
+/** All of one payer's values. They are a list, because a key may not be fit for a field's name. */
+interface Payer {
+  _id: string;
+  /** New at each write. */
+  version: string;
+  values: { key: string; value: string; expiresAt: number | null }[];
+  /** For the TTL index. Absent while a value never expires. */
+  expiresAt?: Date;
+}
+
+const DUPLICATE_KEY = 11_000;
+const MAX_ROUNDS = 4;
+
+/**
+ * Keeps each payer's buckets in one MongoDB document, changed by compare-and-swap. It needs no transactions, and
+ * makes the collection's TTL index.
+ *
+ * @example
+ * createChargeSystem({ pools, store: mongoStore(client.db().collection('charges')) });
+ */
+export function mongoStore(collection: MongoCollection): ChargeStore {
+  if (typeof collection?.replaceOne !== 'function')
+    throw new TypeError("mongoStore needs a collection, such as client.db().collection('charges').");
+  const queue = new SwapQueue((round) => round(swapperOn(collection)), MAX_ROUNDS);
+  let indexIsDueAt = 0;
+
+  const submit: Submit = (job) => {
+    if (Date.now() >= indexIsDueAt) {
+      indexIsDueAt = Date.now() + 60_000;
+      const index = collection.createIndex({ expiresAt: 1 } as never, { expireAfterSeconds: 0 } as never);
+      job.step.entries[0]!.pool.reporter.background(index.then(() => (indexIsDueAt = Infinity)));
+    }
+    queue.submit(job);
+  };
+  return {
+    apply: applyOf(
+      splitting(
+        (entry) => payerKey(bucketKey(entry)),
+        () => submit,
+      ),
+    ),
+  };
+}
+
+/** For one round: `swap` writes over the documents that `read` found. */
+function swapperOn(collection: MongoCollection): Swapper {
+  let payers = new Map<string, Payer>();
+  const find = (ids: string[]) =>
+    collection
+      .find({ _id: { $in: ids } } as never, { readPreference: 'primary' } as never)
+      .toArray() as Promise<Payer[]>;
+
+  async function write(_id: string, cells: Cell[], now: number): Promise<Blocked[]> {
+    const old = payers.get(_id);
+    const payer = payerAfter(_id, old, cells, now);
+    try {
+      if (!old) return await collection.insertOne(payer as never).then(() => []);
+      const result = await collection.replaceOne({ _id, version: old.version } as never, payer as never);
+      return (result as { matchedCount: number }).matchedCount === 1 ? [] : cells;
+    } catch (error) {
+      if (Object(error).code === DUPLICATE_KEY) return cells;
+      // Only the reply may have been lost.
+      const [stored] = await find([_id]).catch(() => []);
+      return stored?.version === payer.version
+        ? []
+        : cells.map(({ key }) => ({ key, error: error as Error }));
+    }
+  }
+
+  return {
+    async read(keys) {
+      payers = new Map((await find([...new Set(keys.map(payerKey))])).map((payer) => [payer._id, payer]));
+      return keys.map(
+        (key) => payers.get(payerKey(key))?.values.find((stored) => stored.key === key)?.value ?? null,
+      );
+    },
+    async swap(cells, now) {
+      const ids = new Set(cells.map(({ key }) => payerKey(key)));
+      const blocked = await Promise.all(
+        Array.from(ids, (id) =>
+          write(
+            id,
+            cells.filter(({ key }) => payerKey(key) === id),
+            now,
+          ),
+        ),
+      );
+      return blocked.flat();
+    },
+  };
+}
+
+/** The document with the cells written, and without what has expired. */
+function payerAfter(_id: string, old: Payer | undefined, cells: Cell[], now: number): Payer {
+  const written = cells.flatMap(({ key, value, expiresAt }) =>
+    value === null ? [] : { key, value, expiresAt },
+  );
+  const keys = new Set(written.map(({ key }) => key));
+  const kept =
+    old?.values.filter(({ key, expiresAt }) => !keys.has(key) && (expiresAt ?? Infinity) > now) ?? [];
+  const values = [...kept, ...written];
+  const last = values.reduce((time, { expiresAt }) => Math.max(time, expiresAt ?? Infinity), now);
+  // The index goes by the server's clock, and the system may have another.
+  return {
+    _id,
+    version: crypto.randomUUID(),
+    values,
+    ...(last < Infinity && { expiresAt: new Date(Date.now() + last - now) }),
+  };
+}

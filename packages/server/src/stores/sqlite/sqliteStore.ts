@@ -8,6 +8,11 @@ interface Statement {
   run(...values: unknown[]): unknown;
 }
 
+interface Row {
+  value: string;
+  expiresAt: number | null;
+}
+
 /** What better-sqlite3's `Database` and node:sqlite's `DatabaseSync` have in common. */
 interface SqliteDatabase {
   exec(sql: string): unknown;
@@ -28,8 +33,11 @@ export function sqliteStore(db: SqliteDatabase, options: SqlStoreOptions = {}): 
   function prepare() {
     if (options.createTable !== false) db.exec(sqliteSchema(options));
     return {
-      read: db.prepare(`SELECT CAST(value AS TEXT) AS value FROM ${table} WHERE key = ?`),
+      read: db.prepare(
+        `SELECT CAST(value AS TEXT) AS value, expires_at AS expiresAt FROM ${table} WHERE key = ?`,
+      ),
       write: db.prepare(`INSERT INTO ${table} (key, value, expires_at) VALUES (?, ?, ?) ${ON_CONFLICT}`),
+      update: db.prepare(`UPDATE ${table} SET value = ? WHERE key = ?`),
       begin: db.prepare('BEGIN IMMEDIATE'),
       commit: db.prepare('COMMIT'),
       sweep: db.prepare(sweepStatement(table)),
@@ -38,9 +46,13 @@ export function sqliteStore(db: SqliteDatabase, options: SqlStoreOptions = {}): 
 
   function transaction(step: ChargeStep): ChargeOutcome {
     statements ??= prepare();
-    const { read, write, begin, commit, sweep } = statements;
+    const { read, write, update, begin, commit, sweep } = statements;
     const { keys } = step;
-    const run = () => step.run(keys.map((key) => (read.get(key) as { value: string } | undefined)?.value));
+    let rows: (Row | undefined)[] = [];
+    const run = () => {
+      rows = keys.map((key) => read.get(key) as Row | undefined);
+      return step.run(rows.map((row) => row?.value));
+    };
     try {
       // IMMEDIATE takes the write lock before the read, so no other process can come in between.
       begin.run();
@@ -52,7 +64,12 @@ export function sqliteStore(db: SqliteDatabase, options: SqlStoreOptions = {}): 
     }
     try {
       const { writes, outcome } = run();
-      for (const { key, value, expiresAt } of writes) write.run(key, value, expiresAt);
+      for (const { key, value, expiresAt } of writes) {
+        const row = rows[keys.indexOf(key)];
+        const expiry = row ? nextExpiry(row.expiresAt, expiresAt, step.now) : expiresAt;
+        if (expiry === row?.expiresAt) update.run(value, key);
+        else write.run(key, value, expiry);
+      }
       if (sweepIsDue(writes.length)) sweep.run(step.now);
       commit.run();
       return outcome;
@@ -79,6 +96,13 @@ export function sqliteStore(db: SqliteDatabase, options: SqlStoreOptions = {}): 
   }
 
   return { apply: (step) => apply(step) };
+}
+
+/** Writing to the index doubles the cost of a charge, so a row in use keeps an expiry of up to twice what it needs. */
+function nextExpiry(stored: number | null, needed: number | null, now: number): number | null {
+  if (stored === null || needed === null) return needed;
+  const latest = 2 * needed - now;
+  return stored < needed ? Math.ceil(latest) : stored > latest ? needed : stored;
 }
 
 function isBusy(error: unknown): boolean {

@@ -1,35 +1,9 @@
 import { MAX_WAITING, STUCK_MS } from './Batcher.ts';
 import { backOff, PATIENCE_MS } from './backOff.ts';
-import { type Batch, planBatch, runBatch, writesOf } from './batch.ts';
+import type { Guesses } from './Guesses.ts';
 import { requestsAreIsolated } from './requestsAreIsolated.ts';
 import type { Job, Submit } from './submit.ts';
-import type { Outcome } from './types.ts';
-
-/** One key in a compare-and-swap. The cells of a group are written together or not at all. */
-export interface Cell {
-  readonly key: string;
-  readonly group: number;
-  readonly seen: string | null;
-  /** Null if the key is only compared. */
-  readonly value: string | null;
-  readonly expiresAt: number | null;
-}
-
-/** A key of a group that was not written. */
-export interface Blocked {
-  readonly key: string;
-  /** Somebody else holds it. */
-  readonly locked?: boolean;
-  /** The write failed and may have landed, so it must not be tried again. */
-  readonly error?: Error;
-}
-
-/** A database that can read keys, and write them if they have not changed. Neither may wait for another's lock. */
-export interface Swapper {
-  read(keys: string[]): Promise<(string | null)[]>;
-  /** Gives at least one key of each group that it did not write. */
-  swap(cells: Cell[], now: number): Promise<Blocked[]>;
-}
+import { type Blocked, type Swapper, swapRound } from './swapRound.ts';
 
 /** Lends a `Swapper` for one read and one swap. */
 export type WithSwapper = (round: (swapper: Swapper) => Promise<void>) => Promise<void>;
@@ -56,6 +30,7 @@ const OWED_MS = 500;
 export class SwapQueue {
   readonly #withSwapper: WithSwapper;
   readonly #maxRounds: number;
+  readonly #guesses: Guesses | undefined;
   readonly #isolated = requestsAreIsolated();
   #waiting: Waiting[] = [];
   readonly #rounds = new Set<{ keys: Set<string>; startedAt: number }>();
@@ -63,9 +38,10 @@ export class SwapQueue {
   #scheduled = false;
   #timer: ReturnType<typeof setTimeout> | undefined;
 
-  constructor(withSwapper: WithSwapper, maxRounds: number) {
+  constructor(withSwapper: WithSwapper, maxRounds: number, guesses?: Guesses) {
     this.#withSwapper = withSwapper;
     this.#maxRounds = maxRounds;
+    this.#guesses = guesses;
   }
 
   readonly submit: Submit = (job) => {
@@ -161,19 +137,26 @@ export class SwapQueue {
 
   async #run(taken: Waiting[], round: { keys: Set<string>; startedAt: number }): Promise<void> {
     const open = new Set(taken);
-    let hasRead = false;
+    let isWriting = false;
     this.#rounds.add(round);
     try {
-      await this.#withSwapper(async (swapper) => {
-        const batch = planBatch(taken.map(({ job }) => job.step));
-        const values = await swapper.read(batch.keys);
-        hasRead = true;
-        await this.#swap(swapper, taken, batch, values, open);
-      });
+      const steps = taken.map(({ job }) => job.step);
+      await this.#withSwapper((swapper) =>
+        swapRound(swapper, steps, this.#guesses, {
+          writing: () => (isWriting = true),
+          tried: (key, blocked) => (blocked ? this.#rest(key, blocked) : this.#resting.delete(key)),
+          answer(index, result) {
+            const waiting = taken[index]!;
+            open.delete(waiting);
+            if (result instanceof Error) waiting.job.reject(result);
+            else waiting.job.resolve(result);
+          },
+        }),
+      );
     } catch (cause) {
       for (const waiting of open) {
         // A settlement that was never sent is still owed.
-        if (!hasRead && waiting.job.step.kind === 'settle')
+        if (!isWriting && waiting.job.step.kind === 'settle')
           waiting.notBefore = (Math.floor(performance.now() / OWED_MS) + 1) * OWED_MS;
         else if (open.delete(waiting)) waiting.job.reject(cause);
       }
@@ -182,76 +165,9 @@ export class SwapQueue {
     if (open.size > 0) this.#waiting = [...open, ...this.#waiting];
   }
 
-  /** Answers the jobs that it can, and takes them out of `open`. */
-  async #swap(
-    swapper: Swapper,
-    taken: Waiting[],
-    batch: Batch,
-    values: (string | null)[],
-    open: Set<Waiting>,
-  ): Promise<void> {
-    const answer = (waiting: Waiting, result: Outcome | Error) => {
-      open.delete(waiting);
-      if (result instanceof Error) waiting.job.reject(result);
-      else waiting.job.resolve(result);
-    };
-    const { results, changed } = runBatch(batch, values);
-    const indexOf = new Map(batch.keys.map((key, i) => [key, i]));
-    const groups = groupsOf(batch);
-    const groupOf = (key: string) => groups[indexOf.get(key)!]!;
-    const writes = new Map(writesOf(batch, changed).map((write) => [write.key, write]));
-    const writing = new Set(Array.from(writes.keys(), groupOf));
-    // A refusal or a read needs no turn.
-    for (const [i, waiting] of taken.entries())
-      if (!writing.has(groupOf(waiting.keys[0]!))) answer(waiting, results[i]!);
-    if (writing.size === 0) return;
-
-    const cells = batch.keys.map((key, i) => ({
-      key,
-      group: groups[i]!,
-      seen: values[i] ?? null,
-      value: null,
-      expiresAt: null,
-      ...writes.get(key),
-    }));
-    const blocked = await swapper.swap(
-      cells.filter(({ group }) => writing.has(group)),
-      Math.min(...batch.steps.map(({ now }) => now)),
-    );
-    for (const { key, locked } of blocked) {
-      const tries = (this.#resting.get(key)?.tries ?? 0) + 1;
-      const pause = Math.random() * Math.min(2 ** (tries - 1), locked && tries > 8 ? LOCKED_MS : CONFLICT_MS);
-      this.#resting.set(key, { until: performance.now() + pause, tries });
-    }
-    const failed = new Map(blocked.map(({ key, error }) => [groupOf(key), error]));
-    if (this.#resting.size > 0)
-      for (const key of writes.keys()) if (!failed.has(groupOf(key))) this.#resting.delete(key);
-    for (const [i, waiting] of taken.entries()) {
-      if (!open.has(waiting)) continue;
-      const group = groupOf(waiting.keys[0]!);
-      if (!failed.has(group) || failed.get(group)) {
-        answer(waiting, failed.get(group) ?? results[i]!);
-        continue;
-      }
-      const { step } = waiting.job;
-      const alone = runBatch(
-        planBatch([step]),
-        waiting.keys.map((key) => values[indexOf.get(key)!]),
-      );
-      if (alone.writeCount === 0) answer(waiting, alone.results[0]!);
-      else step.markCrowded();
-    }
+  #rest(key: string, { locked }: Blocked): void {
+    const tries = (this.#resting.get(key)?.tries ?? 0) + 1;
+    const pause = Math.random() * Math.min(2 ** (tries - 1), locked && tries > 8 ? LOCKED_MS : CONFLICT_MS);
+    this.#resting.set(key, { until: performance.now() + pause, tries });
   }
-}
-
-/** For each key, a number that it shares with every key that some chain of steps ties it to. */
-function groupsOf({ steps, keys, keyIndexes }: Batch): number[] {
-  const parents = keys.map((_, i) => i);
-  const rootOf = (i: number): number => (parents[i] === i ? i : rootOf(parents[i]!));
-  let next = 0;
-  for (const { entries } of steps) {
-    const root = rootOf(keyIndexes[next]!);
-    for (const end = next + entries.length; next < end; next++) parents[rootOf(keyIndexes[next]!)] = root;
-  }
-  return parents.map((_, i) => rootOf(i));
 }

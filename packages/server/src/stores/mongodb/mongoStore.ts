@@ -1,8 +1,9 @@
 import type { ChargeStore } from '../contract.ts';
 import { bucketKey, payerKey } from '../keys.ts';
-import { type Blocked, type Cell, type Swapper, SwapQueue } from '../SwapQueue.ts';
+import { SwapQueue } from '../SwapQueue.ts';
 import { splitting } from '../split.ts';
 import { applyOf, type Submit } from '../submit.ts';
+import type { Blocked, Cell, Swapper } from '../swapRound.ts';
 
 /** The part of the official driver's `Collection` that the store uses. */
 interface MongoCollection {

@@ -30,6 +30,29 @@ const queryOn =
   async (sql, values) =>
     (await client.query(sql, values as never)).rows as never;
 
+/** A prepared statement is unknown, or known already: a pooler has changed the session. Nothing has run. */
+const NOT_PREPARED = /^(26000|42P05)$/;
+
+/** Queries on pg's own connections are prepared, until a pooler shows that they cannot be. */
+function preparing(): (connection: Queryable) => Query {
+  const names = new Map<string, string>();
+  // Behind a pooler, another process must never mean another text by the same name.
+  const prefix = `chargepool_${Math.random().toString(36).slice(2)}_`;
+  let works = true;
+  return (connection) => async (text, values) => {
+    if (works && values && 'connectionParameters' in connection) {
+      if (!names.has(text)) names.set(text, prefix + names.size);
+      try {
+        return (await connection.query({ name: names.get(text), text, values } as never)).rows as never;
+      } catch (error) {
+        if (!NOT_PREPARED.test(Object(error).code)) throw error;
+        works = false;
+      }
+    }
+    return queryOn(connection)(text, values);
+  };
+}
+
 /** Recognises a client by its methods, so that no driver is ever imported. */
 export function connectionsOf(given: PostgresClient): Connections {
   const client = Object(given);
@@ -45,13 +68,14 @@ export function connectionsOf(given: PostgresClient): Connections {
   if (client.listenerCount?.('error') === 0) client.on('error', ignore);
   // On Workers a socket dies with the request that opened it, so none may go back into the pool.
   const reusable = !requestsAreIsolated();
+  const queryFor = reusable ? preparing() : queryOn;
   return {
     shared: true,
     async lend(use) {
       const connection: PoolClient = await client.connect();
       connection.on('error', ignore);
       try {
-        await use(queryOn(connection));
+        await use(queryFor(connection));
       } catch (error) {
         connection.release(true);
         throw error;

@@ -135,3 +135,31 @@ test('four processes on one global pool all make progress', async () => {
   );
   expect(books.map(({ admitted }) => admitted)).toEqual(Array(4).fill(1500));
 });
+
+test('a pooler that forgets prepared statements fails no charge', async () => {
+  const own = new Pool({ connectionString: server.url, max: 1 });
+  onTestFinished(() => own.end());
+  const charges = createChargeSystem({ pools, store: postgresStore(own), timeoutMs: 30_000 });
+  const levels = [];
+  for (let i = 0; i < 4; i++) {
+    levels.push((await charges.consumeCharge('own', { subject: 'pooled' })).pools[0].current);
+    await own.query('DEALLOCATE ALL');
+  }
+  expect(levels).toEqual([999, 998, 997, 996]);
+});
+
+test('a bucket that nobody else changes takes one trip, and a change elsewhere is never missed', async () => {
+  let trips = 0;
+  const counting = { query: (sql, values) => ++trips && pool.query(sql, values) };
+  const [here, there] = [counting, pool].map((client) =>
+    createChargeSystem({ pools, store: postgresStore(client), timeoutMs: 30_000, denyCacheMs: 0 }),
+  );
+  const charge = (charges, cost) => charges.consumeCharge({ own: cost }, { subject: 'guessed' });
+  for (let i = 0; i < 40; i++) await charge(here, 1);
+  trips = 0;
+  expect([(await charge(here, 1)).pools[0].current, trips]).toEqual([959, 1]);
+  await charge(there, 959);
+  expect((await charge(here, 1)).code).toBe('OUT_OF_CHARGE');
+  await there.topOff('own', { subject: 'guessed' });
+  expect((await charge(here, 1)).pools[0].current).toBe(999);
+});

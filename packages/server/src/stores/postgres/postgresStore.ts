@@ -1,8 +1,10 @@
 import type { ChargeStore } from '../contract.ts';
+import { Guesses } from '../Guesses.ts';
 import { requestsAreIsolated } from '../requestsAreIsolated.ts';
-import { type Blocked, type Cell, type Swapper, SwapQueue } from '../SwapQueue.ts';
+import { SwapQueue } from '../SwapQueue.ts';
 import { sweepSchedule } from '../sql/table.ts';
 import { applyOf } from '../submit.ts';
+import type { Blocked, Cell, Swapper } from '../swapRound.ts';
 import { connectionsOf, type PostgresClient, type Query } from './drivers.ts';
 import { type PostgresStoreOptions, postgresStatements, qualifiedTable } from './postgresSchema.ts';
 import { statementsFor } from './statements.ts';
@@ -63,7 +65,10 @@ export function postgresStore(client: PostgresClient, options: PostgresStoreOpti
     },
   });
 
-  return {
-    apply: applyOf(new SwapQueue((round) => lend((query) => round(swapperOn(query))), shared ? 2 : 1).submit),
-  };
+  const queue = new SwapQueue(
+    (round) => lend((query) => round(swapperOn(query))),
+    shared ? 2 : 1,
+    new Guesses(),
+  );
+  return { apply: applyOf(queue.submit) };
 }

@@ -15,6 +15,10 @@ export function isRecord(entry: Entry): boolean {
   return entry.limits.algorithm === 'k';
 }
 
+export function hasRecord({ entries }: Step): boolean {
+  return entries.length > 0 && isRecord(entries[entries.length - 1]!);
+}
+
 /** Whether a step is made once only: it carries the record of an idempotency key. */
 export function isKeyed({ entries }: Step): boolean {
   return entries.at(-1)!.pool.name.startsWith('%key:');

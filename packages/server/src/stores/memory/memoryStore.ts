@@ -1,4 +1,5 @@
 import { copyState, forgettableAt } from '../../algorithms/bucket.ts';
+import { tokenBucket } from '../../algorithms/tokenBucket.ts';
 import type { Bucket, Limits } from '../../algorithms/types.ts';
 import type { ChargeStore } from '../contract.ts';
 import { EXPIRY_MARGIN_MS } from '../format.ts';
@@ -130,5 +131,25 @@ function createStore(maxBuckets: number): ChargeStore {
     if (!onlyLater) heap.move(resident, forgettableAt(bucket, limits));
   }
 
-  return { apply };
+  return {
+    apply(step: Step) {
+      const entry = step.entries[0]!;
+      const isLone = step.kind === 'charge' && step.entries.length === 1;
+      const resident = isLone ? tables.get(entry.pool.sharedKey)?.get(entry.subject) : undefined;
+      return (resident && chargePlainly(resident, entry, step.now)) ?? apply(step);
+    },
+  };
+}
+
+/** A short cut for the commonest step: a token bucket that can pay, with no grant, debt, override or new limits. */
+function chargePlainly(resident: Resident, { limits, amount }: Entry, now: number): Outcome | undefined {
+  const { algorithm, spent, at, carry, ceiling } = resident;
+  const isPlain = algorithm === 't' && resident.limits === limits && !resident.override && ceiling === 0;
+  if (!isPlain || amount === 0 || spent < 0 || spent + amount > limits.max || limits.max === Infinity)
+    return undefined;
+  const bucket: Bucket = { algorithm, spent, at, carry, ceiling };
+  tokenBucket.advance(bucket, limits, now);
+  bucket.spent += amount;
+  copyState(bucket, resident);
+  return { ok: true, buckets: [bucket], short: undefined };
 }

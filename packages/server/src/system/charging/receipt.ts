@@ -1,4 +1,4 @@
-import { isRecord, paymentOf } from '../../stores/payment.ts';
+import { hasRecord, isRecord, paymentOf } from '../../stores/payment.ts';
 import { Step } from '../../stores/Step.ts';
 import type { Entry, Outcome } from '../../stores/types.ts';
 import type { Pool } from '../config/config.ts';
@@ -72,7 +72,7 @@ export function createReceipt(
     release: nothing,
     renew: nothing,
   };
-  if (charge.entries.some(isRecord)) receipt.replayed = outcome.stale === true;
+  if (hasRecord(charge)) receipt.replayed = outcome.stale === true;
   if (store && charge.entries.some(isSlots))
     holdSlots(runtime, store, receipt, recorded ?? paidBy(charge, outcome), charge.subject);
   return receipt;

@@ -2,7 +2,7 @@ import type { ChargeError, ChargeState } from '@chargepool/wire';
 import { MAX_AMOUNT } from '../../algorithms/amount.ts';
 import { affordableAt, algorithmOf, available, bucketAt, isBlocked, maxOf } from '../../algorithms/bucket.ts';
 import type { Bucket, Limits } from '../../algorithms/types.ts';
-import { isRecord } from '../../stores/payment.ts';
+import { hasRecord } from '../../stores/payment.ts';
 import type { Step } from '../../stores/Step.ts';
 import { needOf, spareOf } from '../../stores/transact.ts';
 import type { Entry, Outcome } from '../../stores/types.ts';
@@ -14,9 +14,7 @@ const BUSY_RETRY_MS = 1000;
 
 export function statesOf(step: Step<Pool>, outcome: Outcome): ChargeState[] {
   const { entries } = step;
-  const states = new Array<ChargeState>(
-    entries.length > 0 && isRecord(entries.at(-1)!) ? entries.length - 1 : entries.length,
-  );
+  const states = new Array<ChargeState>(hasRecord(step) ? entries.length - 1 : entries.length);
   for (let i = 0; i < states.length; i++) states[i] = stateOf(entries[i]!, outcome.buckets[i]!, step.now);
   return states;
 }

@@ -1,5 +1,6 @@
 // Assembles the Redis script from its Lua files. With --lint, runs luacheck on the whole instead.
 import { spawnSync } from 'node:child_process';
+import { createHash } from 'node:crypto';
 import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
 
 const FOLDER = new URL('../packages/server/src/stores/redis/lua/', import.meta.url);
@@ -39,7 +40,16 @@ const script = code
   .filter(({ name }) => name !== 'constants')
   .map(({ text }) => text.trim().replace(/\b[A-Z_]+\b/g, (word) => constants.get(word) ?? word))
   .join('\n');
+const text = `\n${script}\n`;
+// Without this first line Upstash locks the whole database for a script. Redis rejects it.
+const flag = '#!lua flags=allow-key-locking';
+const sha = (source) => createHash('sha1').update(source).digest('hex');
 writeFileSync(
   new URL('../script.generated.ts', FOLDER),
-  `// Written by scripts/lua.mjs from the files in lua/.\nexport const SCRIPT: string = ${JSON.stringify(`\n${script}\n`)};\n`,
+  `// Written by scripts/lua.mjs from the files in lua/.
+export const SCRIPT: string = ${JSON.stringify(text)};
+export const SHA = '${sha(text)}';
+export const KEY_LOCKING = '${flag}';
+export const KEY_LOCKING_SHA = '${sha(flag + text)}';
+`,
 );

@@ -1,17 +1,12 @@
-import { sha1 } from '@noble/hashes/legacy.js';
-import { bytesToHex, utf8ToBytes } from '@noble/hashes/utils.js';
 import type { Driver } from './drivers.ts';
 import { errorCode } from './errorCode.ts';
-import { SCRIPT } from './script.generated.ts';
+import { KEY_LOCKING, KEY_LOCKING_SHA, SCRIPT, SHA } from './script.generated.ts';
 
 export type RunScript = (keys: string[], args: string[]) => Promise<unknown>;
 
-/** Without this first line Upstash locks the whole database for a script. Redis rejects it. */
-const KEY_LOCKING = '#!lua flags=allow-key-locking';
-
 /** Runs the script by EVALSHA, by EVAL when the server has lost it, and with key locking until that is rejected. */
 export function scriptRunner(driver: Driver): RunScript {
-  let script = variant(KEY_LOCKING + SCRIPT);
+  let script = { source: KEY_LOCKING + SCRIPT, sha: KEY_LOCKING_SHA };
   const keyLocking = script;
 
   async function recover(
@@ -25,7 +20,7 @@ export function scriptRunner(driver: Driver): RunScript {
       return await driver.eval(tried.source, keys, args);
     } catch (cause) {
       if (tried !== keyLocking || !rejectsFlag(cause)) throw cause;
-      if (script === keyLocking) script = variant(SCRIPT);
+      if (script === keyLocking) script = { source: SCRIPT, sha: SHA };
       return run(keys, args);
     }
   }
@@ -39,10 +34,6 @@ export function scriptRunner(driver: Driver): RunScript {
   }
 
   return run;
-}
-
-function variant(source: string): { source: string; sha: string } {
-  return { source, sha: bytesToHex(sha1(utf8ToBytes(source))) };
 }
 
 /** Redis 7 complains of the flag; older servers cannot compile a first line that starts with `#`. */

@@ -44,6 +44,3 @@ export interface ChargeWrite {
 export interface ChargeOutcome {
   readonly ok: boolean;
 }
-
-/** A hidden property of a store whose options name pools: their ids, for the system to check. */
-export const NAMED_POOLS: unique symbol = Symbol.for('chargepool.namedPools');

@@ -1,6 +1,7 @@
 import { formatRetryTime } from '@chargepool/wire';
-import { NAMED_POOLS } from '../stores/contract.ts';
+import type { ChargeStore } from '../stores/contract.ts';
 import type { Step } from '../stores/Step.ts';
+import { traitsOf } from '../stores/traits.ts';
 import type { Entry, Outcome } from '../stores/types.ts';
 import { isPriced, payerOf } from './charging/payers.ts';
 import type { Pool, Pools } from './config/config.ts';
@@ -129,8 +130,8 @@ function knownPools(store: object): Map<string, string> {
 }
 
 /** A misspelt id in `exact` would let that pool overspend. */
-export function checkNamedPools(reporter: Reporter, pools: Pools, store: object): void {
-  for (const id of (store as { [NAMED_POOLS]?: string[] })[NAMED_POOLS] ?? []) {
+export function checkNamedPools(reporter: Reporter, pools: Pools, store: ChargeStore): void {
+  for (const id of traitsOf(store).poolIds ?? []) {
     if (!pools.has(id))
       reporter.mistake(
         `named ${id}`,

@@ -227,3 +227,22 @@ test('bad options are refused by name, and an unknown pool in exact is warned of
   createChargeSystem({ pools: [bucket], warn, store: multiRegionStore({ ...good, exact: ['budgte'] }) });
   expect(warn.mock.calls).toEqual([[expect.stringContaining('"budgte"')]]);
 });
+
+test('calls that wait in vain for home do not stop the local ones', async () => {
+  const proxy = await startFaultProxy(servers[0].port);
+  const { redis, close } = await connect('ioredis', proxy.port);
+  onTestFinished(() => Promise.all([close(), proxy.stop()]));
+  const charges = createChargeSystem({
+    pools: [bucket, { id: 'credits', algorithm: 'balance' }],
+    store: multiRegionStore({ regions: { us: redis, eu: direct.eu }, local: 'eu', home: 'us' }),
+    keyPrefix: `${crypto.randomUUID()}:`,
+    warn: false,
+  });
+  proxy.freeze();
+  const paid = await Promise.all(
+    [1, 2, 3, 4].map((subject) => charges.consumeCharge('credits', { subject })),
+  );
+  expect(new Set(paid.map(({ code }) => code))).toEqual(new Set(['CHARGE_UNAVAILABLE']));
+  expect(await admitted(charges, 12, 'a')).toBe(10);
+  proxy.heal();
+});

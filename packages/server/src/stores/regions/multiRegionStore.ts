@@ -1,10 +1,11 @@
-import { type ChargeStore, NAMED_POOLS } from '../contract.ts';
+import type { ChargeStore } from '../contract.ts';
 import { isKeyed } from '../payment.ts';
 import type { ChargeRedis } from '../redis/drivers.ts';
 import { redisStore } from '../redis/redisStore.ts';
 import type { Step } from '../Step.ts';
 import { splitting } from '../split.ts';
 import { applyOf, type Submit, submitOf } from '../submit.ts';
+import { withTraits } from '../traits.ts';
 import { isWritten } from '../transact.ts';
 import type { Entry, Outcome } from '../types.ts';
 import { isUncertain } from '../UncertainError.ts';
@@ -63,11 +64,12 @@ export function multiRegionStore<Name extends string>(options: MultiRegionOption
   }
 
   const submits = new Map(regions.map((region) => [region.name, decidingIn(region)]));
-  const submit = splitting<string>(
-    (entry, step) => (livesAtHome(entry) || isKeyed(step) ? home : local),
-    (name) => submits.get(name)!,
+  const placeOf = (entry: Entry, step: Step) => (livesAtHome(entry) || isKeyed(step) ? home : local);
+  const submit = splitting<string>(placeOf, (name) => submits.get(name)!);
+  return withTraits(
+    { apply: applyOf(submit) },
+    { poolIds: exact, isFar: (step) => step.entries.some((entry) => placeOf(entry, step) !== local) },
   );
-  return Object.assign({ apply: applyOf(submit) }, { [NAMED_POOLS]: exact });
 }
 
 function checkOptions({ regions, local, home, exact = [], maxOwed = 1, ...rest }: MultiRegionOptions): void {

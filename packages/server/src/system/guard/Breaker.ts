@@ -9,6 +9,8 @@ const FORGET_MS = 5000;
  * even a late one, ends that. It runs on real time, because an injected clock may stand still.
  */
 export class Breaker {
+  /** Counts the answers. */
+  answers = 0;
   readonly #timeoutMs: number;
   #failures = 0;
   #failedAt = 0;

@@ -5,6 +5,7 @@ import { requestsAreIsolated } from '../../stores/requestsAreIsolated.ts';
 import type { Step } from '../../stores/Step.ts';
 import { reversal } from '../../stores/settlement.ts';
 import { type Job, submitOf } from '../../stores/submit.ts';
+import { traitsOf } from '../../stores/traits.ts';
 import type { Outcome } from '../../stores/types.ts';
 import { isUncertain } from '../../stores/UncertainError.ts';
 import { isUnsupported } from '../../stores/UnsupportedError.ts';
@@ -34,9 +35,9 @@ const NOT_ANSWERING = new Error('The store has stopped answering, so this call w
 /** A store with a deadline. A charge or grant that lands after its caller was told it failed is taken back. */
 export class GuardedStore {
   readonly options: GuardOptions;
-  readonly breaker: Breaker;
-  /** Counts the store's answers. */
-  answers = 0;
+  readonly #breaker: Breaker;
+  /** The silence of a far region must not stop the calls that do not need it. */
+  readonly #far: { breaker: Breaker; needs(step: Step): boolean } | undefined;
   /** When each bucket last had a slow answer, which tells a queue in the store from its silence. */
   readonly #slowAt = new RecentMap<number>(10_000);
   readonly #store: ChargeStore;
@@ -45,16 +46,22 @@ export class GuardedStore {
 
   constructor(store: ChargeStore, options: GuardOptions) {
     this.options = options;
-    this.breaker = new Breaker(options.timeoutMs);
+    this.#breaker = new Breaker(options.timeoutMs);
+    const { isFar } = traitsOf(store);
+    this.#far = isFar && { breaker: new Breaker(options.timeoutMs), needs: isFar };
     this.#store = store;
     this.#deadlines = requestsAreIsolated() ? undefined : new Deadlines(options.timeoutMs, true);
+  }
+
+  breakerOf(step: Step): Breaker {
+    return this.#far?.needs(step) ? this.#far.breaker : this.#breaker;
   }
 
   /** Calls `done`, once. A store that answers at once costs no promise and no timer. */
   run<S extends Step, T>(step: S, done: Done<S, T>): T | Promise<T> {
     this.options.events.sending(step);
     // A settlement is owed whatever the store's health, and there is at most one for each admitted charge.
-    if (step.kind !== 'settle' && !this.breaker.admits()) return this.fail(step, NOT_ANSWERING, done);
+    if (step.kind !== 'settle' && !this.breakerOf(step).admits()) return this.fail(step, NOT_ANSWERING, done);
     const submit = submitOf(this.#store);
     if (submit) return this.#await(step, done, submit);
 
@@ -76,8 +83,9 @@ export class GuardedStore {
   }
 
   finish<S extends Step, T>(step: S, outcome: Outcome | undefined, done: Done<S, T>): T | Promise<T> {
-    this.answers++;
-    this.breaker.answered();
+    const breaker = this.breakerOf(step);
+    breaker.answers++;
+    breaker.answered();
     if (outcome?.buckets?.length === step.entries.length) return done(step, outcome, this);
     return this.fail(step, new TypeError("The store's apply() must return the outcome of step.run()."), done);
   }
@@ -104,7 +112,7 @@ export class GuardedStore {
     const { now, changedLate, events } = this.options;
     if (step.kind !== 'read') changedLate(step);
     if (!outcome?.buckets) return;
-    this.breaker.answered();
+    this.breakerOf(step).answered();
     try {
       const undo = reversal(step, outcome, now());
       if (undo) await this.run(undo, changedLate);
@@ -148,7 +156,7 @@ class TimedJob<S extends Step, T> extends Expiring implements Job {
     this.deadlines = deadlines;
     this.done = done;
     this.answer = answer;
-    this.answersBefore = store.answers;
+    this.answersBefore = store.breakerOf(step).answers;
     this.dealtWith = undefined;
   }
 
@@ -165,8 +173,8 @@ class TimedJob<S extends Step, T> extends Expiring implements Job {
     const inquiry = uncertain ? error.outcome.then((outcome) => store.takeBack(step, outcome)) : undefined;
     if (!this.deadlines.clear(this)) return void this.dealtWith?.(inquiry);
     if (inquiry) store.options.reporter.background(inquiry);
-    if (uncertain && !error.answered) store.breaker.unanswered();
-    else store.breaker.answered();
+    if (uncertain && !error.answered) store.breakerOf(step).unanswered();
+    else store.breakerOf(step).answered();
     this.answer(store.fail(step, uncertain ? error.cause : error, this.done));
   }
 
@@ -175,7 +183,8 @@ class TimedJob<S extends Step, T> extends Expiring implements Job {
     const { reporter, timeoutMs } = store.options;
     step.abandoned = step.kind !== 'settle';
     step.crowded ||= store.wasBusyWith(step);
-    if (!step.crowded && store.answers === this.answersBefore) store.breaker.unanswered();
+    if (!step.crowded && store.breakerOf(step).answers === this.answersBefore)
+      store.breakerOf(step).unanswered();
     reporter.background(new Promise((resolve) => (this.dealtWith = resolve)));
     const what = step.crowded ? 'Other calls held the bucket for' : 'The store did not answer within';
     this.answer(store.fail(step, new Error(`${what} ${timeoutMs} ms.`), this.done));

@@ -6,7 +6,7 @@ import type { AlgorithmTag, Bucket, Limits, Override } from '../algorithms/types
 export const EXPIRY_MARGIN_MS = 30_000;
 
 /** A century. A value that is needed for longer gets no expiry, which not every engine could represent. */
-export const MAX_TTL_MS: number = 36_525 * 86_400_000;
+const MAX_TTL_MS = 36_525 * 86_400_000;
 
 /** The last millisecond that a `Date` can hold. */
 export const MAX_TIME = 8.64e15;

@@ -1,10 +1,14 @@
 // What the snippets in the docs may use without defining it.
-import { type ChargeSystem, createChargeSystem, type PoolConfig } from '@chargepool/server';
+import { type Caller, type ChargeSystem, createChargeSystem, type PoolConfig } from '@chargepool/server';
 import { createTRPCCharge } from '@chargepool/server/trpc';
+import type { Usage } from '@chargepool/server/usage';
 import { initTRPC } from '@trpc/server';
 import type { TRPCOptionsProxy } from '@trpc/tanstack-react-query';
+import type { wrapLanguageModel } from 'ai';
 
-const system: ChargeSystem<'ai' | 'api' | 'budget'> = createChargeSystem({ pools: [] });
+type Id = 'ai' | 'api' | 'budget' | 'messages' | 'credits' | 'spend' | 'running';
+
+const system: ChargeSystem<Id> = createChargeSystem({ pools: [] });
 const adapter = createTRPCCharge(system, { identify: (ctx: Context) => ctx.user?.id });
 const builder = initTRPC.context<Context>().create({ errorFormatter: adapter.errorFormatter });
 const router = builder.router({
@@ -24,6 +28,25 @@ declare global {
   const trpc: TRPCOptionsProxy<AppRouter>;
   const typeDefs: string;
   const resolvers: Record<string, never>;
+  const user: { id: string; plan: string; timeZone: string; team: { id: string; subscribedAt: Date } };
+  const caller: Caller<Id>;
+  const payment: { id: string };
+  const job: { id: string };
+  const queue: { add(job: object): Promise<void> };
+  const usage: Usage<Id>;
+  const model: Parameters<typeof wrapLanguageModel>[0]['model'];
+  const openai: {
+    responses: {
+      create(
+        request: object,
+      ): Promise<{ output_text: string; usage?: { input_tokens: number; output_tokens: number } }>;
+    };
+  };
+  function identify(request: Request): Promise<Caller<Id>>;
+  function callerOf(id: string): Promise<Caller<Id>>;
+  function isOwner(request: Request): Promise<boolean>;
+  function handler(request: Request): Promise<Response>;
+  function streamAnswer(request: Request): Promise<Response>;
   function askModel(): Promise<{ text: string; tokens: number }>;
   function toast(message: string): void;
 }

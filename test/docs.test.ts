@@ -32,7 +32,7 @@ test('the code in the README and the docs type-checks', () => {
     JSON.parse(read('tsconfig.base.json')).compilerOptions,
     '.',
   );
-  const program = ts.createProgram([...files, 'test/docsContext.ts'], options);
+  const program = ts.createProgram([...files, 'test/docsContext.ts', 'test/cloudflareWorkers.d.ts'], options);
   const host = {
     getCanonicalFileName: (name) => name,
     getCurrentDirectory: () => dir,
@@ -63,4 +63,22 @@ test('every link to a file leads somewhere', () => {
   );
   expect(links.length).toBeGreaterThan(10);
   expect(links.filter((link) => !existsSync(link))).toEqual([]);
+});
+
+test('every link to a heading leads to one', () => {
+  const anchorsOf = (page) =>
+    [...read(page).matchAll(/^#+ (.*)/gm)].map(([, title]) =>
+      title
+        .toLowerCase()
+        .replace(/[^\w -]/g, '')
+        .replaceAll(' ', '-'),
+    );
+  const links = pages.flatMap((page) =>
+    [...read(page).matchAll(/\]\(([\w./-]*)#([^)]+)\)/g)].map(([, file, anchor]) => [
+      file ? join(dirname(page), file) : page,
+      anchor,
+    ]),
+  );
+  expect(links.length).toBeGreaterThan(10);
+  expect(links.filter(([page, anchor]) => !anchorsOf(page).includes(anchor))).toEqual([]);
 });

@@ -1,7 +1,7 @@
 import { CLIENT_NAMES, connect, startRedis, startRestBridge } from '@chargepool/testkit';
 import { Redis as Upstash } from '@upstash/redis';
 import fc from 'fast-check';
-import { afterAll, beforeEach, describe, expect, test } from 'vitest';
+import { afterAll, beforeEach, describe, expect, onTestFinished, test, vi } from 'vitest';
 import { expectFixturesRead } from '../../../test/expectFixturesRead.ts';
 import { expectExactBudget } from '../../../test/spenders.ts';
 import { storeSuite } from '../../../test/storeSuite.ts';
@@ -111,6 +111,13 @@ test('Lua and TypeScript store the same values with the same expiry, in batches 
     wait: fc.oneof(fc.integer({ min: -500, max: 3000 }), fc.nat(2e8)),
     calls: fc.array(call, { minLength: 1, maxLength: 6 }),
   });
+  // Both systems must draw the same holders of slots, which take two numbers each. Lanes stay random.
+  let holder = 2 ** 31;
+  const random = crypto.getRandomValues.bind(crypto);
+  const draw = vi
+    .spyOn(crypto, 'getRandomValues')
+    .mockImplementation((numbers) => (numbers.length === 2 ? numbers.fill(++holder) : random(numbers)));
+  onTestFinished(() => draw.mockRestore());
   await fc.assert(
     fc.asyncProperty(fc.array(round, { minLength: 4 }), async (rounds) => {
       await admin.flushall();
@@ -141,9 +148,11 @@ test('Lua and TypeScript store the same values with the same expiry, in batches 
         ];
         const before = new Map(written);
         const startedAt = Date.now();
+        const lastHolder = holder;
         const [expected, actual] = await Promise.all(
           [inTypeScript, inLua].map(async (store) => {
             const charges = createChargeSystem({ pools, clock, store, timeoutMs: 30_000, warn: false });
+            holder = lastHolder;
             const charge = ({ a, b, key }) =>
               charges.consumeCharge({ a, b }, { idempotencyKey: key && `${a} ${b}` });
             const results = await Promise.all(calls.map((call) => charge(call).catch(String)));
@@ -162,10 +171,7 @@ test('Lua and TypeScript store the same values with the same expiry, in batches 
         for (const [key, { value, ttl }] of written) {
           const fields = (text) =>
             text.split(':').map((field, i) => (i > 0 && i < 5 ? Number(field) : field));
-          // Each system draws its own numbers for the holders of slots.
-          const anonymous = (text) =>
-            fields(text.replace(/\d{1,16}(?=,\d+,\d{13};)|(?<=\d\/\d+\/)(?!1[89]\d{11}\b)\d+/g, ''));
-          expect(anonymous(await admin.get(key))).toEqual(anonymous(value));
+          expect(fields(await admin.get(key))).toEqual(fields(value));
           if (before.get(key) === written.get(key)) continue;
           const expiresAt = await admin.pexpiretime(key);
           if (ttl === null) expect(expiresAt).toBe(-1);

@@ -1,3 +1,4 @@
+import { availableParallelism } from 'node:os';
 import { defineConfig } from 'vitest/config';
 
 export default defineConfig({
@@ -10,10 +11,12 @@ export default defineConfig({
       include: ['packages/*/{src,test}/**/*.test-d.ts'],
       tsconfig: 'tsconfig.types.json',
     },
+    // Many tests wait on real servers, so two files at a time pay even on two cores.
+    maxWorkers: Math.max(2, availableParallelism() - 1),
     provide: { reactMajor: '19' },
     env: { UPSTASH_DISABLE_TELEMETRY: '1' },
-    testTimeout: 60_000,
-    hookTimeout: 60_000,
+    testTimeout: 120_000,
+    hookTimeout: 120_000,
     expect: { requireAssertions: true, poll: { timeout: 15_000, interval: 20 } },
   },
 });

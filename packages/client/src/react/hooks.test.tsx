@@ -174,7 +174,7 @@ describe('useChargeStatus', () => {
     }));
     await act(() => result.current.ask.mutateAsync());
     answer();
-    expect((await awaited).pools).toHaveLength(1);
+    expect((await act(() => awaited)).pools).toHaveLength(1);
     await eventually(() => result.current.status.pools.ai?.current, 1);
   });
 

@@ -45,7 +45,7 @@ async function expectBalanced(count, stores, auditStore, { start, heal, lossRate
   heal?.();
 
   const counts = Object.fromEntries(
-    ['admitted', 'refused', 'unavailable', 'keyed', 'lost'].map((name) => [
+    ['admitted', 'refused', 'unavailable', 'keyed', ...(lossRate ? ['lost'] : [])].map((name) => [
       name,
       sum(books.map((book) => book[name])),
     ]),

@@ -13,7 +13,9 @@ export async function expectFixturesRead(store, put) {
   expect([
     await charges.settleCharge('job', 10, ann),
     (await charges.getChargeState('credits', ann)).current,
-  ]).toEqual(['settled', 20]);
+    await charges.settleCharge('tiered', 0, ann),
+    (await charges.getChargeState('lifted', ann)).current,
+  ]).toEqual(['settled', 20, 'settled', 1]);
 }
 
 async function expectBucketsRead(fixture, store, put) {

@@ -156,6 +156,34 @@ export const planTimelines: Timeline[] = [
     ],
   },
   {
+    name: "a worker that knows only the subject settles under the caller's limits",
+    pools: [
+      { ...daily, overflow: 'credits', tiers: { pro: { maxCharges: 100 }, trial: { maxCharges: 2 } } },
+      credits,
+    ],
+    moves: [
+      [0, { grant: 5, pool: 'credits' }, { all: '10 5' }],
+      [0, { charge: 60, as: key('short', { tier: 'pro' }) }, { all: '40 5' }],
+      [0, { charge: 20, as: key('long', under({ maxCharges: 100 })) }, { all: '20 5' }],
+      [0, { byKey: 'short', settle: 55 }, { settled: 'settled' }],
+      [0, { byKey: 'long', settle: 30 }, { settled: 'settled' }],
+      [0, { as: { tier: 'pro' } }, { all: '15 5' }],
+      [DAY, { charge: 1, as: key('small', { tier: 'trial' }) }, { all: '1 5' }],
+      [DAY, { byKey: 'small', settle: 9 }, { settled: 'settled' }],
+      [DAY, { as: { tier: 'trial' } }, { all: '-2 0' }],
+      [2 * DAY, { topOff: true }, { all: '10 0' }],
+      [2 * DAY, { charge: 1, as: key('early', under({ anchor: new Date(6 * HOUR) })) }, { all: '9 0' }],
+      [2 * DAY, { byKey: 'early', settle: 3 }, { settled: 'settled' }],
+      [2 * DAY, { as: under({ anchor: 6 * HOUR }) }, { all: '7 0', fullAt: 2 * DAY + 6 * HOUR }],
+      [3 * DAY, { charge: 50, as: key('free', under({ maxCharges: Infinity })) }, {}],
+      [3 * DAY, { byKey: 'free', settle: 70 }, { settled: 'settled', all: '10 0' }],
+      // After an upgrade, the tier that the worker gives comes first.
+      [3 * DAY, { charge: 2, as: key('old', { tier: 'trial' }) }, {}],
+      [3 * DAY, { charge: 60, as: { tier: 'pro' } }, { all: '38 0' }],
+      [3 * DAY, { byKey: 'old', settle: 1, as: { tier: 'pro' } }, { all: '39 0' }],
+    ],
+  },
+  {
     name: 'an override beats the tier, leaves spending as it is, and ends',
     pools: [
       { ...bucket, rechargeInterval: DAY, overflow: 'credits', tiers: { max: { maxCharges: Infinity } } },

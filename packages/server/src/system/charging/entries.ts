@@ -8,7 +8,7 @@ import { overrideLimits } from '../config/limits.ts';
 import { checkCallerFields, checkMonths, checkPayer, checkRounding, checkTier } from '../mistakes.ts';
 import type { Runtime } from '../runtime.ts';
 import { show } from '../show.ts';
-import type { Caller, Costs, Subject } from '../types.ts';
+import type { Caller, Costs, PoolLimits, Subject } from '../types.ts';
 import { subjectIn } from './payers.ts';
 
 /** A longer subject is stored as `#` and its SHA-512, which is 129 characters and so equals no shorter subject. */
@@ -109,11 +109,17 @@ export function subjectText(subject: Subject): string {
   throw new TypeError(`A subject must be text or a finite number, not ${show(subject)}.`);
 }
 
-function limitsFor(pool: Pool, { tier, limits }: Caller): Limits {
+/** What the call itself says of a pool's limits. */
+export function ownLimits({ id }: Pool, { limits }: Caller): Partial<PoolLimits> | undefined {
+  return limits && Object.hasOwn(limits, id) ? limits[id] : undefined;
+}
+
+function limitsFor(pool: Pool, caller: Caller): Limits {
+  const { tier } = caller;
   const tiered = typeof tier === 'string' ? pool.tiers.get(tier) : pool.limits;
   if (tiered === undefined && pool.tiers.size > 0) checkTier(pool, tier!);
   const base = tiered ?? pool.limits;
-  const own = limits && Object.hasOwn(limits, pool.id) ? limits[pool.id] : undefined;
+  const own = ownLimits(pool, caller);
   if (own === undefined) return base;
   const place = `Pool ${show(pool.id)}, limits`;
   const resolved = overrideLimits(base, own, place);

@@ -12,9 +12,10 @@ import { show } from '../show.ts';
 import type { Caller, OnceOptions } from '../types.ts';
 import { entryFor, subjectText } from './entries.ts';
 import { isImplied } from './payers.ts';
+import { limitsText, withRecordedLimits } from './recordedLimits.ts';
 
 // A call with an idempotency key leaves a record, in the same step as its amounts:
-// `<kind>@<time>;<pool>,<payer>,<amount>,<payment>;…`. Its version says how far it has come.
+// `<kind>@<time>;<pool>,<payer>,<amount>,<payment>[,<limits>];…`. Its version says how far it has come.
 
 /** A charge whose caller was told that it failed is taken back, unless a repeat has found it. */
 export const WRITTEN = 1;
@@ -48,7 +49,10 @@ export function withRecord(
   if (key === undefined || entries.length === 0) return entries;
   const place = `Pool ${show(entries[0]!.pool.id)}`;
   check(rememberSchema, { remember }, place);
-  const lines = entries.map((entry) => `${lineOf(entry)},$`);
+  const lines = entries.map((entry) => {
+    const limits = kind === 'charge' && limitsText(entry.pool, caller);
+    return limits ? `${lineOf(entry)},$,${limits}` : `${lineOf(entry)},$`;
+  });
   const expiresAt = now + Math.ceil(remember === undefined ? REMEMBER[kind] : parseDuration(remember));
   // A grant's record lies beside its bucket. A charge's lies with the subject, where `settleCharge` will look.
   const beside =
@@ -105,16 +109,17 @@ export function recordedCharge(
   const [head = '', ...lines] = text.split(';');
   const [kind, time] = head.split('@');
   if (kind !== 'charge') return undefined;
-  const fields = lines.map((line) => line.split(',') as [string, string, string, string]);
+  const fields = lines.map((line) => line.split(',') as [string, string, string, string, string?]);
   const payments = fields.map(([, , , payment]) => readPayment(payment));
   const balances = fields
     .map(([id]) => decodeText(id))
     .filter((id) => poolOf(pools, id).limits.algorithm === 'b');
-  const entries = fields.map(([id, subject, amount]) => {
+  const entries = fields.map(([id, subject, amount, , limits]) => {
     const pool = poolOf(pools, decodeText(id));
     // The pool may have lost its overflow since, or gained another.
     const overflow = balances.find((balance) => balance === pool.overflow);
-    const entry = { ...entryFor(pool, caller, Number(amount), 0), subject: decodeText(subject), overflow };
+    const payer = withRecordedLimits(pool, caller, limits);
+    const entry = { ...entryFor(pool, payer, Number(amount), 0), subject: decodeText(subject), overflow };
     return amount === '' ? { ...entry, implied: true } : entry;
   });
   return {

@@ -20,8 +20,16 @@ export function algorithmOf({ algorithm }: Limits): Algorithm {
   return algorithm === 't' ? tokenBucket : OTHERS[algorithm];
 }
 
-/** A copy of the stored bucket as it stands at `now` under `limits`. A missing bucket is full. */
-export function bucketAt(stored: Bucket | undefined, limits: Limits, now: number): Bucket {
+/**
+ * A copy of the stored bucket as it stands at `now` under `limits`. A missing bucket is full. What was spent under a
+ * higher maximum is left out, unless it `keepsExcess`.
+ */
+export function bucketAt(
+  stored: Bucket | undefined,
+  limits: Limits,
+  now: number,
+  keepsExcess = false,
+): Bucket {
   const { algorithm } = limits;
   const bucket: Bucket = { algorithm, spent: 0, at: now, carry: 0, ceiling: 0 };
   if (stored !== undefined) {
@@ -29,7 +37,7 @@ export function bucketAt(stored: Bucket | undefined, limits: Limits, now: number
     if (stored.algorithm === algorithm) copyState(stored, bucket);
     else convert(stored, bucket);
     const max = debtLine(bucket, limits);
-    if (max > 0) {
+    if (max > 0 && !keepsExcess) {
       bucket.spent = withoutFalseDebt(bucket.spent, bucket.ceiling, max);
       if (algorithm === 's') bucket.carry = withoutFalseDebt(bucket.carry, bucket.ceiling, max);
       if (bucket.ceiling > 0) bucket.ceiling = max;

@@ -19,7 +19,7 @@ export function transact(step: Step, stored: readonly (Bucket | undefined)[]): O
   const buckets = new Array<Bucket>(entries.length);
   let overflows = false;
   for (let i = 0; i < entries.length; i++) {
-    buckets[i] = bucketAt(stored[i], entries[i]!.limits, now);
+    buckets[i] = bucketAt(stored[i], entries[i]!.limits, now, keepsExcess(step, entries[i]!));
     overflows ||= entries[i]!.overflow !== undefined;
   }
   const last = entries.length - 1;
@@ -101,9 +101,16 @@ function isShort(step: Step, buckets: Bucket[], amounts: number[] | undefined, i
   );
 }
 
-function change({ kind, now }: Step, entry: Entry, bucket: Bucket, amount: number): void {
+/** A settlement may come under an old tier, or a teammate's. It must not forgive what a plan has spent since. */
+function keepsExcess({ kind }: Step, { limits }: Entry): boolean {
+  return kind === 'settle' && limits.algorithm === 'c';
+}
+
+function change(step: Step, entry: Entry, bucket: Bucket, amount: number): void {
+  const { kind, now } = step;
   const { limits } = entry;
   const algorithm = algorithmOf(limits);
+  const allowed = keepsExcess(step, entry) ? Math.min(bucket.spent, bucket.ceiling || Infinity) : 0;
   if (kind === 'topOff') {
     bucket.spent = Math.min(bucket.spent, 0);
     bucket.carry = 0;
@@ -116,9 +123,10 @@ function change({ kind, now }: Step, entry: Entry, bucket: Bucket, amount: numbe
   bucket.spent = Math.max(bucket.spent - entry.credit, -MAX_BALANCE);
   // A bucket that this has filled drops its running interval.
   if (bucket.spent <= 0) algorithm.advance(bucket, limits, now);
-  const max = debtLine(bucket, limits);
-  if (max > 0)
-    bucket.ceiling = bucket.spent > max || (limits.algorithm === 's' && bucket.carry > max) ? max : 0;
+  const line = debtLine(bucket, limits);
+  if (line === 0) return;
+  const max = Math.max(line, allowed);
+  bucket.ceiling = bucket.spent > max || (limits.algorithm === 's' && bucket.carry > max) ? max : 0;
 }
 
 /** Whoever sets an override may not know the subject's tier, so the stored state is not advanced under theirs. */

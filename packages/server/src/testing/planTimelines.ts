@@ -184,6 +184,22 @@ export const planTimelines: Timeline[] = [
     ],
   },
   {
+    name: "a settlement under a lower tier forgives nothing of a calendar's spending",
+    pools: [{ ...daily, tiers: { pro: { maxCharges: 100 } } }],
+    moves: [
+      [0, { charge: 3 }, { all: '7' }],
+      [0, { charge: 3 }, { all: '4' }],
+      [0, { charge: 3 }, { all: '1' }],
+      [0, { charge: 71, as: { tier: 'pro' } }, { all: '20' }],
+      [0, { settle: 2, of: 0, as: { tier: 'pro' } }, { all: '21' }],
+      [0, {}, { all: '0' }],
+      [0, { settle: 7, of: 1, as: { tier: 'pro' } }, { all: '17' }],
+      [0, {}, { all: '-4' }],
+      [DAY, { settle: 15, of: 2 }, { all: '-2' }],
+      [DAY, { as: { tier: 'pro' } }, { all: '88' }],
+    ],
+  },
+  {
     name: 'an override beats the tier, leaves spending as it is, and ends',
     pools: [
       { ...bucket, rechargeInterval: DAY, overflow: 'credits', tiers: { max: { maxCharges: Infinity } } },

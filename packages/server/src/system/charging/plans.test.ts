@@ -143,3 +143,18 @@ test.each([
     ]);
   },
 );
+
+test('a receipt that settles after an upgrade shows only its own extra as debt', async () => {
+  const charges = system();
+  const [refunded, raised] = [
+    await charges.consumeCharge('messages', ann),
+    await charges.consumeCharge('messages', ann),
+  ];
+  await charges.consumeCharge({ messages: 50 }, { ...ann, limits: { messages: { maxCharges: 100 } } });
+  await refunded.refund();
+  await raised.settle(4);
+  expect([refunded, raised].map(({ pools: [state] }) => [state.current, state.debt])).toEqual([
+    [0, undefined],
+    [0, 3],
+  ]);
+});

@@ -117,7 +117,9 @@ function describeOthers(state: ChargeState, bucket: Bucket, limits: Limits, used
   }
   const owes =
     algorithm === 'b' || (algorithm !== 'l' && max > 0 && (algorithm !== 's' || bucket.ceiling > 0));
-  if (owes && used > max) state.debt = (used - max) / 1000;
+  // After a settlement, a calendar's bucket may still hold what a higher tier has spent, which is no debt.
+  const owed = (calendar && used > max ? bucketAt(bucket, limits, now).spent : used) - max;
+  if (owes && owed > 0) state.debt = owed / 1000;
   if (algorithm === 's' && state.fullAt !== null)
     state.sliding = { used: bucket.spent / 1000, previous: bucket.carry / 1000 };
 }

@@ -11,6 +11,11 @@ local function debtLine(bucket, term)
   return (maximum == HUGE or term.algorithm == 'l') and 0 or maximum
 end
 
+-- A settlement must not forgive what a plan has spent under a higher maximum.
+local function keepsExcess(term)
+  return term.algorithm == 'c' and term.kind == 'settle'
+end
+
 local function copyState(from, to)
   to.spent, to.at, to.carry, to.ceiling = from.spent, from.at, from.carry, from.ceiling
   if from.text then to.text = from.text end
@@ -40,7 +45,7 @@ local function bucketAt(stored, term)
     if stored.override and stored.override.ends > term.now then bucket.override = stored.override end
     if stored.algorithm == term.algorithm then copyState(stored, bucket) else convert(stored, bucket) end
     local maximum = debtLine(bucket, term)
-    if maximum > 0 then
+    if maximum > 0 and not keepsExcess(term) then
       bucket.spent = withoutFalseDebt(bucket.spent, bucket.ceiling, maximum)
       if term.algorithm == 's' then bucket.carry = withoutFalseDebt(bucket.carry, bucket.ceiling, maximum) end
       if bucket.ceiling > 0 then bucket.ceiling = maximum end

@@ -35,6 +35,7 @@ end
 
 local function change(bucket, term)
   local algorithm = algorithms[term.algorithm]
+  local allowed = keepsExcess(term) and min(bucket.spent, bucket.ceiling > 0 and bucket.ceiling or HUGE) or 0
   if term.kind == 'topOff' then
     bucket.spent, bucket.carry = min(bucket.spent, 0), 0
     if term.algorithm == 'l' then bucket.text, bucket.at = '', 0 end
@@ -48,6 +49,7 @@ local function change(bucket, term)
   if bucket.spent <= 0 then algorithm.advance(bucket, term) end
   local maximum = debtLine(bucket, term)
   if maximum == 0 then return end
+  maximum = max(maximum, allowed)
   bucket.ceiling = (bucket.spent > maximum or (term.algorithm == 's' and bucket.carry > maximum)) and maximum or 0
 end
 

@@ -17,19 +17,14 @@ export interface PostgresStoreOptions extends SqlStoreOptions {
  * await pool.query(postgresSchema({ unlogged: true }));
  */
 export function postgresSchema(options: Omit<PostgresStoreOptions, 'createTable'> = {}): string {
-  return `${postgresStatements(options).join(';\n')};\n`;
-}
-
-export function postgresStatements(options: PostgresStoreOptions): string[] {
   const table = qualifiedTable(options);
-  return [
-    `CREATE ${options.unlogged ? 'UNLOGGED ' : ''}TABLE IF NOT EXISTS ${table} (
+  return `CREATE ${options.unlogged ? 'UNLOGGED ' : ''}TABLE IF NOT EXISTS ${table} (
   key text COLLATE "C" PRIMARY KEY,
   value text NOT NULL,
   expires_at bigint
-)`,
-    `CREATE INDEX IF NOT EXISTS ${tableNames(options.table).index} ON ${table} (expires_at)`,
-  ];
+);
+CREATE INDEX IF NOT EXISTS ${tableNames(options.table).index} ON ${table} (expires_at);
+`;
 }
 
 export function qualifiedTable({ schema, table }: PostgresStoreOptions): string {

@@ -20,6 +20,24 @@ afterAll(async () => {
 test('four processes that create the table at once admit exactly the budget, without deadlock, and it survives kill -9', () =>
   expectExactBudget(Array(4).fill({ postgres: server.url }), postgresStore(pool)));
 
+test('the table is not made while the first release is making it', async () => {
+  const table = String.raw`it's $$ \ "new"`;
+  const released = await pool.connect();
+  onTestFinished(() => released.release(true));
+  await released.query(
+    "BEGIN; SELECT pg_advisory_xact_lock(hashtextextended('chargepool: create table', 0))",
+  );
+  const store = postgresStore(pool, { table });
+  const paid = createChargeSystem({ pools: budgets(5, 5), store, timeoutMs: 30_000 }).consumeCharge(
+    budgets(5, 5)[0].id,
+  );
+  await expect
+    .poll(() => query("SELECT FROM pg_locks WHERE locktype = 'advisory' AND NOT granted"))
+    .toHaveLength(1);
+  await released.query(`${postgresSchema({ table })} COMMIT`);
+  expect((await paid).ok).toBe(true);
+});
+
 sqlSuite(
   {
     createStore: (options) => postgresStore(pool, options),

@@ -6,8 +6,8 @@ import { sweepSchedule } from '../sql/table.ts';
 import { applyOf } from '../submit.ts';
 import type { Blocked, Cell, Swapper } from '../swapRound.ts';
 import { connectionsOf, type PostgresClient, type Query } from './drivers.ts';
-import { type PostgresStoreOptions, postgresStatements, qualifiedTable } from './postgresSchema.ts';
-import { statementsFor } from './statements.ts';
+import { type PostgresStoreOptions, postgresSchema, qualifiedTable } from './postgresSchema.ts';
+import { createStatement, statementsFor } from './statements.ts';
 
 /** A duplicate key, a lock timeout, a deadlock and a serialization failure. Each rolls the statement back. */
 const LOST_RACE = /^(23505|55P03|40P01|40001)$/;
@@ -21,7 +21,8 @@ const LOST_RACE = /^(23505|55P03|40P01|40001)$/;
 export function postgresStore(client: PostgresClient, options: PostgresStoreOptions = {}): ChargeStore {
   const table = qualifiedTable(options);
   const { shared, lend } = connectionsOf(client);
-  const sql = statementsFor(table, options.advisoryLocks ?? !requestsAreIsolated());
+  const { advisoryLocks = !requestsAreIsolated() } = options;
+  const sql = statementsFor(table, advisoryLocks);
   const sweepIsDue = sweepSchedule();
   let tableExists = options.createTable === false;
 
@@ -30,7 +31,7 @@ export function postgresStore(client: PostgresClient, options: PostgresStoreOpti
     const isMissing = async () =>
       (await query('SELECT random() WHERE to_regclass($1) IS NULL', [table])).length > 0;
     try {
-      if (await isMissing()) for (const statement of postgresStatements(options)) await query(statement);
+      if (await isMissing()) await query(createStatement(postgresSchema(options), advisoryLocks));
     } catch (error) {
       if (await isMissing()) throw error;
     }

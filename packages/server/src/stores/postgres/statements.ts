@@ -9,6 +9,14 @@ export interface Statements {
   readonly sweep: string;
 }
 
+/** Runs the schema's statements as one, under the lock that the first release takes to make the table. */
+export function createStatement(schema: string, advisoryLocks: boolean): string {
+  const lock = advisoryLocks
+    ? "PERFORM pg_advisory_xact_lock(hashtextextended('chargepool: create table', 0));"
+    : '';
+  return `DO E'${`BEGIN ${lock} ${schema} END`.replace(/['\\]/g, '$&$&')}'`;
+}
+
 export function statementsFor(table: string, advisoryLocks: boolean): Statements {
   // The first release reads and writes under an exclusive lock on this number. Shared ones keep out of its way only.
   const mayWrite = (key: string) =>

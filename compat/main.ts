@@ -6,7 +6,7 @@ import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { startPostgres, startRedis, startRedisCluster, startRestBridge } from '@chargepool/testkit';
 import { checkMongoDb } from './mongodb.ts';
-import { createProject, type Project, root, run } from './project.ts';
+import { createProject, type Project, root, run, runTest } from './project.ts';
 import { rollingDeploy } from './rollingDeploy.ts';
 import { onWorkerd } from './workerd.ts';
 
@@ -242,6 +242,8 @@ const checks: Record<string, () => Promise<void>> = {
     const ports = [redis, ...cluster.nodes.slice(0, 3)].map(({ port }) => `${port}`);
     await bin('node', 'clients.mjs', ...ports).finally(cluster.stop);
   },
+
+  'the Next.js example, built and in a browser': () => runTest('nextjs'),
 
   'mongoStore on the official driver': () => checkMongoDb(join(work, 'mongodb')),
 

@@ -3,15 +3,13 @@ import { once } from 'node:events';
 import { readdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { stopProcess } from '@chargepool/testkit';
-import { createProject, root, run } from './project.ts';
+import { createProject, runTest } from './project.ts';
 
 const SERVER = '@jongodb/memory-server-bin-linux-x64-gnu';
 
 /** Runs mongodb.test.ts against MONGODB_URL, or else against a wire-compatible server that it installs in `dir`. */
 export async function checkMongoDb(dir: string): Promise<void> {
-  const test = () =>
-    run(root, 'npx', '--no', '--', 'vitest', 'run', '--config', 'compat/vitest.config.mjs', '--root', '.');
-  if (process.env.MONGODB_URL) return void (await test());
+  if (process.env.MONGODB_URL) return runTest('mongodb');
 
   await createProject(dir, [`${SERVER}@0.1.6`]);
   const bin = join(dir, 'node_modules', SERVER, 'bin');
@@ -19,7 +17,7 @@ export async function checkMongoDb(dir: string): Promise<void> {
   try {
     const [output] = await once(server.stdout, 'data', { signal: AbortSignal.timeout(60_000) });
     process.env.MONGODB_URL = /mongodb:\/\/\S+/.exec(`${output}`)![0];
-    await test();
+    await runTest('mongodb');
   } finally {
     await stopProcess(server);
   }

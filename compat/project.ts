@@ -49,3 +49,9 @@ export async function createProject(dir: string, packages: string[]): Promise<Pr
   await run(dir, 'npm', 'install', '--no-audit', '--no-fund', '--save-exact', ...packages);
   return { dir, write, bin: (name, ...args) => run(dir, join(dir, 'node_modules/.bin', name), ...args) };
 }
+
+/** Runs one of the test files in this folder. */
+export async function runTest(name: string): Promise<void> {
+  const options = ['--config', 'compat/vitest.config.mjs', '--root', '.'];
+  await run(root, 'npx', '--no', '--', 'vitest', 'run', ...options, `${name}.test`);
+}

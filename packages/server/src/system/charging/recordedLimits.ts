@@ -24,9 +24,6 @@ export function withRecordedLimits(pool: Pool, caller: Caller, text: string | un
   if (algorithm !== pool.limits.algorithm) return caller;
   // JSON has no Infinity.
   if (limits?.maxCharges === null) limits.maxCharges = Infinity;
-  return {
-    ...caller,
-    tier: caller.tier ?? tier,
-    limits: { [pool.id]: ownLimits(pool, caller) ?? limits ?? {} },
-  };
+  const own = ownLimits(pool, caller) ?? limits;
+  return { ...caller, tier: caller.tier ?? tier, limits: own ? { [pool.id]: own } : undefined };
 }

@@ -42,7 +42,9 @@ async function loadBothWays({ dir }: Project, entries: string[]): Promise<void> 
 const FRAMEWORKS = ['@trpc/server@11', '@trpc/client@11', 'ioredis'];
 
 const checks: Record<string, () => Promise<void>> = {
-  'a rolling deploy from the first release, on Redis and PostgreSQL': () => rollingDeploy(redis.port),
+  'a rolling deploy from the first release, on Redis and PostgreSQL': () =>
+    rollingDeploy('first', redis.port),
+  'a rolling deploy from the second release, with plans': () => rollingDeploy('second', redis.port),
 
   async 'publint and Are The Types Wrong'() {
     for (const tarball of [server, client, both]) {

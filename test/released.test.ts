@@ -2,17 +2,17 @@ import { execFile } from 'node:child_process';
 import { promisify } from 'node:util';
 import { expect, test } from 'vitest';
 
-const PROGRAM = 'test/released/program.mts';
+const PROGRAMS = ['test/released/program.mts', 'test/released/second.mts'];
 const node = (...args) =>
   promisify(execFile)(process.execPath, args).catch((failure) => ({
     stdout: failure.stdout + failure.stderr,
   }));
 
-test('a program written against the first release compiles', async () => {
+test('the programs written against each release compile', async () => {
   const flags = '--strict --noEmit --skipLibCheck --target es2022 --module nodenext --types node';
-  expect((await node('node_modules/typescript/bin/tsc', ...flags.split(' '), PROGRAM)).stdout).toBe('');
+  expect((await node('node_modules/typescript/bin/tsc', ...flags.split(' '), ...PROGRAMS)).stdout).toBe('');
 }, 180_000);
 
-test('and runs', async () => {
-  expect((await node('--import', 'tsx', PROGRAM)).stdout).toBe('ran\n');
+test.each(PROGRAMS)('%s runs', async (program) => {
+  expect((await node('--import', 'tsx', program)).stdout).toBe('ran\n');
 });

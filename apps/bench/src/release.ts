@@ -1,11 +1,11 @@
-import { buildFirstRelease, startRedis } from '@chargepool/testkit';
+import { buildRelease, startRedis } from '@chargepool/testkit';
 import { Redis } from 'ioredis';
 import { ourLimiter, ours, subjectsOf } from './limiters.ts';
 import { printFigure, printSamples, ratio, takeTurns } from './measure.ts';
 
 /** Who uses no new feature must not pay for any. */
 export async function run(): Promise<void> {
-  const { createChargeSystem } = await import(await buildFirstRelease());
+  const { createChargeSystem } = await import(await buildRelease('second'));
   const server = await startRedis();
   const redis = new Redis(server.port, '127.0.0.1');
   try {
@@ -18,10 +18,10 @@ export async function run(): Promise<void> {
       const load = { inFlight, count, subjects: subjectsOf(subjects) };
       const samples = await takeTurns({
         today: ours(ourLimiter(options), load),
-        'first release': ours(ourLimiter({ ...options, keyPrefix: 'before:' }, createChargeSystem), load),
+        'last release': ours(ourLimiter({ ...options, keyPrefix: 'before:' }, createChargeSystem), load),
       });
       printSamples(title, samples);
-      printFigure('charges a second, × the first release', ratio(samples.today, samples['first release']));
+      printFigure('charges a second, × the last release', ratio(samples.today, samples['last release']));
     }
   } finally {
     redis.disconnect();

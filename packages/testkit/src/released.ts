@@ -1,22 +1,29 @@
 import { execFileSync } from 'node:child_process';
-import { mkdirSync, rmSync } from 'node:fs';
+import { existsSync, mkdirSync, mkdtempSync } from 'node:fs';
+import { rm } from 'node:fs/promises';
 import { join } from 'node:path';
 import { fileURLToPath, pathToFileURL } from 'node:url';
 
-const FIRST_RELEASE = '28644d4';
+const RELEASES = {
+  first: { commit: '28644d4', entries: ['.', 'postgres'] },
+  second: { commit: '909cdf9', entries: ['.', 'stores/postgres', 'stores/cloudflare'] },
+};
 
-/** Builds the first release's server from git. Gives the URL of a module with its root and `/postgres` exports. */
-export async function buildFirstRelease(): Promise<string> {
+/** Builds a release's server from git. Gives the URL of one module with its stores' exports too. */
+export async function buildRelease(name: keyof typeof RELEASES): Promise<string> {
+  const { commit, entries } = RELEASES[name];
   const root = fileURLToPath(new URL('../../..', import.meta.url));
-  const dir = join(root, 'node_modules/.cache/first-release');
-  rmSync(dir, { recursive: true, force: true });
-  mkdirSync(dir, { recursive: true });
-  const input = execFileSync('git', ['archive', FIRST_RELEASE, 'packages'], { cwd: root, maxBuffer: 1e8 });
+  const cache = join(root, 'node_modules/.cache');
+  mkdirSync(cache, { recursive: true });
+  // Test files build side by side, so each has a folder and a result of its own.
+  const dir = mkdtempSync(join(cache, `release-${commit}-`));
+  const input = execFileSync('git', ['archive', commit], { cwd: root, maxBuffer: 1e8 });
   execFileSync('tar', ['-x', '-C', dir], { input });
-  const outfile = join(dir, 'server.mjs');
+  if (existsSync(join(dir, 'scripts/lua.mjs'))) execFileSync('node', ['scripts/lua.mjs'], { cwd: dir });
+  const outfile = `${dir}.mjs`;
   await (await import('esbuild')).build({
     stdin: {
-      contents: "export * from './index.ts'; export * from './postgres/index.ts';",
+      contents: entries.map((entry) => `export * from './${entry}/index.ts';`).join('\n'),
       resolveDir: join(dir, 'packages/server/src'),
     },
     alias: { '@chargepool/wire': join(dir, 'packages/wire/src/index.ts') },
@@ -24,5 +31,6 @@ export async function buildFirstRelease(): Promise<string> {
     format: 'esm',
     outfile,
   });
+  await rm(dir, { recursive: true });
   return pathToFileURL(outfile).href;
 }

@@ -1,0 +1,28 @@
+/** A store on the public contract alone, whose text a test can see. It deletes what has expired. */
+export function mapStore(values = new Map()) {
+  const expiries = new Map();
+  return {
+    values,
+    expiries,
+    apply(step) {
+      const read = (key) => ((expiries.get(key) ?? Infinity) > step.now ? values.get(key) : undefined);
+      const { writes, outcome } = step.run(step.keys.map(read));
+      for (const { key, value, expiresAt } of writes) {
+        values.set(key, value);
+        expiries.set(key, expiresAt);
+      }
+      return outcome;
+    },
+  };
+}
+
+/** As much of a Durable Object's storage as a step needs. */
+export function objectStorage() {
+  const values = new Map();
+  return {
+    get: async (key) => values.get(key),
+    put: async (key, value) => void values.set(key, value),
+    getAlarm: async () => null,
+    setAlarm: async () => {},
+  };
+}

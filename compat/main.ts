@@ -221,7 +221,7 @@ const checks: Record<string, () => Promise<void>> = {
 
     const postgres = await startPostgres();
     async function spend(origin: string): Promise<void> {
-      const status = async () => (await fetch(origin)).status;
+      const status = async () => (await fetch(origin, { headers: { connection: 'close' } })).status;
       for (let i = 0; i < 6; i++) assert.equal(await status(), 200);
       const statuses = await Promise.all(Array.from({ length: 30 }, status));
       assert.deepEqual(statuses.sort(), [...Array(14).fill(200), ...Array(16).fill(429)]);

@@ -24,3 +24,11 @@ export async function startWorker(contents, bindings) {
   afterAll(() => workerd.dispose());
   return workerd;
 }
+
+/**
+ * `fetch` on a socket of its own. workerd closes a socket that has been idle for five seconds. Node drops it after four,
+ * but by a timer that runs late on a busy machine, and a request that is sent on it in between is reset.
+ */
+export function fetchAfresh(url, init) {
+  return fetch(url, { ...init, headers: { connection: 'close' } });
+}

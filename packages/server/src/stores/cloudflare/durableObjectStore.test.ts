@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { startWorker } from '../../../test/startWorker.ts';
+import { fetchAfresh, startWorker } from '../../../test/startWorker.ts';
 import { storeSuite } from '../../../test/storeSuite.ts';
 import { durableObjectStore } from './index.ts';
 
@@ -45,7 +45,7 @@ const workerd = await startWorker(worker, {
 });
 const { origin } = await workerd.ready;
 const inObject = (subject, path, init) =>
-  fetch(`${origin}/object?${new URLSearchParams({ subject, path })}`, init);
+  fetchAfresh(`${origin}/object?${new URLSearchParams({ subject, path })}`, init);
 
 storeSuite(
   () =>
@@ -57,12 +57,12 @@ storeSuite(
 );
 
 test('the conformance suite passes inside workerd', async () => {
-  expect(await (await fetch(`${origin}/conformance`)).text()).toBe('passed');
+  expect(await (await fetchAfresh(`${origin}/conformance`)).text()).toBe('passed');
 });
 
 test('concurrent requests of several subjects admit exactly the shared budget', async () => {
   const responses = await Promise.all(
-    Array.from({ length: 60 }, (_, i) => fetch(`${origin}/race?subject=${i % 4}`)),
+    Array.from({ length: 60 }, (_, i) => fetchAfresh(`${origin}/race?subject=${i % 4}`)),
   );
   expect(responses.map(({ status }) => status).sort()).toEqual([
     ...Array(33).fill(200),
@@ -73,7 +73,7 @@ test('concurrent requests of several subjects admit exactly the shared budget', 
 test('an alarm deletes what has expired, and never a balance', async () => {
   const keysOf = async (name) => (await inObject(name, '/keys')).json();
   for (const path of ['today?subject=ann', 'yesterday?subject=ann', 'yesterday?subject=rich'])
-    expect((await fetch(`${origin}/${path}`)).status).toBe(200);
+    expect((await fetchAfresh(`${origin}/${path}`)).status).toBe(200);
   await expect.poll(() => keysOf('yesterday:{ann}')).toEqual([]);
   await expect.poll(() => keysOf('yesterday:{rich}')).toEqual(['yesterday:{rich}:credits']);
   expect(await keysOf('today:{ann}')).toEqual(['today:{ann}:a']);

@@ -1,6 +1,6 @@
 import { seededRandom } from '@chargepool/testkit';
 import { afterEach, beforeEach, describe, expect, test, vi } from 'vitest';
-import { startWorker } from '../../../test/startWorker.ts';
+import { fetchAfresh, startWorker } from '../../../test/startWorker.ts';
 import { createChargeSystem } from '../../index.ts';
 import { kvStore } from './index.ts';
 
@@ -24,7 +24,7 @@ const workerd = await startWorker(worker, { kvNamespaces: ['KV'] });
 const { origin } = await workerd.ready;
 
 test('on workerd it passes the conformance suite, but for what it refuses', async () => {
-  const results = await (await fetch(`${origin}/conformance`)).json();
+  const results = await (await fetchAfresh(`${origin}/conformance`)).json();
   expect(results.filter((result) => result !== 'passed' && !result.includes('kvStore cannot hold'))).toEqual(
     [],
   );
@@ -32,7 +32,7 @@ test('on workerd it passes the conformance suite, but for what it refuses', asyn
 });
 
 test('on workerd, the requests of one isolate admit exactly the budget, and KV gets the total', async () => {
-  const responses = await Promise.all(Array.from({ length: 40 }, () => fetch(origin)));
+  const responses = await Promise.all(Array.from({ length: 40 }, () => fetchAfresh(origin)));
   expect(responses.filter(({ ok }) => ok).length).toBe(16);
   const kv = await workerd.getKVNamespace('KV');
   await expect.poll(() => kv.get('charge:a')).toMatch(/^1t:48000:/);

@@ -105,7 +105,7 @@ test('the root package offers every entry, with the same dependencies', () => {
 });
 
 test('imports in the server run one way: adapter, system, store, algorithm', () => {
-  const layers = ['algorithms', 'stores', 'system', 'adapters', 'monitoring'];
+  const layers = ['ledger', 'stores', 'system', 'adapters', 'monitoring'];
   const layerOf = (file) => layers.indexOf(file.split('/')[0]);
   const files = readdirSync('packages/server/src', { recursive: true }).filter(
     (file) => /\/[^.]+\.ts$/.test(file) && layerOf(file) >= 0,

@@ -1,7 +1,7 @@
 import type { ChargeError, ChargeState } from '@chargepool/wire';
-import { amountOf, isRecord } from '../stores/payment.ts';
-import type { Step } from '../stores/Step.ts';
-import type { Entry, Outcome } from '../stores/types.ts';
+import { amountOf, isRecord } from '../stores/step/payment.ts';
+import type { Step } from '../stores/step/Step.ts';
+import type { Entry, Outcome } from '../stores/step/types.ts';
 import type { Alerts } from './Alerts.ts';
 import type { Paid } from './charging/once.ts';
 import { isImplied } from './charging/payers.ts';

@@ -1,9 +1,9 @@
 import type { ChargeStatus } from '@chargepool/wire';
 import * as z from 'zod/mini';
-import { MAX_AMOUNT, toThousandths } from '../algorithms/amount.ts';
-import type { Override } from '../algorithms/types.ts';
-import { Step } from '../stores/Step.ts';
-import type { Entry, Outcome } from '../stores/types.ts';
+import { MAX_AMOUNT, toThousandths } from '../ledger/amount.ts';
+import type { Override } from '../ledger/types.ts';
+import { Step } from '../stores/step/Step.ts';
+import type { Entry, Outcome } from '../stores/step/types.ts';
 import { failUnavailable } from './ChargeRefusedError.ts';
 import { chargeWith } from './charging/chargeWith.ts';
 import { amountFor, checkCaller, entryFor } from './charging/entries.ts';

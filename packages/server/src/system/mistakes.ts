@@ -1,8 +1,8 @@
 import { formatRetryTime } from '@chargepool/wire';
 import type { ChargeStore } from '../stores/contract.ts';
-import type { Step } from '../stores/Step.ts';
-import { traitsOf } from '../stores/traits.ts';
-import type { Entry, Outcome } from '../stores/types.ts';
+import type { Step } from '../stores/step/Step.ts';
+import { traitsOf } from '../stores/step/traits.ts';
+import type { Entry, Outcome } from '../stores/step/types.ts';
 import { isPriced, payerOf } from './charging/payers.ts';
 import type { Pool, Pools } from './config/config.ts';
 import type { Reporter } from './Reporter.ts';

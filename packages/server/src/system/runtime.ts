@@ -1,9 +1,9 @@
-import { MAX_TIME } from '../stores/format.ts';
 import { memoryStore } from '../stores/memory/memoryStore.ts';
-import { isRecord } from '../stores/payment.ts';
 import { redisStore } from '../stores/redis/redisStore.ts';
-import type { Step } from '../stores/Step.ts';
-import type { Outcome } from '../stores/types.ts';
+import { MAX_TIME } from '../stores/step/format.ts';
+import { isRecord } from '../stores/step/payment.ts';
+import type { Step } from '../stores/step/Step.ts';
+import type { Outcome } from '../stores/step/types.ts';
 import { Alerts } from './Alerts.ts';
 import { checkConfig, type Pool, type Pools } from './config/config.ts';
 import { Events } from './Events.ts';

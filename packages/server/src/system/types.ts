@@ -1,5 +1,5 @@
 import type { ChargeError, ChargeState, ChargeStatus, Duration } from '@chargepool/wire';
-import type { Period } from '../algorithms/Calendar.ts';
+import type { Period } from '../ledger/Calendar.ts';
 import type { ChargeStore } from '../stores/contract.ts';
 import type { ChargeRedis } from '../stores/redis/drivers.ts';
 

@@ -1,6 +1,6 @@
-import { backOff } from '../../stores/backOff.ts';
-import { Step } from '../../stores/Step.ts';
-import type { Entry } from '../../stores/types.ts';
+import { backOff } from '../../stores/queues/backOff.ts';
+import { Step } from '../../stores/step/Step.ts';
+import type { Entry } from '../../stores/step/types.ts';
 import { failUnavailable } from '../../system/ChargeRefusedError.ts';
 import { subjectText } from '../../system/charging/entries.ts';
 import type { Pool } from '../../system/config/config.ts';

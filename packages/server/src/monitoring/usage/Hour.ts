@@ -1,5 +1,5 @@
-import { decodeText, encodeText, type Rewrite, recordEntry } from '../../stores/record.ts';
-import type { Entry } from '../../stores/types.ts';
+import { decodeText, encodeText, type Rewrite, recordEntry } from '../../stores/step/record.ts';
+import type { Entry } from '../../stores/step/types.ts';
 import type { Pool } from '../../system/config/config.ts';
 import { Top } from './Top.ts';
 

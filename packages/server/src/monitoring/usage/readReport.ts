@@ -1,5 +1,5 @@
 import * as z from 'zod/mini';
-import { Step } from '../../stores/Step.ts';
+import { Step } from '../../stores/step/Step.ts';
 import { failUnavailable } from '../../system/ChargeRefusedError.ts';
 import type { Pool } from '../../system/config/config.ts';
 import { check, timeField } from '../../system/config/limits.ts';

@@ -1,7 +1,7 @@
 import { type Duration, parseDuration } from '@chargepool/wire';
 import * as z from 'zod/mini';
 import { runtimeOf } from '../../adapters/runtimeOf.ts';
-import { PATIENCE_MS } from '../../stores/backOff.ts';
+import { PATIENCE_MS } from '../../stores/queues/backOff.ts';
 import { poolOf } from '../../system/config/config.ts';
 import { check, field } from '../../system/config/limits.ts';
 import type { ChargeMethods } from '../../system/types.ts';

@@ -1,11 +1,11 @@
 import { sha512 } from '@noble/hashes/sha2.js';
 import { bytesToHex, utf8ToBytes } from '@noble/hashes/utils.js';
-import { Changes } from '../Changes.ts';
 import type { ChargeWrite } from '../contract.ts';
-import { decodeBucket, expiryOf } from '../format.ts';
-import { isRecord } from '../payment.ts';
-import type { Step } from '../Step.ts';
-import type { Entry, Outcome } from '../types.ts';
+import { Changes } from '../places/Changes.ts';
+import { decodeBucket, expiryOf } from '../step/format.ts';
+import { isRecord } from '../step/payment.ts';
+import type { Step } from '../step/Step.ts';
+import type { Entry, Outcome } from '../step/types.ts';
 import { joined, missingFrom, parseLog, replayed, type Written, written } from './kvLog.ts';
 
 /** The part of a KV binding that the store uses. */

@@ -1,9 +1,9 @@
 import type { ChargeStore } from '../contract.ts';
-import { bucketKey, payerKey } from '../keys.ts';
-import type { Step } from '../Step.ts';
-import { splitting } from '../split.ts';
-import { applyOf } from '../submit.ts';
-import type { Outcome } from '../types.ts';
+import { splitting } from '../places/split.ts';
+import { bucketKey, payerKey } from '../step/keys.ts';
+import type { Step } from '../step/Step.ts';
+import { applyOf } from '../step/submit.ts';
+import type { Outcome } from '../step/types.ts';
 import { encodeStep } from './stepText.ts';
 
 /** The part of a Durable Object binding that the store uses. */

@@ -1,8 +1,8 @@
-import type { Change } from '../Changes.ts';
-import { decodeBucket, encodeBucket } from '../format.ts';
-import { Step } from '../Step.ts';
-import { transact } from '../transact.ts';
-import type { Entry } from '../types.ts';
+import type { Change } from '../places/Changes.ts';
+import { decodeBucket, encodeBucket } from '../step/format.ts';
+import { Step } from '../step/Step.ts';
+import { transact } from '../step/transact.ts';
+import type { Entry } from '../step/types.ts';
 
 /** What one write to KV added. A value carries the log of its recent writes, oldest first. */
 export interface Written {

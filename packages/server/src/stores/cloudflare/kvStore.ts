@@ -1,8 +1,8 @@
 import type { ChargeStore } from '../contract.ts';
-import { isKeyed } from '../payment.ts';
-import type { Step } from '../Step.ts';
-import type { Outcome } from '../types.ts';
-import { UnsupportedError } from '../UnsupportedError.ts';
+import { isKeyed } from '../step/payment.ts';
+import type { Step } from '../step/Step.ts';
+import type { Outcome } from '../step/types.ts';
+import { UnsupportedError } from '../step/UnsupportedError.ts';
 import { KvCopy, type KvNamespace } from './KvCopy.ts';
 
 const MAX_COPIES = 20_000;

@@ -1,5 +1,5 @@
-import { type Calendar, calendarOf } from '../../algorithms/Calendar.ts';
-import { Step } from '../Step.ts';
+import { type Calendar, calendarOf } from '../../ledger/Calendar.ts';
+import { Step } from '../step/Step.ts';
 
 /** A step as it travels to a Durable Object. JSON writes Infinity as null, which nothing else here is. */
 export function encodeStep({ kind, now, entries }: Step): string {

@@ -1,11 +1,11 @@
-import { copyState, forgettableAt } from '../../algorithms/bucket.ts';
-import { tokenBucket } from '../../algorithms/tokenBucket.ts';
-import type { Bucket, Limits } from '../../algorithms/types.ts';
+import { copyState, forgettableAt } from '../../ledger/bucket.ts';
+import { tokenBucket } from '../../ledger/kinds/tokenBucket.ts';
+import type { Bucket, Limits } from '../../ledger/types.ts';
 import type { ChargeStore } from '../contract.ts';
-import { EXPIRY_MARGIN_MS } from '../format.ts';
-import type { Step } from '../Step.ts';
-import { isWritten, transact } from '../transact.ts';
-import type { Entry, Outcome } from '../types.ts';
+import { EXPIRY_MARGIN_MS } from '../step/format.ts';
+import type { Step } from '../step/Step.ts';
+import { isWritten, transact } from '../step/transact.ts';
+import type { Entry, Outcome } from '../step/types.ts';
 import { type Due, DueHeap } from './DueHeap.ts';
 
 /** Options of `memoryStore`. */

@@ -1,9 +1,9 @@
 import type { ChargeStore } from '../contract.ts';
-import { bucketKey, payerKey } from '../keys.ts';
-import { SwapQueue } from '../SwapQueue.ts';
-import { splitting } from '../split.ts';
-import { applyOf, type Submit } from '../submit.ts';
-import type { Blocked, Cell, Swapper } from '../swapRound.ts';
+import { splitting } from '../places/split.ts';
+import { SwapQueue } from '../queues/SwapQueue.ts';
+import type { Blocked, Cell, Swapper } from '../queues/swapRound.ts';
+import { bucketKey, payerKey } from '../step/keys.ts';
+import { applyOf, type Submit } from '../step/submit.ts';
 
 /** The part of the official driver's `Collection` that the store uses. */
 interface MongoCollection {

@@ -1,4 +1,4 @@
-import { requestsAreIsolated } from '../requestsAreIsolated.ts';
+import { requestsAreIsolated } from '../queues/requestsAreIsolated.ts';
 
 interface Queryable {
   query(sql: string, values?: never): Promise<{ rows: unknown[] }>;

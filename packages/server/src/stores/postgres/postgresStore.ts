@@ -1,10 +1,10 @@
 import type { ChargeStore } from '../contract.ts';
-import { Guesses } from '../Guesses.ts';
-import { requestsAreIsolated } from '../requestsAreIsolated.ts';
-import { SwapQueue } from '../SwapQueue.ts';
+import { Guesses } from '../queues/Guesses.ts';
+import { requestsAreIsolated } from '../queues/requestsAreIsolated.ts';
+import { SwapQueue } from '../queues/SwapQueue.ts';
+import type { Blocked, Cell, Swapper } from '../queues/swapRound.ts';
 import { sweepSchedule } from '../sql/table.ts';
-import { applyOf } from '../submit.ts';
-import type { Blocked, Cell, Swapper } from '../swapRound.ts';
+import { applyOf } from '../step/submit.ts';
 import { connectionsOf, type PostgresClient, type Query } from './drivers.ts';
 import { type PostgresStoreOptions, postgresSchema, qualifiedTable } from './postgresSchema.ts';
 import { createStatement, statementsFor } from './statements.ts';

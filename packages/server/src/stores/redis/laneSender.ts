@@ -1,8 +1,8 @@
-import type { SendBatch } from '../Batcher.ts';
-import { type Batch, planBatch } from '../batch.ts';
-import type { Step } from '../Step.ts';
-import type { Entry, Outcome } from '../types.ts';
-import { isUncertain, UncertainError } from '../UncertainError.ts';
+import type { SendBatch } from '../queues/Batcher.ts';
+import { type Batch, planBatch } from '../step/batch.ts';
+import type { Step } from '../step/Step.ts';
+import type { Entry, Outcome } from '../step/types.ts';
+import { isUncertain, UncertainError } from '../step/UncertainError.ts';
 import { errorCode } from './errorCode.ts';
 import type { Inquiries } from './Inquiries.ts';
 import { decodeReply, encodeBatch, encodeFence } from './protocol.ts';

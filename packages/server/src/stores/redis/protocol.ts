@@ -1,8 +1,8 @@
-import { type Batch, runBatch } from '../batch.ts';
-import { maxText, overrideText } from '../format.ts';
-import type { Step } from '../Step.ts';
-import { overflowIndex } from '../transact.ts';
-import type { Entry, Outcome } from '../types.ts';
+import { type Batch, runBatch } from '../step/batch.ts';
+import { maxText, overrideText } from '../step/format.ts';
+import type { Step } from '../step/Step.ts';
+import { overflowIndex } from '../step/transact.ts';
+import type { Entry, Outcome } from '../step/types.ts';
 
 // The script takes: KEYS = the lane, then the buckets; ARGV = the sequence number, the program, then the terms.
 // A term is what to do to a bucket, and is shared by neighbouring entries that agree. The program has five

@@ -1,10 +1,10 @@
-import { Batcher, unbatched } from '../Batcher.ts';
 import type { ChargeStore } from '../contract.ts';
-import { bucketKey, escapeKeyPart } from '../keys.ts';
-import { requestsAreIsolated } from '../requestsAreIsolated.ts';
-import { splitting } from '../split.ts';
-import { applyOf, type Submit } from '../submit.ts';
-import type { Entry } from '../types.ts';
+import { splitting } from '../places/split.ts';
+import { Batcher, unbatched } from '../queues/Batcher.ts';
+import { requestsAreIsolated } from '../queues/requestsAreIsolated.ts';
+import { bucketKey, escapeKeyPart } from '../step/keys.ts';
+import { applyOf, type Submit } from '../step/submit.ts';
+import type { Entry } from '../step/types.ts';
 import { type ChargeRedis, driverFor } from './drivers.ts';
 import { Inquiries } from './Inquiries.ts';
 import { laneSender } from './laneSender.ts';

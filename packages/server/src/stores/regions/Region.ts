@@ -1,11 +1,11 @@
-import { isDamaged } from '../batch.ts';
-import { type Change, Changes } from '../Changes.ts';
-import { bucketKey } from '../keys.ts';
-import { recordEntry } from '../record.ts';
-import { Step } from '../Step.ts';
-import type { Submit } from '../submit.ts';
-import type { Entry, Outcome, StoredPool } from '../types.ts';
-import { isUncertain } from '../UncertainError.ts';
+import { type Change, Changes } from '../places/Changes.ts';
+import { isDamaged } from '../step/batch.ts';
+import { bucketKey } from '../step/keys.ts';
+import { recordEntry } from '../step/record.ts';
+import { Step } from '../step/Step.ts';
+import type { Submit } from '../step/submit.ts';
+import type { Entry, Outcome, StoredPool } from '../step/types.ts';
+import { isUncertain } from '../step/UncertainError.ts';
 
 /** A round sends up to this many lanes at once, each with this many buckets. */
 const [LANES, BUCKETS] = [16, 250];

@@ -1,14 +1,14 @@
 import type { ChargeStore } from '../contract.ts';
-import { isKeyed } from '../payment.ts';
+import { splitting } from '../places/split.ts';
 import type { ChargeRedis } from '../redis/drivers.ts';
 import { redisStore } from '../redis/redisStore.ts';
-import type { Step } from '../Step.ts';
-import { splitting } from '../split.ts';
-import { applyOf, type Submit, submitOf } from '../submit.ts';
-import { withTraits } from '../traits.ts';
-import { isWritten } from '../transact.ts';
-import type { Entry, Outcome } from '../types.ts';
-import { isUncertain } from '../UncertainError.ts';
+import { isKeyed } from '../step/payment.ts';
+import type { Step } from '../step/Step.ts';
+import { applyOf, type Submit, submitOf } from '../step/submit.ts';
+import { withTraits } from '../step/traits.ts';
+import { isWritten } from '../step/transact.ts';
+import type { Entry, Outcome } from '../step/types.ts';
+import { isUncertain } from '../step/UncertainError.ts';
 import { Region } from './Region.ts';
 
 /** Options of `multiRegionStore`. Every process needs the same `regions`, `home` and `exact`. */

@@ -1,8 +1,8 @@
 import type { ChargeStore } from '../contract.ts';
-import { SwapQueue } from '../SwapQueue.ts';
+import { SwapQueue } from '../queues/SwapQueue.ts';
+import type { Swapper } from '../queues/swapRound.ts';
 import { ON_CONFLICT, type SqlStoreOptions, sweepSchedule, tableNames } from '../sql/table.ts';
-import { applyOf } from '../submit.ts';
-import type { Swapper } from '../swapRound.ts';
+import { applyOf } from '../step/submit.ts';
 import { schemaStatements, sweepStatement } from './sqliteSchema.ts';
 
 interface D1Statement {

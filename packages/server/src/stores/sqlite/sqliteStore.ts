@@ -1,5 +1,5 @@
-import { backOff, PATIENCE_MS } from '../backOff.ts';
 import type { ChargeOutcome, ChargeStep, ChargeStore } from '../contract.ts';
+import { backOff, PATIENCE_MS } from '../queues/backOff.ts';
 import { ON_CONFLICT, type SqlStoreOptions, sweepSchedule, tableNames } from '../sql/table.ts';
 import { sqliteSchema, sweepStatement } from './sqliteSchema.ts';
 

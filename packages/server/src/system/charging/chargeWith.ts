@@ -1,7 +1,7 @@
 import type { ChargeError, ChargeState } from '@chargepool/wire';
-import { isRecord } from '../../stores/payment.ts';
-import { Step } from '../../stores/Step.ts';
-import type { Entry, Outcome } from '../../stores/types.ts';
+import { isRecord } from '../../stores/step/payment.ts';
+import { Step } from '../../stores/step/Step.ts';
+import type { Entry, Outcome } from '../../stores/step/types.ts';
 import { unavailable } from '../ChargeRefusedError.ts';
 import type { Pool } from '../config/config.ts';
 import type { GuardedStore } from '../guard/GuardedStore.ts';

@@ -1,8 +1,8 @@
 import { sha512 } from '@noble/hashes/sha2.js';
 import { bytesToHex, utf8ToBytes } from '@noble/hashes/utils.js';
-import { toThousandths } from '../../algorithms/amount.ts';
-import type { Limits } from '../../algorithms/types.ts';
-import type { Entry } from '../../stores/types.ts';
+import { toThousandths } from '../../ledger/amount.ts';
+import type { Limits } from '../../ledger/types.ts';
+import type { Entry } from '../../stores/step/types.ts';
 import { type Pool, type Pools, poolOf } from '../config/config.ts';
 import { overrideLimits } from '../config/limits.ts';
 import { checkCallerFields, checkMonths, checkPayer, checkRounding, checkTier } from '../mistakes.ts';

@@ -1,11 +1,11 @@
 import { parseDuration } from '@chargepool/wire';
 import * as z from 'zod/mini';
-import type { Bucket } from '../../algorithms/types.ts';
-import { escapeKeyPart } from '../../stores/keys.ts';
-import { type Payment, readPayment } from '../../stores/payment.ts';
-import { decodeText, encodeText, type Rewrite, recordEntry } from '../../stores/record.ts';
-import type { Step } from '../../stores/Step.ts';
-import type { Entry, Outcome } from '../../stores/types.ts';
+import type { Bucket } from '../../ledger/types.ts';
+import { escapeKeyPart } from '../../stores/step/keys.ts';
+import { type Payment, readPayment } from '../../stores/step/payment.ts';
+import { decodeText, encodeText, type Rewrite, recordEntry } from '../../stores/step/record.ts';
+import type { Step } from '../../stores/step/Step.ts';
+import type { Entry, Outcome } from '../../stores/step/types.ts';
 import { type Pool, type Pools, poolOf } from '../config/config.ts';
 import { check, durationField } from '../config/limits.ts';
 import { show } from '../show.ts';

@@ -1,5 +1,5 @@
-import { isRecord } from '../../stores/payment.ts';
-import type { Entry } from '../../stores/types.ts';
+import { isRecord } from '../../stores/step/payment.ts';
+import type { Entry } from '../../stores/step/types.ts';
 import type { Pool } from '../config/config.ts';
 import type { Caller, Subject } from '../types.ts';
 

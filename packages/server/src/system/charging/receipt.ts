@@ -1,6 +1,6 @@
-import { hasRecord, isRecord, paymentOf } from '../../stores/payment.ts';
-import { Step } from '../../stores/Step.ts';
-import type { Entry, Outcome } from '../../stores/types.ts';
+import { hasRecord, isRecord, paymentOf } from '../../stores/step/payment.ts';
+import { Step } from '../../stores/step/Step.ts';
+import type { Entry, Outcome } from '../../stores/step/types.ts';
 import type { Pool } from '../config/config.ts';
 import type { GuardedStore } from '../guard/GuardedStore.ts';
 import { checkSettlement } from '../mistakes.ts';

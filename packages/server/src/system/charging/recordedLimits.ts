@@ -1,4 +1,4 @@
-import { decodeText, encodeText } from '../../stores/record.ts';
+import { decodeText, encodeText } from '../../stores/step/record.ts';
 import type { Pool } from '../config/config.ts';
 import type { Caller, PoolLimits } from '../types.ts';
 import { ownLimits } from './entries.ts';

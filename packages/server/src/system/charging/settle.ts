@@ -1,7 +1,7 @@
 import type { ChargeState } from '@chargepool/wire';
-import { Step } from '../../stores/Step.ts';
-import { settlement } from '../../stores/settlement.ts';
-import type { Entry, Outcome } from '../../stores/types.ts';
+import { Step } from '../../stores/step/Step.ts';
+import { settlement } from '../../stores/step/settlement.ts';
+import type { Entry, Outcome } from '../../stores/step/types.ts';
 import { failUnavailable } from '../ChargeRefusedError.ts';
 import type { Pool } from '../config/config.ts';
 import type { GuardedStore } from '../guard/GuardedStore.ts';

@@ -1,11 +1,11 @@
 import type { ChargeError, ChargeState } from '@chargepool/wire';
-import { MAX_AMOUNT } from '../../algorithms/amount.ts';
-import { affordableAt, algorithmOf, available, bucketAt, isBlocked, maxOf } from '../../algorithms/bucket.ts';
-import type { Bucket, Limits } from '../../algorithms/types.ts';
-import { hasRecord } from '../../stores/payment.ts';
-import type { Step } from '../../stores/Step.ts';
-import { needOf, spareOf } from '../../stores/transact.ts';
-import type { Entry, Outcome } from '../../stores/types.ts';
+import { MAX_AMOUNT } from '../../ledger/amount.ts';
+import { affordableAt, algorithmOf, available, bucketAt, isBlocked, maxOf } from '../../ledger/bucket.ts';
+import type { Bucket, Limits } from '../../ledger/types.ts';
+import { hasRecord } from '../../stores/step/payment.ts';
+import type { Step } from '../../stores/step/Step.ts';
+import { needOf, spareOf } from '../../stores/step/transact.ts';
+import type { Entry, Outcome } from '../../stores/step/types.ts';
 import type { Pool } from '../config/config.ts';
 
 // Buckets in the words and units of the wire.

@@ -1,6 +1,6 @@
 import { MAX_TIMER_MS, parseDuration } from '@chargepool/wire';
-import { bucketKey } from '../../stores/keys.ts';
-import { requestsAreIsolated } from '../../stores/requestsAreIsolated.ts';
+import { requestsAreIsolated } from '../../stores/queues/requestsAreIsolated.ts';
+import { bucketKey } from '../../stores/step/keys.ts';
 import type { Runtime } from '../runtime.ts';
 import { show } from '../show.ts';
 import type { Caller, Costs, IssuedResult, WaitOptions } from '../types.ts';

@@ -1,8 +1,8 @@
 import { MAX_TIMER_MS } from '@chargepool/wire';
 import * as z from 'zod/mini';
-import type { Limits } from '../../algorithms/types.ts';
-import { escapeKeyPart } from '../../stores/keys.ts';
-import type { StoredPool } from '../../stores/types.ts';
+import type { Limits } from '../../ledger/types.ts';
+import { escapeKeyPart } from '../../stores/step/keys.ts';
+import type { StoredPool } from '../../stores/step/types.ts';
 import { checkMonths } from '../mistakes.ts';
 import { Reporter } from '../Reporter.ts';
 import { show } from '../show.ts';

@@ -1,8 +1,8 @@
 import { parseDuration } from '@chargepool/wire';
 import * as z from 'zod/mini';
-import { MAX_AMOUNT, toThousandths } from '../../algorithms/amount.ts';
-import { calendarOf, formatIn } from '../../algorithms/Calendar.ts';
-import type { AlgorithmTag, Limits } from '../../algorithms/types.ts';
+import { MAX_AMOUNT, toThousandths } from '../../ledger/amount.ts';
+import { calendarOf, formatIn } from '../../ledger/Calendar.ts';
+import type { AlgorithmTag, Limits } from '../../ledger/types.ts';
 import { show } from '../show.ts';
 import type { PoolLimits } from '../types.ts';
 

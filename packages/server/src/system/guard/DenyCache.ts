@@ -1,9 +1,9 @@
-import { RecentMap } from '../../algorithms/RecentMap.ts';
-import type { Bucket } from '../../algorithms/types.ts';
-import { bucketKey } from '../../stores/keys.ts';
-import type { Step } from '../../stores/Step.ts';
-import { transact } from '../../stores/transact.ts';
-import type { Outcome } from '../../stores/types.ts';
+import { RecentMap } from '../../ledger/RecentMap.ts';
+import type { Bucket } from '../../ledger/types.ts';
+import { bucketKey } from '../../stores/step/keys.ts';
+import type { Step } from '../../stores/step/Step.ts';
+import { transact } from '../../stores/step/transact.ts';
+import type { Outcome } from '../../stores/step/types.ts';
 
 const MAX_ENTRIES = 10_000;
 

@@ -1,4 +1,4 @@
-import { SATURATED } from '../../../algorithms/amount.ts';
+import { SATURATED } from '../../../ledger/amount.ts';
 
 /** Thousandths for each of a price table's pools. The default pool comes first. */
 export type Amounts = readonly number[];

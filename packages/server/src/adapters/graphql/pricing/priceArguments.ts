@@ -1,5 +1,5 @@
 import { GraphQLError, type GraphQLInputObjectType } from 'graphql';
-import { SATURATED } from '../../../algorithms/amount.ts';
+import { SATURATED } from '../../../ledger/amount.ts';
 import { type Amounts, addTo, raiseTo } from './amounts.ts';
 import type { FieldPrice, InputPrice, PriceTable } from './PriceTable.ts';
 

@@ -6,7 +6,7 @@ import {
   isInterfaceType,
   isObjectType,
 } from 'graphql';
-import { toThousandths } from '../../../algorithms/amount.ts';
+import { toThousandths } from '../../../ledger/amount.ts';
 import { checkRounding } from '../../../system/mistakes.ts';
 import type { Reporter } from '../../../system/Reporter.ts';
 import { show } from '../../../system/show.ts';

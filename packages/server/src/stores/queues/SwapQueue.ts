@@ -1,8 +1,8 @@
+import type { Job, Submit } from '../step/submit.ts';
 import { MAX_WAITING, STUCK_MS } from './Batcher.ts';
 import { backOff, PATIENCE_MS } from './backOff.ts';
 import type { Guesses } from './Guesses.ts';
 import { requestsAreIsolated } from './requestsAreIsolated.ts';
-import type { Job, Submit } from './submit.ts';
 import { type Blocked, type Swapper, swapRound } from './swapRound.ts';
 
 /** Lends a `Swapper` for one read and one swap. */

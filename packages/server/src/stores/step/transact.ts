@@ -1,4 +1,4 @@
-import { MAX_BALANCE } from '../algorithms/amount.ts';
+import { MAX_BALANCE } from '../../ledger/amount.ts';
 import {
   algorithmOf,
   available,
@@ -7,8 +7,8 @@ import {
   debtLine,
   isBlocked,
   maxOf,
-} from '../algorithms/bucket.ts';
-import type { Bucket } from '../algorithms/types.ts';
+} from '../../ledger/bucket.ts';
+import type { Bucket } from '../../ledger/types.ts';
 import { amountOf, isRecord, paymentOf, paymentText, paysNothing } from './payment.ts';
 import type { Step } from './Step.ts';
 import type { Entry, Outcome } from './types.ts';

@@ -1,5 +1,5 @@
-import { RecentMap } from '../algorithms/RecentMap.ts';
-import type { Batch } from './batch.ts';
+import { RecentMap } from '../../ledger/RecentMap.ts';
+import type { Batch } from '../step/batch.ts';
 
 const MAX_KEYS = 32_768;
 /** A wrong guess costs a trip and a right one saves a trip, so guessing stops well before half are wrong. */

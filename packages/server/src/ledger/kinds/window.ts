@@ -1,5 +1,5 @@
-import { addSpent } from './amount.ts';
-import type { Algorithm, Bucket, Limits } from './types.ts';
+import { addSpent } from '../amount.ts';
+import type { Algorithm, Bucket, Limits } from '../types.ts';
 
 /** Fixed and sliding windows. A fixed window is a sliding one that carries nothing over. */
 export const windows: Algorithm = {

@@ -1,9 +1,9 @@
-import { balance } from './balance.ts';
-import { calendarWindow } from './calendarWindow.ts';
-import { leases } from './leases.ts';
-import { tokenBucket } from './tokenBucket.ts';
+import { balance } from './kinds/balance.ts';
+import { calendarWindow } from './kinds/calendar.ts';
+import { leases } from './kinds/slots.ts';
+import { tokenBucket } from './kinds/tokenBucket.ts';
+import { windows } from './kinds/window.ts';
 import type { Algorithm, Bucket, Limits } from './types.ts';
-import { windows } from './windows.ts';
 
 /** A record is text under a version (`spent`), which is forgotten at `at`. Only `transact` writes one. */
 const record: Algorithm = {

@@ -1,7 +1,7 @@
-import { type Batch, planBatch, runBatch, writesOf } from './batch.ts';
+import { type Batch, planBatch, runBatch, writesOf } from '../step/batch.ts';
+import type { Step } from '../step/Step.ts';
+import type { Outcome } from '../step/types.ts';
 import type { Guesses } from './Guesses.ts';
-import type { Step } from './Step.ts';
-import type { Outcome } from './types.ts';
 
 /** One key in a compare-and-swap. The cells of a group are written together or not at all. */
 export interface Cell {

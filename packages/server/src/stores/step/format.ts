@@ -1,6 +1,6 @@
-import { MAX_BALANCE } from '../algorithms/amount.ts';
-import { forgettableAt } from '../algorithms/bucket.ts';
-import type { AlgorithmTag, Bucket, Limits, Override } from '../algorithms/types.ts';
+import { MAX_BALANCE } from '../../ledger/amount.ts';
+import { forgettableAt } from '../../ledger/bucket.ts';
+import type { AlgorithmTag, Bucket, Limits, Override } from '../../ledger/types.ts';
 
 /** How long a value outlives its bucket's filling, to cover clocks that disagree. */
 export const EXPIRY_MARGIN_MS = 30_000;

@@ -1,4 +1,4 @@
-import type { Algorithm, Bucket } from './types.ts';
+import type { Algorithm, Bucket } from '../types.ts';
 
 /** A slot lasts this many leases, so that a renewal that is a little late still finds it. */
 const SLOT_LIFE = 1.5;

@@ -1,5 +1,5 @@
+import type { ChargeStep, ChargeWrite } from '../contract.ts';
 import { planBatch, runBatch, writesOf } from './batch.ts';
-import type { ChargeStep, ChargeWrite } from './contract.ts';
 import { bucketKey } from './keys.ts';
 import type { Entry, Outcome, StepKind, StoredPool } from './types.ts';
 

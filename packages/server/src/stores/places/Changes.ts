@@ -1,9 +1,9 @@
-import { maxOf } from '../algorithms/bucket.ts';
-import type { Bucket, Limits, Override } from '../algorithms/types.ts';
-import { MAX_TIME } from './format.ts';
-import { amountOf } from './payment.ts';
-import type { Step } from './Step.ts';
-import type { Entry, Outcome } from './types.ts';
+import { maxOf } from '../../ledger/bucket.ts';
+import type { Bucket, Limits, Override } from '../../ledger/types.ts';
+import { MAX_TIME } from '../step/format.ts';
+import { amountOf } from '../step/payment.ts';
+import type { Step } from '../step/Step.ts';
+import type { Entry, Outcome } from '../step/types.ts';
 
 /** What was spent in one period, net of refunds. */
 interface Spending {

@@ -1,5 +1,5 @@
-import { addSpent } from './amount.ts';
-import type { Algorithm } from './types.ts';
+import { addSpent } from '../amount.ts';
+import type { Algorithm } from '../types.ts';
 
 /** Money that was paid for: all grant and no recharge. Refunds come back as grants. */
 export const balance: Algorithm = {

@@ -1,4 +1,4 @@
-import type { Limits } from '../algorithms/types.ts';
+import type { Limits } from '../../ledger/types.ts';
 import { escapeKeyPart } from './keys.ts';
 import type { Entry, StoredPool } from './types.ts';
 

@@ -1,4 +1,4 @@
-import type { ChargeStore } from './contract.ts';
+import type { ChargeStore } from '../contract.ts';
 import type { Step } from './Step.ts';
 import type { Outcome } from './types.ts';
 

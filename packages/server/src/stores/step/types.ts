@@ -1,5 +1,5 @@
-import type { Bucket, Limits, Override } from '../algorithms/types.ts';
-import type { ChargeOutcome } from './contract.ts';
+import type { Bucket, Limits, Override } from '../../ledger/types.ts';
+import type { ChargeOutcome } from '../contract.ts';
 
 export type StepKind = 'charge' | 'read' | 'settle' | 'grant' | 'topOff' | 'override';
 

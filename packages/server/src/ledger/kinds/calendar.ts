@@ -1,5 +1,5 @@
-import { addSpent } from './amount.ts';
-import type { Algorithm, Bucket, Limits } from './types.ts';
+import { addSpent } from '../amount.ts';
+import type { Algorithm, Bucket, Limits } from '../types.ts';
 
 /**
  * A fixed window on a calendar. `carry` is the end of the period that was spent in, and `at` its start. Spending is

@@ -1,4 +1,4 @@
-import { maxOf } from '../algorithms/bucket.ts';
+import { maxOf } from '../../ledger/bucket.ts';
 import type { Step } from './Step.ts';
 import type { Entry, Outcome } from './types.ts';
 

@@ -1,5 +1,5 @@
-import { addSpent } from './amount.ts';
-import type { Algorithm, Bucket, Limits } from './types.ts';
+import { addSpent } from '../amount.ts';
+import type { Algorithm, Bucket, Limits } from '../types.ts';
 
 /** A nanosecond of slack, so that three intervals of 1000 / 3 ms end at 1000 and not at 1001. */
 const SLACK = 1e-6;

@@ -1,11 +1,11 @@
-import type { Bucket } from '../algorithms/types.ts';
-import { amountOf, isRecord, paymentOf, paymentText } from './payment.ts';
-import { Step } from './Step.ts';
-import { reversal } from './settlement.ts';
-import type { Submit } from './submit.ts';
-import { isWritten, overflowIndex, transact } from './transact.ts';
-import type { Entry, Outcome } from './types.ts';
-import { isUncertain, UncertainError } from './UncertainError.ts';
+import type { Bucket } from '../../ledger/types.ts';
+import { amountOf, isRecord, paymentOf, paymentText } from '../step/payment.ts';
+import { Step } from '../step/Step.ts';
+import { reversal } from '../step/settlement.ts';
+import type { Submit } from '../step/submit.ts';
+import { isWritten, overflowIndex, transact } from '../step/transact.ts';
+import type { Entry, Outcome } from '../step/types.ts';
+import { isUncertain, UncertainError } from '../step/UncertainError.ts';
 
 type Apply = (step: Step) => Promise<Outcome>;
 

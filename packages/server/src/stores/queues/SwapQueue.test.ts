@@ -1,7 +1,7 @@
 import { afterEach, beforeEach, describe, expect, test, vi } from 'vitest';
-import { createChargeSystem, memoryStore } from '../index.ts';
+import { createChargeSystem, memoryStore } from '../../index.ts';
+import { applyOf } from '../step/submit.ts';
 import { SwapQueue } from './SwapQueue.ts';
-import { applyOf } from './submit.ts';
 
 beforeEach(() => vi.useFakeTimers());
 afterEach(() => void vi.useRealTimers().unstubAllGlobals());

@@ -1,6 +1,6 @@
-import type { Step } from './Step.ts';
-import type { Job, Submit } from './submit.ts';
-import type { Outcome } from './types.ts';
+import type { Step } from '../step/Step.ts';
+import type { Job, Submit } from '../step/submit.ts';
+import type { Outcome } from '../step/types.ts';
 
 /** Runs steps in one trip and gives each its own result. It rejects rather than throws. */
 export type SendBatch = (steps: Step[]) => Promise<(Outcome | Error)[]>;

@@ -1,5 +1,5 @@
-import type { Bucket, Limits } from '../algorithms/types.ts';
-import type { ChargeWrite } from './contract.ts';
+import type { Bucket, Limits } from '../../ledger/types.ts';
+import type { ChargeWrite } from '../contract.ts';
 import { decodeBucket, encodeBucket, expiryOf } from './format.ts';
 import { bucketKey } from './keys.ts';
 import type { Step } from './Step.ts';

@@ -1,4 +1,4 @@
-import type { ChargeStore } from './contract.ts';
+import type { ChargeStore } from '../contract.ts';
 import type { Step } from './Step.ts';
 
 /** What a built-in store tells the system beyond the contract. */

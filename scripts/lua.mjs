@@ -6,9 +6,9 @@ import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
 const FOLDER = new URL('../packages/server/src/stores/redis/lua/', import.meta.url);
 /** In running order. Each file sees the locals of those before it, and the commonest calls return earliest. */
 const ORDER = [
-  ...['constants', 'lane', 'tokenBucket', 'loneCharge', 'reply', 'plainCharges'],
-  ...['protocol', 'tokenBucketAlgorithm', 'windows', 'calendarWindow', 'balance', 'leases', 'record'],
-  ...['bucket', 'format', 'transact', 'batch'],
+  ...['constants', 'lane', 'recharge', 'loneCharge', 'reply', 'plainCharges'],
+  ...['protocol', 'lots', 'allowance', 'tokenBucket', 'window', 'calendar', 'balance', 'slots', 'bucket'],
+  ...['notes', 'value', 'overruns', 'effects', 'charge', 'amend', 'records', 'transact', 'batch'],
 ];
 
 const stray = readdirSync(FOLDER).find((file) => !ORDER.includes(file.replace(/\.lua$/, '')));
@@ -20,7 +20,7 @@ const lines = ORDER.flatMap((name) =>
 );
 
 if (process.argv.includes('--lint')) {
-  const flags = '- --std lua51 --read-globals redis KEYS ARGV --max-line-length 125 --formatter plain';
+  const flags = '- --std lua51 --read-globals redis KEYS ARGV --max-line-length 130 --formatter plain';
   const input = lines.map(({ text }) => text).join('\n');
   const { status, stdout, error } = spawnSync('luacheck', flags.split(' '), { input, encoding: 'utf8' });
   if (error) throw new Error('Cannot run luacheck. "npm test" installs it.', { cause: error });

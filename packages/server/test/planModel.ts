@@ -32,6 +32,7 @@ export const planMoves = fc.array(
 export async function playPlan(charges, clock, creditsPer, moves) {
   const used = {};
   const money = {};
+  const overflowed = {};
   const records = {};
   const paid = [];
   let holders = [];
@@ -47,6 +48,16 @@ export async function playPlan(charges, clock, creditsPer, moves) {
     money[purse(who)] = moneyOf(who) - amount;
     books.spent += amount;
   };
+  const overflow = (who, amount, day = today()) => {
+    overflowed[`${who} ${day}`] = (overflowed[`${who} ${day}`] ?? 0) + amount;
+    spendMoney(who, amount);
+  };
+  const debtOf = (who) => Math.max(0, usedBy(who) - ALLOWANCE);
+  function collect(who) {
+    const amount = Math.min(debtOf(who), moneyOf(who));
+    use(who, -amount);
+    overflow(who, amount);
+  }
   const gapOf = (who, amount) => Math.max(0, amount - Math.max(0, ALLOWANCE - usedBy(who)));
   const running = (who) => holders.filter((holder) => holder.who === who && holder.lapsesAt > clock()).length;
   const recalled = (name) => (records[name]?.until > clock() ? records[name] : undefined);
@@ -61,11 +72,10 @@ export async function playPlan(charges, clock, creditsPer, moves) {
     };
     const receipt = await charges.consumeCharge(costs, { ...callerOf(who), idempotencyKey: name });
     const gap = gapOf(who, cost);
-    const ok =
-      Boolean(known) ||
-      (gap <= moneyOf(who) && usedBy('acme') + cost <= BUDGET && running(who) + slots <= SLOTS);
+    const isAffordable = gap + debtOf(who) <= moneyOf(who) && usedBy('acme') + cost <= BUDGET;
+    const ok = (Boolean(known) || isAffordable) && running(who) + costs.running <= SLOTS;
     actual.push([receipt.ok, receipt.replayed ?? false]);
-    expected.push([ok, Boolean(known)]);
+    expected.push([ok, ok && Boolean(known)]);
     if (!ok) return;
     const job = known ?? {
       who,
@@ -75,38 +85,47 @@ export async function playPlan(charges, clock, creditsPer, moves) {
       gap,
       day: today(),
       until: name ? clock() + DAY : Infinity,
-      lapsesAt: clock() + 1.5 * LEASE,
     };
-    paid.unshift({ job, receipt });
+    const slot = { who, lapsesAt: clock() + 1.5 * LEASE };
+    paid.unshift({ job, receipt, slot });
+    if (costs.running) holders.push(slot);
     if (known) return;
+    job.slot = slot;
+    collect(who);
     use(who, cost - gap);
     use('acme', cost);
-    spendMoney(who, gap);
-    if (slots) holders.push(job);
+    overflow(who, gap);
     if (name) records[name] = job;
   }
 
-  async function settle({ job, receipt }, amount, byKey) {
+  async function settle({ job, receipt, slot }, amount, byKey) {
     const { who, cost, gap, day } = job;
     const isOpen = !job.settled && job.until > clock();
-    if (byKey && job.name && job.until > clock()) {
+    const free = (some) => (holders = holders.filter((holder) => holder !== some));
+    if (byKey && recalled(job.name) === job) {
       actual.push(await charges.settleCharge(job.name, amount, callerOf(who)));
       expected.push(isOpen ? 'settled' : 'already-settled');
+      if (isOpen) free(job.slot);
     } else {
       await receipt.settle(amount);
+      free(slot);
     }
     if (!isOpen) return;
     job.settled = true;
-    holders = holders.filter((holder) => holder !== job);
+    if (amount === 0) delete records[job.name];
     if (amount > cost) {
-      const moved = Math.min(gapOf(who, amount - cost), moneyOf(who));
-      spendMoney(who, moved);
-      use(who, amount - cost - moved);
+      use(who, amount - cost);
+      collect(who);
       use('acme', amount - cost);
     } else {
-      const back = Math.min(gap, cost - amount);
-      spendMoney(who, -back);
+      // Within its day, a refund repays the payer's own credits, whichever charge took them.
+      const taken = creditsPer
+        ? gap
+        : Math.min(overflowed[`${who} ${day}`], day === today() ? Infinity : gap);
+      const back = Math.min(taken, cost - amount);
+      overflow(who, -back, day);
       use(who, amount - cost + back, day);
+      if (amount < cost && (!creditsPer || back > 0)) collect(who);
       use('acme', amount - cost, day);
     }
   }
@@ -118,8 +137,8 @@ export async function playPlan(charges, clock, creditsPer, moves) {
     if (chosen && 'settle' in move) await settle(chosen, move.settle, move.byKey);
     if (chosen && move.act) {
       await chosen.receipt[move.act]();
-      if (move.act === 'release') holders = holders.filter((holder) => holder !== chosen.job);
-      else if (chosen.job.lapsesAt > clock()) chosen.job.lapsesAt = clock() + 1.5 * LEASE;
+      if (move.act === 'release') holders = holders.filter((holder) => holder !== chosen.slot);
+      else if (chosen.slot.lapsesAt > clock()) chosen.slot.lapsesAt = clock() + 1.5 * LEASE;
     }
     if (move.grant) {
       const name = move.key && `${move.subject} pack${move.key}`;

@@ -9,6 +9,7 @@ import { sqliteStore } from '../src/stores/sqlite/index.ts';
 
 let charges;
 let usage;
+const [alerts, alerting] = [[], []];
 const faults = { rate: 0, count: 0 };
 
 async function open({ client, port, cluster, shards, postgres, mongodb, sqlite }) {
@@ -88,13 +89,20 @@ async function spend({
         );
         note(books.granted, caller.subject, 60);
       }
-      const charge = () => charges.consumeCharge(order, { ...caller, idempotencyKey: key });
+      const charge = () =>
+        charges.consumeCharge(order, {
+          ...caller,
+          idempotencyKey: key,
+          hold: plan && cost > 4 ? '2h' : undefined,
+        });
       const result = await (key ? untilAnswered(charge) : charge());
       if (result.ok) {
         books.admitted++;
         books.keyed += key ? 1 : 0;
         note(books.spent, caller.subject, actual);
         await (key ? untilAnswered(() => charges.settleCharge(key, actual, caller)) : result.settle(actual));
+        // A replay runs in a slot of its own.
+        if (result.replayed) await result.release();
       } else if (result.code === 'CHARGE_UNAVAILABLE') {
         books.unavailable++;
         await sleep(200);
@@ -112,6 +120,7 @@ async function spend({
 const JOBS = {
   spend,
   call: async ({ method, args }) => ({ result: await charges[method](...args) }),
+  alerts: () => Promise.all(alerting).then(() => ({ alerts })),
   stopUsage: () => untilAnswered(() => usage.stop()).then(() => ({})),
   /** Starts work behind `withCharge` that never ends. */
   hold: () =>
@@ -122,9 +131,29 @@ const JOBS = {
 
 process.on(
   'message',
-  async ({ store, pools, keyPrefix, timeoutMs = 30_000, flushInterval, job = 'spend', ...work }) => {
+  async ({
+    store,
+    pools,
+    keyPrefix,
+    timeoutMs = 30_000,
+    flushInterval,
+    hasAlerts,
+    job = 'spend',
+    ...work
+  }) => {
+    const listeners = {
+      onAlert: ({ id }) => alerts.push(id),
+      waitUntil: (promise) => alerting.push(promise),
+    };
     if (store)
-      charges = createChargeSystem({ store: await open(store), pools, keyPrefix, timeoutMs, warn: false });
+      charges = createChargeSystem({
+        store: await open(store),
+        pools,
+        keyPrefix,
+        timeoutMs,
+        warn: false,
+        ...(hasAlerts && listeners),
+      });
     if (flushInterval) usage = trackUsage(charges, { flushInterval });
     process.send(store ? {} : await JOBS[job](work));
   },

@@ -3,6 +3,7 @@ import { expect, test } from 'vitest';
 import { createChargeSystem } from '../src/index.ts';
 import { trackUsage } from '../src/monitoring/usage/index.ts';
 import { manualClock, storeConformance } from '../src/testing/index.ts';
+import { lawSuite } from './lawSuite.ts';
 import { createModel } from './model.ts';
 import { planMoves, planPools, playPlan } from './planModel.ts';
 
@@ -70,6 +71,8 @@ async function play(charges, clock, moves) {
 export function storeSuite(getStore, numRuns = 40, { slowClocks = true } = {}) {
   for (const { name, run } of storeConformance(getStore))
     test(name, () => expect(run()).resolves.toBeUndefined());
+
+  lawSuite(getStore, Math.ceil(numRuns / 3));
 
   test('holds usage, and the claim of an alert, for two systems at once', async () => {
     const [store, clock, keyPrefix] = [await getStore(), manualClock(), `${crypto.randomUUID()}:`];

@@ -7,7 +7,7 @@ process.on('message', async () => {
   let bytes = 0;
   const store = {
     apply(step) {
-      bytes = Math.max(bytes, step.entries[0].text?.length ?? 0);
+      bytes = Math.max(bytes, step.records[0]?.write?.text.length ?? 0);
       return memory.apply(step);
     },
   };

@@ -25,10 +25,21 @@ export type ChargeState<Id extends string = string> = {
   overflow?: Id;
   /** Only while `overrideLimit` holds. */
   override?: { maxCharges: number; until?: number };
+  /** Only while blocked. `current` is then 0, and `withheld` is what it would be. */
+  blocked?: { until?: number; withheld: number };
+  /** Only while charges with a `hold` are open: what they have taken. */
+  held?: number;
+  /** Only on a balance with credits that expire, soonest first. They are part of `current`. */
+  expiring?: { amount: number; at: number }[];
+  /** Only on a calendar: when it next resets, even if nothing is spent. */
+  resetsAt?: number;
 };
 
 /** Every pool's state for one caller, and the server's time when it was read. */
 export type ChargeStatus<Id extends string = string> = { now: number; pools: ChargeState<Id>[] };
+
+/** The balance that a refusing pool overflows into, unless it is hidden. */
+type ShownBalance<Id extends string> = { poolId: Id; label: string; remaining: number };
 
 /** The bucket is short. The same cost succeeds after `retryAfterMs`, if nothing else is spent. */
 export type OutOfCharge<Id extends string = string> = {
@@ -39,8 +50,9 @@ export type OutOfCharge<Id extends string = string> = {
   remaining: number;
   max: number;
   retryAfterMs: number;
-  /** `busy`: no slot is free, and the wait is only a hint. `blocked`: by an override that ends. */
+  /** `busy`: running work holds the slots or the amount, and the wait is only a hint. `blocked`: by a block that ends. */
   reason?: 'busy' | 'blocked';
+  balance?: ShownBalance<Id>;
 };
 
 /** Why a charge was refused. Waiting never helps `COST_TOO_HIGH`; `CHARGE_UNAVAILABLE` means that the store failed. */
@@ -53,5 +65,6 @@ export type ChargeError<Id extends string = string> =
       cost: number;
       max: number;
       reason?: 'blocked' | 'no-credit' | 'not-included';
+      balance?: ShownBalance<Id>;
     }
   | { code: 'CHARGE_UNAVAILABLE'; retryAfterMs: number };

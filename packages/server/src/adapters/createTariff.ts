@@ -1,6 +1,7 @@
+import { kindOf } from '../ledger/kinds/kindOf.ts';
 import { checkedAmount } from '../system/charging/entries.ts';
 import { skippedReceipt } from '../system/charging/receipt.ts';
-import { poolOf } from '../system/config/config.ts';
+import { poolOf } from '../system/config/Pool.ts';
 import type { Runtime } from '../system/runtime.ts';
 import { show } from '../system/show.ts';
 import type { Costs } from '../system/types.ts';
@@ -37,7 +38,7 @@ export function createTariff<Source>(
   const ids = Object.keys(base);
   if (ids.length === 0) throw new TypeError(`Expected a pool id or costs by pool, not ${show(target)}.`);
   // One number is for every pool, but not for slots beside other pools.
-  const priced = ids.filter((id) => poolOf(runtime.pools, id).limits.algorithm !== 'l');
+  const priced = ids.filter((id) => !kindOf(poolOf(runtime.pools, id).limits).isLeased);
   const forAll = <T>(value: T) => ({
     ...base,
     ...Object.fromEntries((priced.length > 0 ? priced : ids).map((id) => [id, value])),

@@ -1,4 +1,4 @@
-import { poolOf } from '../system/config/config.ts';
+import { poolOf } from '../system/config/Pool.ts';
 import { checkCallerFields } from '../system/mistakes.ts';
 import type { Reporter } from '../system/Reporter.ts';
 import type { Runtime } from '../system/runtime.ts';

@@ -1,9 +1,10 @@
 import { type ChargeError, type ChargeState, HTTP_ERRORS } from '@chargepool/wire';
+import type { Charge } from '../ledger/types.ts';
 import { messageOf, refusalIn } from '../system/ChargeRefusedError.ts';
 import { chargeWith } from '../system/charging/chargeWith.ts';
 import { forClient, markIfHidden, visibleStates } from '../system/charging/hidden.ts';
 import type { Runtime } from '../system/runtime.ts';
-import type { Caller, Costs, IssuedReceipt } from '../system/types.ts';
+import type { Caller, ChargeOptions, Costs, IssuedReceipt } from '../system/types.ts';
 
 /** A refusal with the buckets behind it, which headers and `extensions.cost` describe. */
 export interface Refusal {
@@ -13,9 +14,12 @@ export interface Refusal {
 }
 
 /** `consumeCharge` as adapters need it. */
-export type AdapterCharge = (costs: Costs, caller: Caller) => Promise<IssuedReceipt | Refusal>;
+export type AdapterCharge = (
+  costs: Costs,
+  caller: Caller & Pick<ChargeOptions, 'hold'>,
+) => Promise<IssuedReceipt | Refusal>;
 
-export function adapterCharge(runtime: Runtime, wary = false): AdapterCharge {
+export function adapterCharge(runtime: Runtime, zeroFailsOn?: Charge['zeroFailsOn']): AdapterCharge {
   return chargeWith<Refusal>(
     runtime,
     (error, states) => ({
@@ -23,7 +27,7 @@ export function adapterCharge(runtime: Runtime, wary = false): AdapterCharge {
       error: forClient(markIfHidden(runtime.pools, { ...error })),
       pools: visibleStates(runtime.pools, states()),
     }),
-    wary,
+    zeroFailsOn,
   );
 }
 

@@ -43,7 +43,7 @@ test('boundaries agree with Temporal in every zone, around its changes of clock 
       const { start, end } = expected(period, zone, anchor, change);
       for (const time of [change, start - 1, end]) {
         const actual = new Calendar(period, zone, anchor).periodAt(time);
-        if (JSON.stringify(actual) !== JSON.stringify(expected(period, zone, anchor, time)))
+        if (JSON.stringify(actual, ['start', 'end']) !== JSON.stringify(expected(period, zone, anchor, time)))
           wrong.push({ zone, period, anchor, time, actual });
         checked++;
       }

@@ -2,6 +2,14 @@ import { RecentMap } from './RecentMap.ts';
 
 export type Period = 'day' | 'week' | 'month' | 'year';
 
+/** One period. Its dates are local, in days since 1970; both are 0 if an anchor sets its boundaries. */
+export interface Span {
+  readonly start: number;
+  readonly end: number;
+  readonly startDate: number;
+  readonly endDate: number;
+}
+
 const DAY = 86_400_000;
 /** Midnight on a Monday that was also 1 January, as a wall clock shows it. */
 const NO_ANCHOR = Date.UTC(2001, 0, 1);
@@ -34,7 +42,7 @@ export class Calendar {
   readonly anchor: number | undefined;
   #origin: Date | undefined;
   /** The last two asked for: the present one, and the one that somebody's spending ends in. */
-  #known: { start: number; end: number }[] = [];
+  #known: Span[] = [];
 
   constructor(period: Period, timeZone: string, anchor: number | undefined) {
     this.period = period;
@@ -47,7 +55,12 @@ export class Calendar {
     return { day: 2, week: 8, month: 32, year: 367 }[this.period] * DAY;
   }
 
-  periodAt(time: number): { start: number; end: number } {
+  /** Roughly how long a period is. */
+  get days(): number {
+    return Math.floor(MEAN_LENGTH[this.period] / DAY);
+  }
+
+  periodAt(time: number): Span {
     const known = this.#known.find(({ start, end }) => start <= time && time < end);
     if (known) return known;
     this.#origin ??= new Date(
@@ -57,23 +70,27 @@ export class Calendar {
     let [start, end] = [this.#boundary(n), this.#boundary(n + 1)];
     while (start > time) [start, end] = [this.#boundary(--n), start];
     while (end <= time) [start, end] = [end, this.#boundary(++n + 1)];
-    this.#known = [{ start: Math.max(0, start), end }, ...this.#known.slice(0, 1)];
+    const dateOf = (nth: number) => (this.anchor === undefined ? Math.max(0, this.#wallOf(nth) / DAY) : 0);
+    const span = { start: Math.max(0, start), end, startDate: dateOf(n), endDate: dateOf(n + 1) };
+    this.#known = [span, ...this.#known.slice(0, 1)];
     return this.#known[0]!;
   }
 
-  /** Always counted from the origin, so that the 31st comes back after a short month. */
   #boundary(n: number): number {
+    return this.#instantOf(this.#wallOf(n));
+  }
+
+  /** Always counted from the origin, so that the 31st comes back after a short month. */
+  #wallOf(n: number): number {
     const origin = this.#origin!;
     if (this.period === 'day' || this.period === 'week')
-      return this.#instantOf(origin.getTime() + n * MEAN_LENGTH[this.period]);
+      return origin.getTime() + n * MEAN_LENGTH[this.period];
     const [year, month] = [
       origin.getUTCFullYear(),
       origin.getUTCMonth() + (this.period === 'year' ? 12 * n : n),
     ];
     const lastDay = new Date(Date.UTC(year, month + 1, 0)).getUTCDate();
-    return this.#instantOf(
-      new Date(origin).setUTCFullYear(year, month, Math.min(origin.getUTCDate(), lastDay)),
-    );
+    return new Date(origin).setUTCFullYear(year, month, Math.min(origin.getUTCDate(), lastDay));
   }
 
   /** A repeated wall time is its first occurrence. A skipped one is read with the offset from before the gap. */

@@ -1,69 +1,54 @@
-import { balance } from './kinds/balance.ts';
-import { calendarWindow } from './kinds/calendar.ts';
-import { leases } from './kinds/slots.ts';
-import { tokenBucket } from './kinds/tokenBucket.ts';
-import { windows } from './kinds/window.ts';
-import type { Algorithm, Bucket, Limits } from './types.ts';
+import { countedUnder, debtLine } from './kinds/allowance.ts';
+import { kindOf } from './kinds/kindOf.ts';
+import { type Bucket, isAllowance } from './kinds/states.ts';
+import { liveAt } from './lots.ts';
+import type { Limits, Viewpoint } from './types.ts';
 
-/** A record is text under a version (`spent`), which is forgotten at `at`. Only `transact` writes one. */
-const record: Algorithm = {
-  ...balance,
-  advance(bucket, _limits, now) {
-    if (now >= bucket.at) Object.assign(bucket, { spent: 0, text: '' });
-  },
-  keptUntil: (bucket) => bucket.at,
-};
+// What can be asked of any bucket.
 
-const OTHERS = { f: windows, s: windows, c: calendarWindow, b: balance, l: leases, k: record };
-
-export function algorithmOf({ algorithm }: Limits): Algorithm {
-  return algorithm === 't' ? tokenBucket : OTHERS[algorithm];
-}
-
-/**
- * A copy of the stored bucket as it stands at `now` under `limits`. A missing bucket is full. What was spent under a
- * higher maximum is left out, unless it `keepsExcess`.
- */
+/** A copy of the stored bucket as it stands at `now` under `limits`. A missing bucket is full. */
 export function bucketAt(
   stored: Bucket | undefined,
   limits: Limits,
   now: number,
-  keepsExcess = false,
+  viewpoint: Viewpoint = 'current',
 ): Bucket {
-  const { algorithm } = limits;
-  const bucket: Bucket = { algorithm, spent: 0, at: now, carry: 0, ceiling: 0 };
-  if (stored !== undefined) {
-    if (stored.override !== undefined && stored.override.until > now) bucket.override = stored.override;
-    if (stored.algorithm === algorithm) copyState(stored, bucket);
-    else convert(stored, bucket);
-    const max = debtLine(bucket, limits);
-    if (max > 0 && !keepsExcess) {
-      bucket.spent = withoutFalseDebt(bucket.spent, bucket.ceiling, max);
-      if (algorithm === 's') bucket.carry = withoutFalseDebt(bucket.carry, bucket.ceiling, max);
-      if (bucket.ceiling > 0) bucket.ceiling = max;
-    }
-  }
-  algorithmOf(limits).advance(bucket, limits, now);
+  const bucket = copyOf(stored, limits, now);
+  kindOf(limits).advance(bucket, limits, now, viewpoint);
   return bucket;
 }
 
-export function copyState(from: Bucket, to: Bucket): Bucket {
-  to.spent = from.spent;
-  to.at = from.at;
-  to.carry = from.carry;
-  to.ceiling = from.ceiling;
-  if (from.text !== undefined || to.text !== undefined) to.text = from.text;
-  return to;
+/** A copy of the kind that the limits name, without what has ended by `now`. Nothing is recharged. */
+export function copyOf(stored: Bucket | undefined, limits: Limits, now: number): Bucket {
+  if (stored === undefined) return kindOf(limits).open(limits, now, { spent: 0, spentAt: now, debtAbove: 0 });
+  const bucket = stored.kind === limits.kind ? { ...stored } : converted(stored, limits, now);
+  if (bucket.override && bucket.override.until <= now) bucket.override = undefined;
+  if (bucket.blockedUntil && bucket.blockedUntil <= now) bucket.blockedUntil = undefined;
+  if (bucket.holds) bucket.holds = liveAt(bucket.holds, now);
+  if (!isAllowance(bucket)) return bucket;
+  if (bucket.heldCredits) bucket.heldCredits = liveAt(bucket.heldCredits, now);
+  if (bucket.toppedOff && bucket.toppedOff.rememberUntil <= now) bucket.toppedOff = undefined;
+  return bucket;
 }
 
-/** For a pool whose algorithm has changed. What was spent carries over where it can, and what was granted always. */
-function convert(stored: Bucket, bucket: Bucket): void {
-  if (stored.algorithm === 'l') bucket.spent = -stored.ceiling;
-  else Object.assign(bucket, { spent: stored.spent, at: stored.at, ceiling: stored.ceiling });
-  const granted = Math.max(0, -bucket.spent);
-  if (bucket.algorithm === 'c') bucket.carry = bucket.at + 1;
-  if (bucket.algorithm === 'b') Object.assign(bucket, { spent: -granted, ceiling: 0 });
-  if (bucket.algorithm === 'l') Object.assign(bucket, { spent: 0, at: 0, ceiling: granted });
+/** For a pool that has become another kind. What was spent carries over where it can, and what was granted always. */
+function converted(stored: Bucket, limits: Limits, now: number): Bucket {
+  const old = { ...stored };
+  // A balance needs no limits to tell what has expired.
+  if (kindOf(old).isMoney) kindOf(old).advance(old, limits, now, 'unknown');
+  const bucket = kindOf(limits).open(limits, now, kindOf(old).carry(old));
+  return Object.assign(bucket, { override: stored.override, blockedUntil: stored.blockedUntil });
+}
+
+/** The bucket as a caller with these limits sees it: a lowered maximum shows no debt. Only to be read. */
+export function seenUnder(bucket: Bucket, limits: Limits): Bucket {
+  if (!isAllowance(bucket)) return bucket;
+  const line = debtLine(bucket, limits);
+  if (line === 0 || kindOf(bucket).booked(bucket) + Math.max(0, -bucket.spent) <= line) return bucket;
+  const seen = { ...bucket, spent: countedUnder(line, bucket.spent, bucket.debtAbove) };
+  if ('previous' in seen) seen.previous = countedUnder(line, seen.previous, bucket.debtAbove);
+  if (seen.debtAbove > 0) seen.debtAbove = line;
+  return seen;
 }
 
 /** The maximum that holds for this bucket. */
@@ -71,53 +56,45 @@ export function maxOf(bucket: Bucket, limits: Limits): number {
   return bucket.override === undefined ? limits.max : bucket.override.max;
 }
 
-export function isBlocked(bucket: Bucket): boolean {
-  return bucket.override?.max === 0;
+/** The maximum that work which is done already is billed against. An override of 0 only stops new work. */
+export function billedMaxOf(bucket: Bucket, limits: Limits): number {
+  return maxOf(bucket, limits) || limits.max;
 }
 
-/** Spending above this is debt, or is forgiven; 0 where neither applies. A lower override leaves spending as it is. */
-export function debtLine(bucket: Bucket, limits: Limits): number {
-  const max = bucket.override === undefined ? limits.max : Math.max(limits.max, bucket.override.max);
-  return max === Infinity || limits.algorithm === 'l' ? 0 : max;
+export function isBlocked(bucket: Bucket): boolean {
+  return bucket.blockedUntil !== undefined || bucket.override?.max === 0;
+}
+
+export function usedOf(bucket: Bucket, limits: Limits): number {
+  return kindOf(bucket).used(seenUnder(bucket, limits), limits);
 }
 
 /** What can be spent. Negative in debt. */
 export function available(bucket: Bucket, limits: Limits): number {
-  const left = maxOf(bucket, limits) - algorithmOf(limits).used(bucket, limits);
+  const left = maxOf(bucket, limits) - usedOf(bucket, limits);
   return isBlocked(bucket) ? Math.min(left, 0) : left;
 }
 
-/** When the bucket will hold nothing that a missing bucket does not: never, while it has a grant. */
-export function forgettableAt(bucket: Bucket, limits: Limits): number {
-  if (bucket.spent < 0 || (limits.algorithm === 'l' && bucket.ceiling > 0)) return Infinity;
-  const algorithm = algorithmOf(limits);
-  const time =
-    algorithm.keptUntil?.(bucket, limits) ??
-    (algorithm.used(bucket, limits) > 0 ? algorithm.timeOfUsed(bucket, limits, 0) : bucket.at);
-  return bucket.override === undefined ? time : Math.max(time, bucket.override.until);
+/** The first millisecond from `now` on at which the bucket holds `need`; Infinity if it never will. */
+export function affordableAt(bucket: Bucket, limits: Limits, now: number, need: number): number {
+  if (!isBlocked(bucket) && available(bucket, limits) >= need) return now;
+  const time = isBlocked(bucket) ? Infinity : rechargedAt(seenUnder(bucket, limits), limits, need);
+  const changeAt = Math.min(bucket.override?.until ?? Infinity, bucket.blockedUntil ?? Infinity);
+  if (time < changeAt || changeAt === Infinity) return time;
+  return affordableAt(bucketAt(bucket, limits, changeAt), limits, changeAt, need);
 }
 
-/** The first millisecond at which a bucket that is short can pay `cost`; Infinity if it never can. */
-export function affordableAt(bucket: Bucket, limits: Limits, cost: number): number {
-  const time = isBlocked(bucket) ? Infinity : rechargedAt(bucket, limits, cost);
-  const until = bucket.override?.until ?? Infinity;
-  if (time < until || until === Infinity) return time;
-  const afterwards = bucketAt(bucket, limits, until);
-  return available(afterwards, limits) >= cost ? until : rechargedAt(afterwards, limits, cost);
-}
-
-function rechargedAt(bucket: Bucket, limits: Limits, cost: number): number {
+function rechargedAt(bucket: Bucket, limits: Limits, need: number): number {
   const max = maxOf(bucket, limits);
-  if (cost > max - Math.min(bucket.spent, 0)) return Infinity;
-  const time = algorithmOf(limits).timeOfUsed(bucket, limits, max - cost);
+  if (need > max + grantIn(bucket)) return Infinity;
+  const time = kindOf(limits).timeOfUsed(bucket, limits, max - need);
   if (time === Infinity) return time;
   // The closed form can be a rounding error off. The test that a charge makes has the last word.
-  if (available(bucketAt(bucket, limits, time), limits) < cost) return time + 1;
-  return available(bucketAt(bucket, limits, time - 1), limits) < cost ? time : time - 1;
+  if (available(bucketAt(bucket, limits, time), limits) < need) return time + 1;
+  return available(bucketAt(bucket, limits, time - 1), limits) < need ? time : time - 1;
 }
 
-/** Spending beyond a maximum that was lowered later is forgiven; real debt is kept. */
-function withoutFalseDebt(spent: number, ceiling: number, max: number): number {
-  if (spent <= max) return spent;
-  return ceiling > 0 ? max + Math.max(0, spent - Math.max(ceiling, max)) : max;
+/** What is left of its grants. */
+export function grantIn(bucket: Bucket): number {
+  return Math.max(0, isAllowance(bucket) ? -bucket.spent : -kindOf(bucket).booked(bucket));
 }

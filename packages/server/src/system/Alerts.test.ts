@@ -53,7 +53,13 @@ test.each([
   await spend(9);
   await heard();
   expect(alerts).toEqual([
-    { poolId: 'ai', subject, threshold: 0.8, state: expect.objectContaining({ current: 1 }) },
+    {
+      id: expect.any(String),
+      poolId: 'ai',
+      subject,
+      threshold: 0.8,
+      state: expect.objectContaining({ current: 1 }),
+    },
   ]);
 });
 

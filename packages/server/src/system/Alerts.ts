@@ -1,22 +1,43 @@
-import { algorithmOf, maxOf } from '../ledger/bucket.ts';
+import { bucketAt, isBlocked, maxOf } from '../ledger/bucket.ts';
+import { usedWithoutHolds } from '../ledger/holds.ts';
+import { kindOf } from '../ledger/kinds/kindOf.ts';
+import { type Allowance, type Balance, isAllowance } from '../ledger/kinds/states.ts';
+import { MAX_TIME } from '../ledger/lifetime.ts';
 import { RecentMap } from '../ledger/RecentMap.ts';
-import type { Bucket, Limits } from '../ledger/types.ts';
-import { MAX_TIME } from '../stores/step/format.ts';
-import { bucketKey } from '../stores/step/keys.ts';
-import { isRecord } from '../stores/step/payment.ts';
-import { recordEntry } from '../stores/step/record.ts';
-import { Step } from '../stores/step/Step.ts';
-import type { Entry, Outcome } from '../stores/step/types.ts';
+import { nextVersion } from '../ledger/records.ts';
+import type { Address, Effect, Outcome } from '../ledger/types.ts';
+import { keyOf, recordAddress } from '../stores/step/keys.ts';
+import { type Call, recordCall } from './Call.ts';
 import { ownerOf } from './charging/payers.ts';
-import { stateOf } from './charging/views.ts';
-import type { Pool } from './config/config.ts';
+import { refusalOf } from './charging/refusals.ts';
+import { stateOf } from './charging/states.ts';
+import type { Pool } from './config/Pool.ts';
+import { digest } from './digest.ts';
 import type { GuardedStore } from './guard/GuardedStore.ts';
 
 /** How long a claim that the store failed is left alone. */
 const RETRY_MS = 1000;
-const ATTEMPTS = 3;
+const ATTEMPTS = 4;
 
-interface Claim {
+/** What an alert was fired for. It fires again only for a later arming. */
+interface Arming {
+  /** The last grant or top-off that armed it, or 0. */
+  readonly since: number;
+  /** A calendar's period can end early, when the caller moves to a shorter one. 0 for any other kind. */
+  readonly periodStart: number;
+  readonly max: number;
+}
+
+/** A threshold that a bucket is at. */
+interface Reached extends Arming {
+  readonly threshold: number;
+  /** Whether the bucket was below it until this step, under the present maximum. */
+  readonly wasBelow: () => boolean;
+  /** Until when one alert is enough, and a number for that stretch that every process would agree on. */
+  readonly quiet: () => { until: number; stretch: number };
+}
+
+interface Claim extends Arming {
   /** The store is not asked again before this time. */
   quietUntil: number;
   /** Tells this claim's record from another process's, after a lost reply. Undefined once it is answered. */
@@ -25,58 +46,125 @@ interface Claim {
 
 /** Fires `onAlert` once across processes: whoever writes the record of a bucket's threshold first tells the app. */
 export class Alerts {
-  readonly #store: GuardedStore;
+  readonly #store: Pick<GuardedStore, 'ask'>;
   readonly #claims = new RecentMap<Claim>(20_000);
 
-  constructor(store: GuardedStore) {
+  constructor(store: Pick<GuardedStore, 'ask'>) {
     this.#store = store;
   }
 
-  check(step: Step<Pool>, outcome: Outcome): void {
-    step.entries.forEach((entry, i) => {
-      const { pool, limits } = entry;
-      const bucket = outcome.buckets[i]!;
-      const max = maxOf(bucket, limits);
-      if (pool.alertAt.length === 0 || isRecord(entry) || max === 0) return;
-      const share = algorithmOf(limits).used(bucket, limits) / max;
-      for (const threshold of pool.alertAt) {
-        if (share < threshold) break;
-        const key = `${threshold} ${bucketKey(entry)}`;
-        const known = this.#claims.get(key);
-        if (known && step.now < known.quietUntil) continue;
-        const claim = { quietUntil: step.now + RETRY_MS, token: known?.token ?? crypto.randomUUID() };
-        this.#claims.set(key, claim);
-        const state = stateOf(entry, bucket, step.now);
-        const alert = { poolId: pool.id, subject: ownerOf(entry, step.subject), threshold, state };
-        const record = recordEntry(entry, `alert:${threshold}:${pool.name}`, {
-          version: 0,
-          text: claim.token,
-          expiresAt: Math.min(MAX_TIME, quietUntil(bucket, limits, step.now)),
-        });
-        pool.reporter.background(
-          this.#wins(key, record, step.now).then((won) => won && pool.reporter.tell('onAlert', alert)),
-        );
-      }
+  check(call: Call, outcome: Outcome<Pool>): void {
+    outcome.effects.forEach((effect, index) => {
+      const { alertAt, alertBelow } = effect.entry.pool;
+      if (alertAt.length + alertBelow.length === 0) return;
+      const all = isAllowance(effect.bucket) ? sharesReached(call, outcome, index) : amountsReached(effect);
+      for (const reached of all) this.#claim(call, effect, reached);
     });
   }
 
-  async #wins(key: string, record: Entry, now: number): Promise<boolean> {
-    for (let attempt = 0; attempt < ATTEMPTS; attempt++) {
-      const [stored] = (await this.#store.ask(new Step('grant', now, [record])))?.buckets ?? [];
+  #claim({ now, origin }: Call, effect: Effect<Pool>, reached: Reached): void {
+    const { entry } = effect;
+    const { pool } = entry;
+    const { threshold, since, periodStart, max } = reached;
+    const key = `${threshold} ${keyOf(entry)}`;
+    const last = this.#claims.get(key);
+    const known = last && !isArmedAgain(reached, last) ? last : undefined;
+    if (known && now < known.quietUntil) return;
+    // Only a change raises a balance's alert. Any call repeats a claim that the store failed.
+    if (!known?.token && !effect.isWritten && !isAllowance(effect.bucket)) return;
+    const claim = known?.token
+      ? known
+      : { since, periodStart, max, quietUntil: 0, token: crypto.randomUUID() };
+    claim.quietUntil = now + RETRY_MS;
+    this.#claims.set(key, claim);
+    const { until, stretch } = reached.quiet();
+    const id = digest([key, since, max, stretch]).slice(0, 32);
+    const alert = {
+      id,
+      poolId: pool.id,
+      subject: ownerOf(entry, origin.subject),
+      threshold,
+      state: stateOf(effect, now),
+    };
+    const address = recordAddress(entry, `alert:${threshold}:${pool.name}`);
+    const winning = this.#wins(claim, reached, address, Math.min(MAX_TIME, until), now);
+    pool.reporter.background(winning.then((won) => won && pool.reporter.tell('onAlert', alert)));
+  }
+
+  async #wins(
+    claim: Claim,
+    reached: Reached,
+    address: Address,
+    expiresAt: number,
+    now: number,
+  ): Promise<boolean> {
+    const text = `${claim.token},${claim.since},${claim.periodStart},${claim.max}`;
+    for (let attempt = 0, version = 0; attempt < ATTEMPTS; attempt++) {
+      const write = nextVersion(version, text, expiresAt);
+      const stored = (await this.#store.ask(recordCall(now, [{ ...address, write }])))?.records[0];
       if (stored === undefined) continue;
+      // The second release wrote the token alone.
+      const [, since = 0, periodStart = Infinity, max = Infinity] = stored.text.split(',').map(Number);
+      version = stored.version;
+      if (stored.text !== text && (version === 0 || isArmedAgain(reached, { since, periodStart, max })))
+        continue;
       // Two attempts with one token may both find it.
-      const known = this.#claims.get(key);
-      const isFirst = known === undefined || known.token === record.text;
-      this.#claims.set(key, { quietUntil: stored.at, token: undefined });
-      return isFirst && stored.text === record.text;
+      const isFirst = claim.token !== undefined;
+      Object.assign(claim, { since, periodStart, max, quietUntil: stored.expiresAt, token: undefined });
+      return isFirst && stored.text === text;
     }
     return false;
   }
 }
 
-/** The end of a window, or the time that a token bucket takes to fill. */
-function quietUntil(bucket: Bucket, limits: Limits, now: number): number {
-  return limits.algorithm === 't'
-    ? now + Math.ceil(Math.ceil(maxOf(bucket, limits) / limits.rechargeAmount) * limits.interval)
-    : algorithmOf(limits).nextRechargeAt(bucket, limits);
+function isArmedAgain(reached: Reached, fired: Arming): boolean {
+  if (reached.since > fired.since || reached.periodStart > fired.periodStart) return true;
+  return reached.max > fired.max && reached.wasBelow();
+}
+
+/** An alert says what was really spent, so holds do not count. Running out counts as all of it. */
+function sharesReached(call: Call, outcome: Outcome<Pool>, index: number): Reached[] {
+  const { entry, stored, bucket } = outcome.effects[index]!;
+  const { limits, pool, op } = entry;
+  const max = maxOf(bucket, limits);
+  // Other operations may not know the payer's maximum.
+  if (!['charge', 'spend', 'refund'].includes(op.type) || max === 0 || max === Infinity || isBlocked(bucket))
+    return [];
+  const shortfall = outcome.short?.find((short) => short.index === index);
+  const refusal = shortfall && refusalOf(call, outcome, shortfall);
+  const ranOut = refusal?.code === 'OUT_OF_CHARGE' && refusal.reason === undefined;
+  const share = usedWithoutHolds(bucket, limits) / max;
+  const kind = kindOf(limits);
+  const since = (bucket as Allowance).toppedOff?.at ?? 0;
+  const periodStart = limits.calendar ? kind.ticketOf(bucket) : 0;
+
+  function quiet(): ReturnType<Reached['quiet']> {
+    const cycle = Math.ceil(kind.cycleMs(limits, max));
+    // A bucket that recharges by amounts has no window, so it is quiet for as long as it takes to fill.
+    if (limits.rechargeAmount > 0) return { until: call.now + cycle, stretch: Math.floor(call.now / cycle) };
+    return {
+      until: kind.nextRechargeAt(bucket, limits),
+      stretch: kind.periodOf(kind.ticketOf(bucket), limits),
+    };
+  }
+  return pool.alertAt
+    .filter((threshold) => share >= threshold || (threshold === 1 && ranOut))
+    .map((threshold) => {
+      const wasBelow = () => usedWithoutHolds(bucketAt(stored, limits, call.now), limits) / max < threshold;
+      return { threshold, since, periodStart, max, wasBelow, quiet };
+    });
+}
+
+function amountsReached({ entry, bucket }: Effect<Pool>): Reached[] {
+  const credits = -usedWithoutHolds(bucket, entry.limits);
+  return entry.pool.alertBelow
+    .filter((amount) => credits <= amount)
+    .map((amount) => ({
+      threshold: amount / 1000,
+      since: (bucket as Balance).armed?.find(({ threshold }) => threshold === amount)?.at ?? 0,
+      periodStart: 0,
+      max: 0,
+      wasBelow: () => false,
+      quiet: () => ({ until: Infinity, stretch: 0 }),
+    }));
 }

@@ -1,129 +1,178 @@
 import type { ChargeError, ChargeState } from '@chargepool/wire';
-import { amountOf, isRecord } from '../stores/step/payment.ts';
-import type { Step } from '../stores/step/Step.ts';
-import type { Entry, Outcome } from '../stores/step/types.ts';
-import type { Alerts } from './Alerts.ts';
-import type { Paid } from './charging/once.ts';
-import { isImplied } from './charging/payers.ts';
-import { statesOf } from './charging/views.ts';
-import type { Pool } from './config/config.ts';
+import { costOf } from '../ledger/effects.ts';
+import { kindOf } from '../ledger/kinds/kindOf.ts';
+import type { Line } from '../ledger/settlement.ts';
+import type { Effect, Entry, Outcome } from '../ledger/types.ts';
+import type { Call } from './Call.ts';
+import { chargeIdOf, type Paid } from './charging/Paid.ts';
+import { isNamed, isPriced } from './charging/payers.ts';
+import { statesOf } from './charging/states.ts';
+import type { Pool } from './config/Pool.ts';
 import type { Reporter } from './Reporter.ts';
 import type { ChargeEvent, Costs } from './types.ts';
 
 /** Hears what is spent and refused without the cost of an event. Amounts are thousandths. It may not throw. */
 export interface Bookkeeper {
-  charged(step: Step<Pool>, entry: Entry<Pool>, amount: number): void;
-  settled(step: Step<Pool>, entry: Entry<Pool>, difference: number, chargedAt: number): void;
-  refused(step: Step<Pool>, entry: Entry<Pool>): void;
+  charged(call: Call, entry: Entry<Pool>, amount: number): void;
+  settled(call: Call, entry: Entry<Pool>, difference: number, chargedAt: number): void;
+  refused(call: Call, entry: Entry<Pool>): void;
 }
 
-/** Tells `onEvent`, the alerts and the bookkeeper what became of each step. */
+interface AlertChecker {
+  check(call: Call, outcome: Outcome<Pool>): void;
+}
+
+/** Tells `onEvent`, the alerts and the bookkeeper what became of each call. */
 export class Events {
   bookkeeper: Bookkeeper | undefined;
+  readonly alerts: AlertChecker | undefined;
   readonly #reporter: Reporter;
-  readonly #alerts: Alerts | undefined;
   readonly #isHeard: boolean;
 
-  constructor(reporter: Reporter, alerts: Alerts | undefined) {
+  constructor(reporter: Reporter, alerts: AlertChecker | undefined) {
     this.#reporter = reporter;
-    this.#alerts = alerts;
+    this.alerts = alerts;
     this.#isHeard = reporter.has('onEvent');
   }
 
-  sending(step: Step): void {
-    if (this.#isHeard) step.sentAt = performance.now();
+  sending(call: Call): void {
+    if (this.#isHeard) call.sentAt = performance.now();
   }
 
-  charged(step: Step<Pool>, outcome: Outcome): void {
-    this.#alerts?.check(step, outcome);
-    for (let i = 0; this.bookkeeper && i < step.entries.length; i++) {
-      const amount = chargedAmount(step, outcome, i);
-      if (isListed(step.entries[i]!, amount)) this.bookkeeper.charged(step, step.entries[i]!, amount);
-    }
-    if (!this.#isHeard) return;
-    const costs = costsOf(step.entries, (i) => chargedAmount(step, outcome, i));
-    this.#reporter.tell('onEvent', {
-      type: 'charged',
-      costs,
-      pools: statesOf(step, outcome),
-      ...common(step),
+  charged(paid: Paid, call: Call, outcome: Outcome<Pool>): void {
+    this.alerts?.check(call, outcome);
+    const { bookkeeper } = this;
+    if (!bookkeeper && !this.#isHeard) return;
+    const { effects, short } = outcome;
+    const amounts = effects.map(({ entry, payment }, i) =>
+      short?.some(({ index }) => index === i) ? undefined : (payment?.taken ?? costOf(entry)),
+    );
+    effects.forEach(({ entry, amount, payment }, i) => {
+      if (isListed(entry, amounts[i])) bookkeeper?.charged(call, entry, amounts[i]);
+      // A debt that was collected moves from the pool to its balance.
+      if (amount !== (payment?.taken ?? 0))
+        bookkeeper?.settled(call, entry, amount - (payment?.taken ?? 0), call.now);
     });
+    if (!this.#isHeard) return;
+    const facts = {
+      costs: costsOf(effects, amounts),
+      pools: statesOf(call, outcome),
+      ...movements(paid, outcome),
+    };
+    this.#reporter.tell('onEvent', { type: 'charged', ...facts, ...common(call) });
   }
 
   /** There is no outcome if the store failed. */
-  refused(step: Step<Pool>, error: ChargeError, dryRun: boolean, outcome?: Outcome): void {
-    // An alert that could not be claimed gets another chance, though its bucket admits nothing more.
-    if (outcome) this.#alerts?.check(step, outcome);
-    if ('poolId' in error)
-      this.bookkeeper?.refused(step, step.entries.find(({ pool }) => pool.id === error.poolId)!);
+  refused(call: Call, error: ChargeError, dryRun: boolean, outcome?: Outcome<Pool>): void {
+    if (outcome) this.alerts?.check(call, outcome);
+    const { entries } = call;
+    if (error.code !== 'CHARGE_UNAVAILABLE')
+      this.bookkeeper?.refused(call, entries.find(({ pool }) => pool.id === error.poolId)!);
     if (!this.#isHeard) return;
-    const costs = costsOf(step.entries, (i) => step.entries[i]!.amount);
-    this.#reporter.tell('onEvent', { type: 'refused', costs, error: { ...error }, dryRun, ...common(step) });
+    const costs = costsOf(
+      entries.map((entry) => ({ entry })),
+      entries.map(costOf),
+    );
+    this.#reporter.tell('onEvent', { type: 'refused', costs, error: { ...error }, dryRun, ...common(call) });
     // The `charged` event that may follow a dry run is for the same trip.
-    step.sentAt = undefined;
+    call.sentAt = undefined;
   }
 
   settled(
     paid: Paid,
     amounts: number[],
-    step: Step<Pool>,
-    outcome: Outcome,
+    call: Call,
+    outcome: Outcome<Pool>,
     states: () => ChargeState[],
   ): void {
-    this.#alerts?.check(step, outcome);
-    const { entries, payments } = paid;
-    // A pool with no limit stores nothing, but its cost is still of interest. A dry run that was short has none.
-    const charged = (i: number) =>
-      payments[i]?.taken ?? (entries[i]!.pool.dryRun ? undefined : entries[i]!.amount);
-    const actual = (i: number) => {
-      const before = charged(i);
-      if (!payments[i]) return before === undefined ? undefined : amounts[i];
-      const at = step.entries.findIndex(({ pool }) => pool === entries[i]!.pool);
-      return at < 0 || entries[i]!.limits.algorithm === 'l'
-        ? before
-        : before! + amountOf(step, outcome, at) - step.entries[at]!.credit;
-    };
-    for (let i = 0; this.bookkeeper && i < entries.length; i++) {
-      const difference = (actual(i) ?? 0) - (charged(i) ?? 0);
-      if (difference !== 0) this.bookkeeper.settled(step, entries[i]!, difference, paid.at);
+    this.alerts?.check(call, outcome);
+    const { lines } = paid;
+    if (this.bookkeeper) {
+      for (const { entry, amount } of outcome.effects)
+        if (amount !== 0) this.bookkeeper.settled(call, entry, amount, paid.at);
+      lines.forEach((line, i) => {
+        const difference = isUnlimited(line) ? amounts[i]! - costOf(line.entry) : 0;
+        if (difference !== 0) this.bookkeeper!.settled(call, line.entry, difference, paid.at);
+      });
     }
     if (!this.#isHeard) return;
+    const charged = lines.map((line) => (isUnlimited(line) ? costOf(line.entry) : line.payment?.taken));
+    const actual = actualShares(lines, charged, amounts, outcome.effects);
+    const facts = { costs: costsOf(lines, charged), actual: costsOf(lines, actual), pools: states() };
     this.#reporter.tell('onEvent', {
       type: 'settled',
-      costs: costsOf(entries, charged),
-      actual: costsOf(entries, actual),
-      pools: states(),
-      ...common(step),
+      ...facts,
+      ...movements(paid, outcome),
+      ...common(call),
     });
   }
 
-  storeError(step: Step, cause: unknown): void {
-    this.#reporter.failure('The store failed', cause);
+  /** `what` is how the log puts it. */
+  storeError(call: Call, cause: unknown, what = 'The store failed'): void {
+    this.#reporter.failure(what, cause);
     if (!this.#isHeard) return;
-    const poolIds = step.entries.filter((entry) => !isRecord(entry)).map(({ pool }) => pool.id);
-    const operation = step.kind === 'override' ? 'topOff' : step.kind;
-    this.#reporter.tell('onEvent', { type: 'store-error', operation, poolIds, cause, ...common(step) });
+    const poolIds = call.entries
+      .filter(({ op }) => op.type !== 'collect' || call.kind === 'settle')
+      .map(({ pool }) => pool.id);
+    const operation = call.kind === 'override' ? 'topOff' : call.kind === 'record' ? 'grant' : call.kind;
+    this.#reporter.tell('onEvent', { type: 'store-error', operation, poolIds, cause, ...common(call) });
   }
 }
 
-function chargedAmount(step: Step, outcome: Outcome, index: number): number | undefined {
-  return outcome.short?.includes(index) ? undefined : amountOf(step, outcome, index);
+/** A pool with no limit stores nothing, but its cost is still of interest. A dry run that was short has none. */
+function isUnlimited({ entry, payment, isRemoved }: Line<Pool>): boolean {
+  return payment === undefined && isPriced(entry) && !entry.pool.dryRun && !isRemoved;
+}
+
+/** How this charge's actual cost falls on its pools and their balances. `paid` has what it moved for other charges too. */
+function actualShares(
+  lines: readonly Line<Pool>[],
+  charged: (number | undefined)[],
+  amounts: number[],
+  effects: readonly Effect<Pool>[],
+): (number | undefined)[] {
+  const shares = [...charged];
+  lines.forEach(({ entry }, i) => {
+    const taken = charged[i];
+    if (taken === undefined) return;
+    const extra = amounts[i]! - costOf(entry);
+    const balance = lines.findIndex((line) => line.entry.pool.id === entry.overflow?.balanceId);
+    const booked = effects.find((effect) => effect.entry.pool === entry.pool)?.amount ?? extra;
+    const own = extra > 0 ? Math.max(0, Math.min(extra, booked)) : Math.min(0, amounts[i]! - taken);
+    shares[i]! += balance < 0 ? Math.max(extra, -taken) : own;
+    if (balance >= 0) shares[balance]! += extra - own;
+  });
+  return shares;
+}
+
+function movements(paid: Paid, { effects }: Outcome<Pool>): { chargeId: string; paid: Costs } {
+  const moved = effects.filter((effect) => effect.paid !== 0 && !kindOf(effect.bucket).isLeased);
+  return {
+    chargeId: chargeIdOf(paid),
+    paid: Object.fromEntries(moved.map((effect) => [effect.entry.pool.id, effect.paid / 1000])),
+  };
 }
 
 /** A balance that is only there for overflow is listed if it paid something. */
 function isListed(entry: Entry, amount: number | undefined): amount is number {
-  return amount !== undefined && !isRecord(entry) && (amount > 0 || !isImplied(entry));
+  return amount !== undefined && (amount > 0 || isNamed(entry));
 }
 
-function costsOf(entries: readonly Entry[], amountAt: (index: number) => number | undefined): Costs {
+function costsOf(lines: readonly { entry: Entry }[], amounts: (number | undefined)[]): Costs {
   const costs: Costs = {};
-  entries.forEach((entry, i) => {
-    const amount = amountAt(i);
-    if (isListed(entry, amount)) costs[entry.pool.id] = amount / 1000;
+  lines.forEach(({ entry }, i) => {
+    if (isListed(entry, amounts[i])) costs[entry.pool.id] = amounts[i] / 1000;
   });
   return costs;
 }
 
-function common({ subject, sentAt }: Step): Pick<ChargeEvent, 'subject' | 'storeMs'> {
-  return { subject, storeMs: sentAt === undefined ? undefined : performance.now() - sentAt };
+function common({ origin, now, sentAt }: Call): Pick<ChargeEvent, 'subject' | 'storeMs' | 'at'> {
+  const { subject, subjects, idempotencyKey } = origin;
+  return {
+    subject,
+    storeMs: sentAt === undefined ? undefined : performance.now() - sentAt,
+    at: now,
+    ...(subjects && { subjects }),
+    ...(idempotencyKey && { idempotencyKey }),
+  };
 }

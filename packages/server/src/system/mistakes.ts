@@ -1,13 +1,17 @@
 import { formatRetryTime } from '@chargepool/wire';
+import { costOf } from '../ledger/effects.ts';
+import { kindOf } from '../ledger/kinds/kindOf.ts';
+import { isAllowance } from '../ledger/kinds/states.ts';
+import type { Line } from '../ledger/settlement.ts';
+import type { Outcome, Transaction } from '../ledger/types.ts';
 import type { ChargeStore } from '../stores/contract.ts';
-import type { Step } from '../stores/step/Step.ts';
 import { traitsOf } from '../stores/step/traits.ts';
-import type { Entry, Outcome } from '../stores/step/types.ts';
 import { isPriced, payerOf } from './charging/payers.ts';
-import type { Pool, Pools } from './config/config.ts';
+import { isInSeconds } from './config/limits.ts';
+import type { Pool, Pools } from './config/Pool.ts';
 import type { Reporter } from './Reporter.ts';
 import { show } from './show.ts';
-import type { Caller, Costs, PoolLimits } from './types.ts';
+import type { Caller, Costs, OnceOptions, PoolLimits } from './types.ts';
 
 // Calls that are accepted but probably wrong. Each gets one warning, which names the cause and the cure.
 
@@ -21,6 +25,8 @@ const CALLER_FIELDS = new Set([
   'signal',
   'idempotencyKey',
   'remember',
+  'hold',
+  'expiresAt',
 ]);
 
 export function checkCallerFields(reporter: Reporter, caller: Caller): void {
@@ -65,7 +71,34 @@ export function checkPayer({ id, per, reporter }: Pool, caller: Caller): void {
   );
 }
 
-export function checkMonths(reporter: Reporter, limits: Partial<PoolLimits>, place: string): void {
+/** For a grant, a revocation or a keyed top-off. */
+export function checkGrantee({ id, per, global, reporter }: Pool, caller: Caller & OnceOptions): void {
+  if (global) return;
+  const payer = per === undefined ? caller.subject : payerOf(caller, per);
+  // `checkPayer` has warned of a missing team.
+  if (payer === '' || (payer === undefined && per === undefined))
+    reporter.mistake(
+      `grantee ${id}`,
+      `A grant to pool ${show(id)} names nobody, so it goes to the shared bucket. Pass ${per === undefined ? '{ subject }' : `subjects: { ${per} }`}, with null where sharing is meant.`,
+    );
+  if (per !== undefined && caller.idempotencyKey !== undefined && (caller.subject ?? '') !== '')
+    reporter.mistake(
+      `key owner ${id}`,
+      `A grant to pool ${show(id)}, which is per ${show(per)}, has an idempotencyKey and a subject. The key belongs to that subject, so another member's copy would grant again. Leave subject out.`,
+    );
+}
+
+export function checkSeconds(reporter: Reporter, name: string, time: number, place: string): void {
+  // Smaller numbers are a time of day, or 1970 on purpose.
+  if (time < 1e8 || !isInSeconds(time)) return;
+  reporter.mistake(
+    `seconds ${place} ${name}`,
+    `${place}: ${name} ${time} looks like seconds, and is read as a day in ${new Date(time).getUTCFullYear()}. Give epoch milliseconds, or a Date.`,
+  );
+}
+
+export function checkLimits(reporter: Reporter, limits: Partial<PoolLimits>, place: string): void {
+  if (limits.anchor) checkSeconds(reporter, 'anchor', Number(limits.anchor), place);
   for (const name of ['window', 'rechargeInterval', 'lease'] as const) {
     const value = limits[name];
     if (typeof value !== 'string' || !/^\s*[\d.]+\s*M\s*$/.test(value)) continue;
@@ -87,13 +120,17 @@ export function checkRounding(reporter: Reporter, poolId: string, amount: number
 /** `earlier` is what the receipt was first settled with, if it has been. */
 export function checkSettlement(
   reporter: Reporter,
-  entries: readonly Entry<Pool>[],
+  lines: readonly Line<Pool>[],
   actual: number | Costs,
   earlier: number | Costs | undefined,
 ): void {
   if (typeof actual === 'number') {
-    const priced = entries.filter(isPriced);
-    if (actual === 0 || earlier !== undefined || priced.every(({ amount }) => amount === priced[0]!.amount))
+    const priced = lines.map(({ entry }) => entry).filter(isPriced);
+    if (
+      actual === 0 ||
+      earlier !== undefined ||
+      priced.every((entry) => costOf(entry) === costOf(priced[0]!))
+    )
       return;
     const ids = priced.map(({ pool }) => show(pool.id)).join(', ');
     reporter.mistake(
@@ -111,12 +148,13 @@ export function checkSettlement(
 }
 
 /** Stored time never goes back, so a bucket that a fast clock has written stands still until ours catches up. */
-export function checkClock(reporter: Reporter, { now, entries }: Step, { buckets }: Outcome): void {
-  const ahead = buckets[0]!.at - now;
-  if (ahead < 60_000 || !'tfs'.includes(entries[0]!.limits.algorithm)) return;
+export function checkClock(reporter: Reporter, { now }: Transaction, { effects }: Outcome): void {
+  const { entry, bucket } = effects[0]!;
+  const ahead = kindOf(bucket).ticketOf(bucket) - now;
+  if (ahead < 60_000 || !isAllowance(bucket) || entry.limits.calendar) return;
   reporter.mistake(
     'clock',
-    `A bucket of pool ${show(entries[0]!.pool.id)} was written by a clock ${formatRetryTime(ahead)} ahead of this one, and will not recharge until then. Synchronise your servers' clocks.`,
+    `A bucket of pool ${show(entry.pool.id)} was written by a clock ${formatRetryTime(ahead)} ahead of this one, and will not recharge until then. Synchronise your servers' clocks.`,
   );
 }
 

@@ -1,11 +1,13 @@
+import { kindOf } from '../ledger/kinds/kindOf.ts';
+import { MAX_TIME } from '../ledger/lifetime.ts';
+import { NO_RECORDS } from '../ledger/records.ts';
+import type { Outcome } from '../ledger/types.ts';
 import { memoryStore } from '../stores/memory/memoryStore.ts';
 import { redisStore } from '../stores/redis/redisStore.ts';
-import { MAX_TIME } from '../stores/step/format.ts';
-import { isRecord } from '../stores/step/payment.ts';
-import type { Step } from '../stores/step/Step.ts';
-import type { Outcome } from '../stores/step/types.ts';
 import { Alerts } from './Alerts.ts';
-import { checkConfig, type Pool, type Pools } from './config/config.ts';
+import type { Call } from './Call.ts';
+import { checkConfig } from './config/config.ts';
+import type { Pool, Pools } from './config/Pool.ts';
 import { Events } from './Events.ts';
 import { DenyCache } from './guard/DenyCache.ts';
 import { GuardedStore, type GuardOptions } from './guard/GuardedStore.ts';
@@ -77,28 +79,41 @@ export function createRuntime(config: SystemConfig): Runtime {
 }
 
 /** Money and keys never go to the fallback store, where they would be lost when the store returns. */
-export function mayFallBack({ entries }: Step): boolean {
-  return entries.every((entry) => entry.limits.algorithm !== 'b' && !isRecord(entry));
+export function mayFallBack({ entries, records }: Call): boolean {
+  return records.length === 0 && !entries.some(({ limits }) => kindOf(limits).isMoney);
 }
 
 /**
- * Runs a step on one store, past the deny cache. A failure is reported, and gives undefined.
- * `landed` hears if the step took effect, even if that turns out after its deadline.
+ * Runs a call on one store, past the deny cache. A failure is reported, and gives undefined.
+ * `landed` hears if it took effect, even if that turns out after its deadline.
  */
 export async function attempt(
   { denyCache }: Runtime,
   store: GuardedStore,
-  step: Step<Pool>,
-  landed?: (outcome: Outcome) => void,
-): Promise<Outcome | undefined> {
-  const stale = step.kind === 'read' ? undefined : denyCache;
-  stale?.clear(step);
-  step.landedLate = landed;
+  call: Call,
+  landed?: Call['landedLate'],
+): Promise<Outcome<Pool> | undefined> {
+  const stale = call.kind === 'read' ? undefined : denyCache;
+  stale?.clear(call);
+  call.landedLate = landed;
   const outcome =
-    step.entries.length === 0 ? { ok: true, buckets: [], short: undefined } : await store.ask(step);
-  stale?.clear(step);
+    call.addresses.length === 0
+      ? { ok: true, effects: [], records: NO_RECORDS, short: undefined }
+      : await store.ask(call);
+  stale?.clear(call);
   if (outcome?.ok) landed?.(outcome);
   return outcome;
+}
+
+/** `attempt` on the store, and if that fails on the fallback store. */
+export async function withFallback(
+  runtime: Runtime,
+  call: Call,
+  landed?: Call['landedLate'],
+): Promise<Outcome<Pool> | undefined> {
+  const outcome = await attempt(runtime, runtime.store, call, landed);
+  if (outcome || !runtime.fallback || !mayFallBack(call)) return outcome;
+  return attempt(runtime, runtime.fallback, call.afresh(), landed);
 }
 
 function checkedTime(time: number | Date): number {

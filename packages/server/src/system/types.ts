@@ -40,11 +40,15 @@ interface PoolBasics<Id extends string, Payer extends string> {
   hidden?: boolean;
 }
 
-/** A pool of money that was paid for. It starts at 0, rises by grants and refunds, and never expires. */
+/** A pool of money that was paid for. It starts at 0, and rises by grants and refunds. */
 export type BalanceConfig<Id extends string = string, Payer extends string = string> = PoolBasics<
   Id,
   Payer
-> & { algorithm: 'balance' };
+> & {
+  algorithm: 'balance';
+  /** Amounts, such as `[100, 0]`, at or below which `onAlert` is told. */
+  alertBelow?: readonly number[];
+};
 
 /** A configured limit. */
 export type PoolConfig<Id extends string = string, Payer extends string = string> = PoolBasics<Id, Payer> & {
@@ -93,6 +97,8 @@ export interface ChargeReceipt<Id extends string = string> {
   refund: () => Promise<void>;
   /** Of a charge with a key: whether an earlier call had paid it already. */
   replayed?: boolean;
+  /** Of a replay: whether its charge is settled already, so that the work is most likely done. */
+  settled?: boolean;
 }
 
 /** A receipt as the system issues it. */
@@ -111,17 +117,45 @@ export interface OnceOptions {
   remember?: Duration | undefined;
 }
 
+/** Options of a charge. */
+export interface ChargeOptions extends OnceOptions {
+  /** Says that the charge will be settled within this time. Until then it shows as `held`, and raises no alert. */
+  hold?: Duration | undefined;
+}
+
+/** Options of a grant or a revocation. */
+export interface CreditOptions extends OnceOptions {
+  /** For balances. A grant's credits expire then; a revocation takes first from those that do. */
+  expiresAt?: Date | number | null | undefined;
+}
+
 /** What `consumeCharge` gives. */
 export type IssuedResult<Id extends string = string> = IssuedReceipt<Id> | ({ ok: false } & ChargeError<Id>);
 
 /** The answer to a charge. */
 export type ChargeResult<Id extends string = string> = ChargeReceipt<Id> | ({ ok: false } & ChargeError<Id>);
 
-/** What `onEvent` hears. `storeMs` is how long the store took, if it was asked. `pools` are the states afterwards. */
-export type ChargeEvent<Id extends string = string> = { subject: Subject; storeMs: number | undefined } & (
-  | { type: 'charged'; costs: Costs<Id>; pools?: ChargeState<Id>[] }
+interface Movement<Id extends string> {
+  /** The states afterwards. */
+  pools?: ChargeState<Id>[];
+  /** The same for a charge and its settlement. */
+  chargeId?: string;
+  /** What this took from each bucket or, if negative, gave back. Balances are included, and slots are not. */
+  paid?: Costs<Id>;
+}
+
+/** What `onEvent` hears. `storeMs` is how long the store took, if it was asked. */
+export type ChargeEvent<Id extends string = string> = {
+  subject: Subject;
+  storeMs: number | undefined;
+  /** Epoch milliseconds, by the system's clock. */
+  at?: number;
+  subjects?: Record<string, Subject>;
+  idempotencyKey?: string;
+} & (
+  | ({ type: 'charged'; costs: Costs<Id> } & Movement<Id>)
   | { type: 'refused'; costs: Costs<Id>; error: ChargeError<Id>; dryRun: boolean }
-  | { type: 'settled'; costs: Costs<Id>; actual: Costs<Id>; pools?: ChargeState<Id>[] }
+  | ({ type: 'settled'; costs: Costs<Id>; actual: Costs<Id> } & Movement<Id>)
   | {
       type: 'store-error';
       operation: 'charge' | 'read' | 'settle' | 'grant' | 'topOff';
@@ -134,14 +168,20 @@ export type ChargeEvent<Id extends string = string> = { subject: Subject; storeM
 export interface ChargeAlert<Id extends string = string> {
   poolId: Id;
   subject: Subject;
+  /** The same in every process, so it can be the idempotency key of what the alert sets off. */
+  id?: string;
+  /** The share in `alertAt`, or the amount in `alertBelow`. */
   threshold: number;
   state: ChargeState<Id>;
 }
 
 export type AuditedChange =
-  | { type: 'grant'; amount: number; idempotencyKey?: string }
-  | { type: 'topOff' }
-  | { type: 'override'; override: { maxCharges: number; until?: number } | null };
+  /** A revocation has a negative amount. */
+  | { type: 'grant'; amount: number; idempotencyKey?: string; expiresAt?: number }
+  /** `amount` is the debt that it cleared from a balance. */
+  | { type: 'topOff'; idempotencyKey?: string; amount?: number }
+  /** With `blocked`, a block was set or lifted, and `override` is the limit that then holds. */
+  | { type: 'override'; override: { maxCharges: number; until?: number } | null; blocked?: boolean };
 
 /** What `onAudit` hears. `subject` is whose bucket changed, and `at` is epoch milliseconds. */
 export type AuditEvent<Id extends string = string> = {
@@ -171,9 +211,9 @@ export interface ChargeConfig<Id extends string = string> {
   denyCacheMs?: number | undefined;
   /** Hears every event. If it throws or rejects, no request is harmed. */
   onEvent?: ((event: ChargeEvent<NoInfer<Id>>) => unknown) | undefined;
-  /** Hears when a bucket's use reaches a share in its pool's `alertAt`: once for each window, across all processes. */
+  /** Hears when a bucket's use reaches a share in `alertAt`, or a balance an amount in `alertBelow`: once across all processes. */
   onAlert?: ((alert: ChargeAlert<NoInfer<Id>>) => unknown) | undefined;
-  /** Hears each grant, top-off and override that took effect. */
+  /** Hears each grant, revocation, top-off and override that took effect. */
   onAudit?: ((event: AuditEvent<NoInfer<Id>>) => unknown) | undefined;
   /** Is given all work that outlasts a call, for platforms that stop at the response. */
   waitUntil?: ((work: Promise<unknown>) => unknown) | undefined;
@@ -201,17 +241,17 @@ export interface ChargeMethods<Id extends string = string, Payer extends string 
   consumeCharge: {
     (
       poolId: Id,
-      caller?: Caller<Id, Payer> & OnceOptions & { cost?: number | undefined },
+      caller?: Caller<Id, Payer> & ChargeOptions & { cost?: number | undefined },
     ): Promise<IssuedResult<Id>>;
-    (costs: Costs<Id>, caller?: Caller<Id, Payer> & OnceOptions): Promise<IssuedResult<Id>>;
+    (costs: Costs<Id>, caller?: Caller<Id, Payer> & ChargeOptions): Promise<IssuedResult<Id>>;
   };
   /** Like `consumeCharge`, but waits for the recharge. Waiters in one process go in order. */
   waitForCharge: {
     (
       poolId: Id,
-      options?: Caller<Id, Payer> & OnceOptions & WaitOptions & { cost?: number | undefined },
+      options?: Caller<Id, Payer> & ChargeOptions & WaitOptions & { cost?: number | undefined },
     ): Promise<IssuedResult<Id>>;
-    (costs: Costs<Id>, options?: Caller<Id, Payer> & OnceOptions & WaitOptions): Promise<IssuedResult<Id>>;
+    (costs: Costs<Id>, options?: Caller<Id, Payer> & ChargeOptions & WaitOptions): Promise<IssuedResult<Id>>;
   };
   /** One bucket. */
   getChargeState: (poolId: Id, caller?: Caller<Id, Payer>) => Promise<ChargeState<Id>>;
@@ -225,19 +265,23 @@ export interface ChargeMethods<Id extends string = string, Payer extends string 
     caller?: Caller<Id, Payer>,
   ) => Promise<{ ok: boolean; pools: { id: Id; available: boolean }[] }>;
   /** Fills the bucket, clears its debt and replaces a damaged value. An unspent grant stays. */
-  topOff: (poolId: Id, caller?: Caller<Id, Payer>) => Promise<void>;
+  topOff: (poolId: Id, caller?: Caller<Id, Payer> & OnceOptions) => Promise<void>;
   /** Adds charges, even beyond the maximum. Send what was paid for to a balance. */
-  grantCharge: (poolId: Id, amount: number, caller?: Caller<Id, Payer> & OnceOptions) => Promise<void>;
+  grantCharge: (poolId: Id, amount: number, caller?: Caller<Id, Payer> & CreditOptions) => Promise<void>;
+  /** Takes a grant back, as after a chargeback. It is never refused: what is missing becomes debt. */
+  revokeCharge: (poolId: Id, amount: number, caller?: Caller<Id, Payer> & CreditOptions) => Promise<void>;
   /** Settles a charge by its idempotency key, from any process. It rejects if the store fails, so that a queue retries. */
   settleCharge: (
     key: string,
     actual: number | Costs<Id>,
     caller?: Caller<Id, Payer>,
   ) => Promise<'settled' | 'already-settled' | 'unknown'>;
-  /** Stores a maximum for one bucket, which beats its tier and a call's limits. 0 blocks, and null clears it. */
+  /** Stores a maximum for one bucket, which beats its tier and a call's limits. Null clears it. A block lies over that. */
   overrideLimit: (
     poolId: Id,
-    override: { maxCharges: number; until?: Date | number | undefined } | null,
+    override:
+      | (({ maxCharges: number } | { blocked: boolean }) & { until?: Date | number | undefined })
+      | null,
     caller?: Caller<Id, Payer>,
   ) => Promise<void>;
 }

@@ -2,7 +2,7 @@ import { timeOfCosts } from '@chargepool/wire';
 import type { LanguageModelMiddleware } from 'ai';
 import { ChargeRefusedError } from '../../system/ChargeRefusedError.ts';
 import { checkedAmount } from '../../system/charging/entries.ts';
-import { poolOf } from '../../system/config/config.ts';
+import { poolOf } from '../../system/config/Pool.ts';
 import { show } from '../../system/show.ts';
 import type {
   Caller,
@@ -77,7 +77,7 @@ export function meterTokens<Id extends string, Payer extends string = string>(
   checkedTokens('maxOutputTokens', maxOutputTokens, 1);
   if (fit) checkedTokens('fit.minOutputTokens', fit.minOutputTokens, 1);
   const runtime = runtimeOf(charges);
-  const charge = adapterCharge(runtime, true);
+  const charge = adapterCharge(runtime, 'debt');
   const callerOf = identifier(runtime, () => options.caller);
   /** Calls that are running or have done work. */
   let made = 0;

@@ -1,6 +1,6 @@
 import type { ExecutionArgs, ExecutionResult } from 'graphql';
 import { forClient, markIfHidden } from '../../system/charging/hidden.ts';
-import { poolOf } from '../../system/config/config.ts';
+import { poolOf } from '../../system/config/Pool.ts';
 import type { Runtime } from '../../system/runtime.ts';
 import type { Caller, Costs, IssuedReceipt } from '../../system/types.ts';
 import type { AdapterCharge, Refusal } from '../refusal.ts';

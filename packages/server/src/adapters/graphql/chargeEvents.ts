@@ -1,5 +1,6 @@
 import type { ExecutionResult } from 'graphql';
-import { poolOf } from '../../system/config/config.ts';
+import { kindOf } from '../../ledger/kinds/kindOf.ts';
+import { poolOf } from '../../system/config/Pool.ts';
 import type { Caller, Costs, IssuedReceipt } from '../../system/types.ts';
 import type { Work } from '../Work.ts';
 import { watchIterator } from '../watchIterator.ts';
@@ -22,7 +23,7 @@ export function chargeEvents(
   const withoutSlots = (costs: Costs) =>
     work.isWatched
       ? Object.fromEntries(
-          Object.entries(costs).filter(([id]) => poolOf(terms.runtime.pools, id).limits.algorithm !== 'l'),
+          Object.entries(costs).filter(([id]) => !kindOf(poolOf(terms.runtime.pools, id).limits).isLeased),
         )
       : costs;
   work.idle = true;

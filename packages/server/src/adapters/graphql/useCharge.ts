@@ -1,7 +1,7 @@
 import type { Plugin } from '@envelop/core';
 import type { GraphQLSchema } from 'graphql';
 import { checkedAmount } from '../../system/charging/entries.ts';
-import { poolOf } from '../../system/config/config.ts';
+import { poolOf } from '../../system/config/Pool.ts';
 import type { ChargeMethods, Costs } from '../../system/types.ts';
 import { checkOptions } from '../checkOptions.ts';
 import { headerFormats } from '../headers.ts';
@@ -113,7 +113,7 @@ function checkedTerms(charges: object, options: UseChargeOptions<object>): Terms
     checkedAmount(max === Infinity ? 0 : max, 'maxCost', poolOf(runtime.pools, id).id);
   return {
     runtime,
-    charge: adapterCharge(runtime, true),
+    charge: adapterCharge(runtime, 'debt'),
     pool,
     minCost,
     maxCost: caps,

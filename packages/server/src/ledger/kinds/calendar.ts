@@ -1,32 +1,107 @@
 import { addSpent } from '../amount.ts';
-import type { Algorithm, Bucket, Limits } from '../types.ts';
+import type { Limits, Viewpoint } from '../types.ts';
+import { ALLOWANCE, forgetSpending, undoSpending } from './allowance.ts';
+import type { Kind } from './Kind.ts';
+import type { CalendarBucket } from './states.ts';
 
-/**
- * A fixed window on a calendar. `carry` is the end of the period that was spent in, and `at` its start. Spending is
- * forgotten once a period has begun at or after that end, so that no change of settings brings a reset forward.
- */
-export const calendarWindow: Algorithm = {
-  advance(bucket, limits, now) {
-    const { start } = limits.calendar!.periodAt(now);
-    if (start < bucket.carry) return;
-    bucket.spent = Math.min(bucket.spent, 0);
-    bucket.at = start;
-    bucket.carry = 0;
+/** A fixed window on a calendar. Spending belongs to the period of its first charge, whatever limits come later. */
+export const calendar: Kind<CalendarBucket> = {
+  ...ALLOWANCE,
+  noun: 'a calendar',
+  fades: false,
+  open(limits, now, { spent, spentAt, debtAbove }) {
+    const periodStart = limits.calendar!.periodAt(now).start;
+    const bucket: CalendarBucket = {
+      kind: 'calendar',
+      spent,
+      debtAbove,
+      periodStart,
+      periodEnd: 0,
+      endDate: 0,
+      periodDays: 0,
+      lastChargedAt: spentAt,
+    };
+    if (spent > 0 && spentAt >= periodStart) joinPeriod(bucket, limits, now);
+    return bucket;
   },
-  used: (bucket) => bucket.spent,
-  spend(bucket, limits, amount, spentAt, now) {
-    if (amount === 0 || (spentAt !== 0 && spentAt < bucket.at)) return;
-    bucket.spent = addSpent(bucket.spent, amount);
-    bucket.carry = Math.max(bucket.carry, limits.calendar!.periodAt(now).end);
+  carry: ({ spent, lastChargedAt, debtAbove }) => ({ spent, spentAt: lastChargedAt, debtAbove }),
+  advance(bucket, limits, now, viewpoint) {
+    if (bucket.periodEnd > 0 && !isOver(bucket, limits, now, viewpoint)) return;
+    forgetSpending(bucket);
+    bucket.periodStart = limits.calendar!.periodAt(now).start;
+    bucket.periodEnd = 0;
   },
-  refund(bucket, _limits, amount, chargedAt) {
-    if (chargedAt >= bucket.at && bucket.spent > 0) bucket.spent = Math.max(0, bucket.spent - amount);
+  ticketOf: (bucket) => bucket.periodStart,
+  take,
+  refund(bucket, _limits, amount, { ticket }) {
+    if (ticket >= bucket.periodStart) undoSpending(bucket, amount);
+  },
+  revoke(bucket, limits, now, amount) {
+    // These limits may not be the payer's, so they choose the period only if there must be one.
+    if (bucket.periodEnd === 0 && bucket.spent + amount > 0) take(bucket, limits, now, amount);
+    else bucket.spent = addSpent(bucket.spent, amount);
+  },
+  fill(bucket) {
+    forgetSpending(bucket);
+    bucket.periodEnd = 0;
   },
   nextRechargeAt: resetAt,
   timeOfUsed: resetAt,
-  keptUntil: (bucket, limits) => (bucket.spent > 0 ? bucket.carry + limits.interval : bucket.at),
+  cycleMs: (limits) => limits.interval,
+  keptUntil: (bucket, limits) => (bucket.spent > 0 ? bucket.periodEnd + limits.interval : bucket.periodStart),
+  describe(state, bucket, limits, now) {
+    const { start, end } = limits.calendar!.periodAt(now);
+    state.rechargeAmount = state.max;
+    state.rechargeIntervalMs = end - start;
+    state.rechargeIntervalHours = (end - start) / 3_600_000;
+    state.resetsAt = bucket.periodEnd > 0 ? resetAt(bucket, limits) : end;
+  },
 };
 
-function resetAt(bucket: Bucket, limits: Limits): number {
-  return limits.calendar!.periodAt(bucket.carry - 1).end;
+function take(...[bucket, limits, now, amount, op]: Parameters<Kind<CalendarBucket>['take']>): void {
+  const spentAt = op?.type === 'spend' ? op.spentAt : undefined;
+  if (amount === 0 || (spentAt && spentAt < bucket.periodStart)) return;
+  bucket.spent = addSpent(bucket.spent, amount);
+  if (bucket.periodEnd === 0) bucket.lastChargedAt = now;
+  else if (op?.type === 'charge' || spentAt) bucket.lastChargedAt = Math.max(bucket.lastChargedAt, now);
+  joinPeriod(bucket, limits, now);
+}
+
+/** The first charge chooses the period. A later one can only stretch it: by a longer `period`, or where there is an anchor. */
+function joinPeriod(bucket: CalendarBucket, limits: Limits, now: number): void {
+  const { days } = limits.calendar!;
+  const { end, endDate } = limits.calendar!.periodAt(now);
+  const isChosen = bucket.periodEnd === 0 || isShorter(bucket.periodDays, days);
+  if (isChosen) bucket.periodDays = days;
+  if (end <= bucket.periodEnd || !(isChosen || endDate === 0 || bucket.endDate === 0)) return;
+  bucket.periodEnd = end;
+  bucket.endDate = endDate;
+}
+
+/** One allowance for each period: spending is forgotten once its period has ended, and the caller is in a later one. */
+function isOver(bucket: CalendarBucket, limits: Limits, now: number, viewpoint: Viewpoint): boolean {
+  const { start, startDate } = limits.calendar!.periodAt(now);
+  if (
+    viewpoint === 'current' &&
+    isShorter(limits.calendar!.days, bucket.periodDays) &&
+    start > bucket.lastChargedAt
+  )
+    return true;
+  if (now < bucket.periodEnd) return false;
+  // A grant in an unknown time zone would be lost if it went to the period that has ended.
+  if (viewpoint === 'unknown' && bucket.lastChargedAt < bucket.periodEnd) return true;
+  return startDate > 0 && bucket.endDate > 0 ? startDate >= bucket.endDate : start >= bucket.periodEnd;
+}
+
+/** By a factor, because the length of a period that the second release wrote is known only roughly. */
+function isShorter(days: number, otherDays: number): boolean {
+  return days * 3 < otherDays;
+}
+
+function resetAt(bucket: CalendarBucket, limits: Limits): number {
+  const own = limits.calendar!;
+  const time = isShorter(own.days, bucket.periodDays) ? own.periodAt(bucket.lastChargedAt).end : Infinity;
+  let end = bucket.periodEnd;
+  while (end < time && !isOver(bucket, limits, end, 'earlier')) end = own.periodAt(end).end;
+  return Math.min(time, end);
 }

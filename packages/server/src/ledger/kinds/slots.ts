@@ -1,42 +1,71 @@
-import type { Algorithm, Bucket } from '../types.ts';
+import { totalOf } from '../lots.ts';
+import type { Limits } from '../types.ts';
+import type { Kind } from './Kind.ts';
+import type { Slots } from './states.ts';
 
 /** A slot lasts this many leases, so that a renewal that is a little late still finds it. */
 const SLOT_LIFE = 1.5;
 
-/**
- * Slots for work that is running. `text` lists `holder,amount,expiry;`, so a release frees its own slots and no others.
- * `spent` is their total, `at` the first expiry and `carry` the last. `ceiling` keeps what the pool had been granted
- * under an earlier algorithm. The holder's number takes the place of a time.
- */
-export const leases: Algorithm = {
+/** Slots for work that is running. Each lease names its holder, so a release frees its own slots and no others. */
+export const slots: Kind<Slots> = {
+  noun: 'concurrency',
+  isMoney: false,
+  isLeased: true,
+  mustBeExact: true,
+  fades: false,
+  open: (_limits, _now, { spent }) => ({ kind: 'concurrency', leases: [], parkedGrant: Math.max(0, -spent) }),
+  carry: (bucket) => ({ spent: 0 - bucket.parkedGrant, spentAt: 0, debtAbove: 0 }),
   advance(bucket, _limits, now) {
-    if (now >= bucket.at) rewrite(bucket, (_, expiry) => (expiry > now ? expiry : 0));
+    bucket.leases = bucket.leases.filter(({ until }) => until > now);
   },
-  used: (bucket) => bucket.spent,
-  spend(bucket, limits, amount, holder, now) {
-    const expiry = now + Math.floor(SLOT_LIFE * limits.interval);
-    // An amount of 0 renews.
-    if (amount === 0) rewrite(bucket, (id, old) => (id === holder ? Math.max(old, expiry) : old));
-    else hold(bucket, holder, amount, expiry);
+  used: (bucket) => totalOf(bucket.leases),
+  booked: (bucket) => totalOf(bucket.leases),
+  ticketOf: (_bucket, op) => op?.holder ?? 0,
+  periodOf: () => 0,
+  take(bucket, limits, now, amount, op) {
+    if (op?.type === 'charge')
+      bucket.leases = [...bucket.leases, { holder: op.holder!, amount, until: leaseEnd(limits, now) }];
   },
-  refund: (bucket, _limits, _amount, holder) => rewrite(bucket, (id, expiry) => (id === holder ? 0 : expiry)),
-  nextRechargeAt: (bucket) => bucket.at,
-  timeOfUsed: (bucket) => bucket.carry,
+  refund() {},
+  grant() {},
+  revoke() {},
+  fill(bucket) {
+    bucket.leases = [];
+  },
+  nextRechargeAt: firstLapse,
+  timeOfUsed: lastLapse,
+  cycleMs: (limits) => limits.interval,
+  keptUntil: (bucket) => (bucket.parkedGrant > 0 ? Infinity : lastLapse(bucket)),
+  describe(state) {
+    Object.assign(state, {
+      rechargeIntervalMs: 0,
+      rechargeIntervalHours: 0,
+      nextRechargeAt: null,
+      fullAt: null,
+    });
+    delete state.debt;
+  },
 };
 
-function hold(bucket: Bucket, holder: number, amount: number, expiry: number): void {
-  bucket.text = `${bucket.text ?? ''}${holder},${amount},${expiry};`;
-  bucket.at = bucket.spent === 0 ? expiry : Math.min(bucket.at, expiry);
-  bucket.spent += amount;
-  bucket.carry = Math.max(bucket.carry, expiry);
+export function release(bucket: Slots, holder: number): void {
+  bucket.leases = bucket.leases.filter((lease) => lease.holder !== holder);
 }
 
-/** Gives each holder a new expiry, and drops those that get 0. */
-function rewrite(bucket: Bucket, expiryOf: (holder: number, expiry: number) => number): void {
-  const holders = (bucket.text ?? '').matchAll(/(\d+),(\d+),(\d+);/g);
-  Object.assign(bucket, { text: '', spent: 0, at: 0, carry: 0 });
-  for (const [, holder, amount, old] of holders) {
-    const expiry = expiryOf(Number(holder), Number(old));
-    if (expiry > 0) hold(bucket, Number(holder), Number(amount), expiry);
-  }
+export function renew(bucket: Slots, limits: Limits, now: number, holder: number): void {
+  bucket.leases = bucket.leases.map((lease) =>
+    lease.holder === holder ? { ...lease, until: Math.max(lease.until, leaseEnd(limits, now)) } : lease,
+  );
+}
+
+/** 0 if there is no lease, as for `lastLapse`. */
+export function firstLapse({ leases }: Slots): number {
+  return leases.reduce((time, { until }) => Math.min(time, until), leases[0]?.until ?? 0);
+}
+
+export function lastLapse({ leases }: Slots): number {
+  return leases.reduce((time, { until }) => Math.max(time, until), 0);
+}
+
+function leaseEnd(limits: Limits, now: number): number {
+  return now + Math.floor(SLOT_LIFE * limits.interval);
 }

@@ -1,44 +1,92 @@
 import { addSpent } from '../amount.ts';
-import type { Algorithm, Bucket, Limits } from '../types.ts';
+import type { Limits } from '../types.ts';
+import { ALLOWANCE, forgetSpending, undoSpending } from './allowance.ts';
+import type { Kind } from './Kind.ts';
+import type { WindowBucket } from './states.ts';
 
-/** Fixed and sliding windows. A fixed window is a sliding one that carries nothing over. */
-export const windows: Algorithm = {
-  advance(bucket, limits, now) {
-    if (now <= bucket.at) return;
-    const passed = windowOf(now, limits) - windowOf(bucket.at, limits);
-    bucket.at = now;
-    if (passed === 0) return;
-    bucket.carry = passed === 1 && limits.algorithm === 's' ? Math.max(bucket.spent, 0) : 0;
-    bucket.spent = Math.min(bucket.spent, 0);
-  },
-  used(bucket, limits) {
-    const inView = Math.max(0, windowEnd(bucket, limits) - bucket.at);
-    return bucket.spent + Math.min(bucket.carry, Math.ceil((bucket.carry * inView) / limits.interval));
-  },
-  spend(bucket, limits, amount, spentAt) {
-    const age = spentAt === 0 ? 0 : windowOf(bucket.at, limits) - windowOf(spentAt, limits);
-    if (age <= 0) bucket.spent = addSpent(bucket.spent, amount);
-    if (age === 1 && limits.algorithm === 's') bucket.carry = addSpent(bucket.carry, amount);
-  },
-  refund(bucket, limits, amount, chargedAt) {
-    const age = windowOf(bucket.at, limits) - windowOf(chargedAt, limits);
-    if (age === 0 && bucket.spent > 0) bucket.spent = Math.max(0, bucket.spent - amount);
-    if (age === 1) bucket.carry = Math.max(0, bucket.carry - amount);
-  },
-  nextRechargeAt: (bucket, limits) => Math.ceil(windowEnd(bucket, limits)),
-  timeOfUsed(bucket, limits, target) {
-    const end = windowEnd(bucket, limits);
-    if (limits.algorithm === 'f') return Math.ceil(end);
-    return bucket.spent <= target
-      ? Math.ceil(end - ((target - bucket.spent) * limits.interval) / bucket.carry)
-      : Math.ceil(end + limits.interval - (target * limits.interval) / bucket.spent);
-  },
-};
+export const slidingWindow: Kind<WindowBucket> = windowKind('sliding-window', true);
+export const fixedWindow: Kind<WindowBucket> = windowKind('fixed-window', false);
+
+/** A fixed window is a sliding one that carries nothing over. */
+function windowKind(kind: WindowBucket['kind'], slides: boolean): Kind<WindowBucket> {
+  const ageOf = (bucket: WindowBucket, limits: Limits, time: number) =>
+    windowOf(bucket.seenAt, limits) - windowOf(time, limits);
+
+  return {
+    ...ALLOWANCE,
+    noun: 'a window',
+    fades: slides,
+    open: (_limits, _now, { spent, spentAt, debtAbove }) => ({
+      kind,
+      spent,
+      debtAbove,
+      seenAt: spentAt,
+      previous: 0,
+    }),
+    carry: ({ spent, seenAt, debtAbove }) => ({ spent, spentAt: seenAt, debtAbove }),
+    advance(bucket, limits, now) {
+      if (now <= bucket.seenAt) return;
+      const passed = -ageOf(bucket, limits, now);
+      bucket.seenAt = now;
+      if (passed === 0) return;
+      bucket.previous = passed === 1 && slides ? Math.max(bucket.spent, 0) : 0;
+      if (bucket.previous > 0) bucket.spent = 0;
+      else forgetSpending(bucket);
+    },
+    used(bucket, limits) {
+      const inView = Math.max(0, windowEnd(bucket, limits) - bucket.seenAt);
+      return (
+        bucket.spent + Math.min(bucket.previous, Math.ceil((bucket.previous * inView) / limits.interval))
+      );
+    },
+    booked: (bucket) => bucket.spent + bucket.previous,
+    ticketOf: (bucket) => bucket.seenAt,
+    periodOf: windowOf,
+    take(bucket, limits, _now, amount, op) {
+      const age = op?.type === 'spend' && op.spentAt ? ageOf(bucket, limits, op.spentAt) : 0;
+      if (age <= 0) bucket.spent = addSpent(bucket.spent, amount);
+      if (age === 1 && slides) bucket.previous = addSpent(bucket.previous, amount);
+    },
+    refund(bucket, limits, amount, { ticket, chargedAt }) {
+      // A ticket from when the pool was a calendar is earlier than its charge.
+      const age = ageOf(bucket, limits, Math.max(ticket, chargedAt));
+      if (age === 0) undoSpending(bucket, amount);
+      if (age === 1) bucket.previous = Math.max(0, bucket.previous - amount);
+    },
+    fill(bucket) {
+      forgetSpending(bucket);
+      bucket.previous = 0;
+    },
+    nextRechargeAt: (bucket, limits) => Math.ceil(windowEnd(bucket, limits)),
+    timeOfUsed(bucket, limits, target) {
+      const end = windowEnd(bucket, limits);
+      if (!slides) return Math.ceil(end);
+      return bucket.spent <= target
+        ? Math.ceil(end - ((target - bucket.spent) * limits.interval) / bucket.previous)
+        : Math.ceil(end + limits.interval - (target * limits.interval) / bucket.spent);
+    },
+    cycleMs: (limits) => limits.interval,
+    keptUntil(bucket, limits) {
+      if (bucket.spent <= 0 && bucket.previous === 0) return bucket.seenAt;
+      return Math.ceil(
+        (windowOf(bucket.seenAt, limits) + (bucket.spent > 0 && slides ? 2 : 1)) * limits.interval,
+      );
+    },
+    describe(state, bucket) {
+      state.rechargeAmount = state.max;
+      if (!slides) return;
+      // Two windows that were each within the maximum can add up to more, which is no debt.
+      if (bucket.debtAbove === 0) delete state.debt;
+      if (state.fullAt !== null)
+        state.sliding = { used: bucket.spent / 1000, previous: bucket.previous / 1000 };
+    },
+  };
+}
 
 function windowOf(time: number, limits: Limits): number {
   return Math.floor(time / limits.interval);
 }
 
-function windowEnd(bucket: Bucket, limits: Limits): number {
-  return (windowOf(bucket.at, limits) + 1) * limits.interval;
+function windowEnd(bucket: WindowBucket, limits: Limits): number {
+  return (windowOf(bucket.seenAt, limits) + 1) * limits.interval;
 }

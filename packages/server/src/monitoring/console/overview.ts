@@ -1,5 +1,6 @@
+import { kindOf } from '../../ledger/kinds/kindOf.ts';
 import { MAX_SUBJECT_LENGTH } from '../../system/charging/entries.ts';
-import type { Pool } from '../../system/config/config.ts';
+import type { Pool } from '../../system/config/Pool.ts';
 import type { UsageReport } from '../usage/readReport.ts';
 import { chart } from './chart.ts';
 import { formatAmount, type Html, html } from './html.ts';
@@ -33,7 +34,7 @@ async function globalBudgets(visit: Visit): Promise<Html | false> {
   const states = await Promise.all(pools.map(({ id }) => charges.getChargeState(id)));
   const levels = pools.map(
     (pool, i) =>
-      html`<div><h3><a href="${link(visit, '/global')}">${pool.label}</a></h3>${meter(states[i]!, runtime.now(), pool.limits.algorithm === 'b')}</div>`,
+      html`<div><h3><a href="${link(visit, '/global')}">${pool.label}</a></h3>${meter(states[i]!, runtime.now(), kindOf(pool.limits).isMoney)}</div>`,
   );
   return (
     pools.length > 0 &&

@@ -1,4 +1,4 @@
-import type { Pool } from '../../system/config/config.ts';
+import type { Pool } from '../../system/config/Pool.ts';
 import type { Caller } from '../../system/types.ts';
 import { link, Problem, type Visit } from './Visit.ts';
 

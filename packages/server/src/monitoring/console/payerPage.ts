@@ -1,5 +1,6 @@
 import type { ChargeState } from '@chargepool/wire';
-import type { Pool } from '../../system/config/config.ts';
+import { kindOf } from '../../ledger/kinds/kindOf.ts';
+import type { Pool } from '../../system/config/Pool.ts';
 import { HOUR } from '../usage/Hour.ts';
 import { NOTICES } from './applyChange.ts';
 import { type Html, html } from './html.ts';
@@ -47,22 +48,22 @@ export async function payerPage(visit: Visit, payer: Payer, error?: string): Pro
 }
 
 function bucketCard(visit: Visit, payer: Payer, pool: Pool, state: ChargeState): Html {
-  const { algorithm } = pool.limits;
+  const { isMoney, isLeased } = kindOf(pool.limits);
   const change = (kind: string, fields: Html) =>
     form(payer, kind, html`<input type="hidden" name="pool" value="${pool.id}">${fields}`);
   const number = (name: string, label: string, min: number) =>
     html`<input type="number" name="${name}" aria-label="${label}" placeholder="${label}" min="${min}" step="any" required>`;
   // The key is made with the page, so that a form that is sent twice grants once.
   const forms = html`
-    ${algorithm !== 'l' && change('grant', html`<input type="hidden" name="key" value="${crypto.randomUUID()}">${number('amount', 'Amount', 0.001)}<button>Grant</button>`)}
-    ${algorithm !== 'b' && change('limit', html`${number('limit', 'New limit', 0)}${duration('New limit')}<button>Set</button>`)}
+    ${!isLeased && change('grant', html`<input type="hidden" name="key" value="${crypto.randomUUID()}">${number('amount', 'Amount', 0.001)}<button>Grant</button>`)}
+    ${!isMoney && change('limit', html`${number('limit', 'New limit', 0)}${duration('New limit')}<button>Set</button>`)}
     <div class="facts">
-      ${(algorithm !== 'b' || state.debt !== undefined) && change('topOff', html`<button>${algorithm === 'b' ? 'Clear debt' : algorithm === 'l' ? 'Free the slots' : 'Top off'}</button>`)}
+      ${(!isMoney || state.debt !== undefined) && change('topOff', html`<button>${isMoney ? 'Clear debt' : isLeased ? 'Free the slots' : 'Top off'}</button>`)}
       ${state.override && change('clear', html`<button>Clear override</button>`)}
     </div>`;
   return html`<section class="card" aria-label="${pool.label}">
     <h2>${pool.label}</h2>
-    ${meter(state, visit.runtime.now(), algorithm === 'b')}
+    ${meter(state, visit.runtime.now(), isMoney)}
     ${visit.mayWrite && forms}
   </section>`;
 }

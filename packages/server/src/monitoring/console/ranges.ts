@@ -1,4 +1,4 @@
-import type { Pool } from '../../system/config/config.ts';
+import type { Pool } from '../../system/config/Pool.ts';
 import { HOUR, MINUTE } from '../usage/Hour.ts';
 import type { UsageReport } from '../usage/readReport.ts';
 import { Problem, type Visit } from './Visit.ts';

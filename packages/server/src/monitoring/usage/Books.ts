@@ -1,12 +1,13 @@
+import { nextVersion } from '../../ledger/records.ts';
+import type { Entry } from '../../ledger/types.ts';
 import { backOff } from '../../stores/queues/backOff.ts';
-import { Step } from '../../stores/step/Step.ts';
-import type { Entry } from '../../stores/step/types.ts';
+import { type Call, recordCall } from '../../system/Call.ts';
 import { failUnavailable } from '../../system/ChargeRefusedError.ts';
 import { subjectText } from '../../system/charging/entries.ts';
-import type { Pool } from '../../system/config/config.ts';
+import type { Pool } from '../../system/config/Pool.ts';
 import type { Bookkeeper } from '../../system/Events.ts';
 import type { Runtime } from '../../system/runtime.ts';
-import { HOUR, Hour, hourEntry, MINUTE, STORED_SUBJECTS } from './Hour.ts';
+import { HOUR, Hour, hourAddress, MINUTE, STORED_SUBJECTS } from './Hour.ts';
 import type { Top } from './Top.ts';
 
 /** The subjects that are counted exactly between two flushes, for each pool. Past that, the smaller half goes. */
@@ -39,25 +40,25 @@ export class Books implements Bookkeeper {
     for (const pool of runtime.pools.values()) this.#owed.set(pool, new Map());
   }
 
-  charged(step: Step<Pool>, entry: Entry<Pool>, amount: number): void {
-    const hour = this.#hourOf(step, entry, step.now);
-    const figures = hour.figuresAt(minuteOf(step.now));
+  charged(call: Call, entry: Entry<Pool>, amount: number): void {
+    const hour = this.#hourOf(call, entry, call.now);
+    const figures = hour.figuresAt(minuteOf(call.now));
     figures[0] += amount;
     figures[1]++;
-    if (amount > 0) count(hour.spenders, step, entry, amount);
+    if (amount > 0) count(hour.spenders, call, entry, amount);
   }
 
   /** A settlement corrects the minute of its charge, so that no period shows a reservation as spent. */
-  settled(step: Step<Pool>, entry: Entry<Pool>, difference: number, chargedAt: number): void {
-    const hour = this.#hourOf(step, entry, chargedAt);
+  settled(call: Call, entry: Entry<Pool>, difference: number, chargedAt: number): void {
+    const hour = this.#hourOf(call, entry, chargedAt);
     hour.figuresAt(minuteOf(chargedAt))[0] += difference;
-    count(hour.spenders, step, entry, difference);
+    count(hour.spenders, call, entry, difference);
   }
 
-  refused(step: Step<Pool>, entry: Entry<Pool>): void {
-    const hour = this.#hourOf(step, entry, step.now);
-    hour.figuresAt(minuteOf(step.now))[2]++;
-    count(hour.refused, step, entry, 1);
+  refused(call: Call, entry: Entry<Pool>): void {
+    const hour = this.#hourOf(call, entry, call.now);
+    hour.figuresAt(minuteOf(call.now))[2]++;
+    count(hour.refused, call, entry, 1);
   }
 
   /** Stores all that was summed before the call. If it rejects, the rest is kept for the next. Calls may overlap. */
@@ -67,7 +68,7 @@ export class Books implements Bookkeeper {
     for (const result of results) if (result.status === 'rejected') throw result.reason;
   }
 
-  #hourOf({ now }: Step, { pool }: Entry<Pool>, time: number): Hour {
+  #hourOf({ now }: Call, { pool }: Entry<Pool>, time: number): Hour {
     const hours = this.#owed.get(pool)!;
     const number = Math.floor(time / HOUR);
     let owed = hours.get(number);
@@ -107,11 +108,12 @@ export class Books implements Bookkeeper {
     const { aside, now } = this.#runtime;
     this.#writer ??= crypto.randomUUID().slice(-12);
     const writer = this.#writer;
-    let step = new Step('read', now(), [hourEntry(pool, start)]);
+    const address = hourAddress(pool, start);
+    let call = recordCall(now(), [address]);
     for (let attempt = 0; attempt < MAX_ATTEMPTS; attempt++) {
-      const outcome = (await aside.ask(step)) ?? failUnavailable();
+      const outcome = (await aside.ask(call)) ?? failUnavailable();
       if (attempt > 0 && outcome.ok) return;
-      const { spent: version, text } = outcome.buckets[0]!;
+      const { version, text } = outcome.records[0]!;
       const hour = Hour.decode(text);
       if ((hour.writers.get(writer) ?? 0) >= flush) return;
       hour.merge(own);
@@ -119,7 +121,7 @@ export class Books implements Bookkeeper {
       hour.writers.delete(writer);
       hour.writers.set(writer, flush);
       if (attempt > 2) await backOff(attempt);
-      step = new Step('grant', now(), [hourEntry(pool, start, { version, text: hour.encode(), expiresAt })]);
+      call = recordCall(now(), [{ ...address, write: nextVersion(version, hour.encode(), expiresAt) }]);
     }
     throw new Error('Too many processes are flushing usage at once.');
   }
@@ -130,13 +132,13 @@ function minuteOf(time: number): number {
 }
 
 /** A global pool has one bucket, so it is the caller who is of interest there. */
-function count(top: Top, step: Step, { pool, subject }: Entry<Pool>, amount: number): void {
-  top.add(pool.global ? callerText(step) : subject, amount);
+function count(top: Top, call: Call, { pool, subject }: Entry<Pool>, amount: number): void {
+  top.add(pool.global ? callerText(call) : subject, amount);
   if (top.tallies.size > MAX_SUBJECTS) top.keep(MAX_SUBJECTS / 2);
 }
 
 /** A charge to global pools alone does not check its subject. */
-function callerText({ subject }: Step): string {
+function callerText({ origin: { subject } }: Call): string {
   return typeof subject === 'string' || Number.isFinite(subject) || typeof subject === 'bigint'
     ? subjectText(subject)
     : '';

@@ -1,6 +1,6 @@
-import { decodeText, encodeText, type Rewrite, recordEntry } from '../../stores/step/record.ts';
-import type { Entry } from '../../stores/step/types.ts';
-import type { Pool } from '../../system/config/config.ts';
+import type { Address } from '../../ledger/types.ts';
+import { decodeText, encodeText, recordAddress } from '../../stores/step/keys.ts';
+import type { Pool } from '../../system/config/Pool.ts';
 import { Top } from './Top.ts';
 
 export const MINUTE = 60_000;
@@ -87,11 +87,7 @@ export function addFigures(sum: Figures, figures: Figures): void {
 }
 
 /** The record of the hour that begins at `start`. A day's records lie in one place, so that one trip reads them. */
-export function hourEntry(pool: Pool, start: number, rewrite?: Rewrite): Entry<Pool> {
+export function hourAddress(pool: Pool, start: number): Address {
   const hour = start / HOUR;
-  return recordEntry(
-    { pool, subject: `usage:${pool.id}:${Math.floor(hour / 24)}` },
-    `usage:${hour % 24}`,
-    rewrite,
-  );
+  return recordAddress({ pool, subject: `usage:${pool.id}:${Math.floor(hour / 24)}` }, `usage:${hour % 24}`);
 }

@@ -1,11 +1,11 @@
 import * as z from 'zod/mini';
-import { Step } from '../../stores/step/Step.ts';
+import { recordCall } from '../../system/Call.ts';
 import { failUnavailable } from '../../system/ChargeRefusedError.ts';
-import type { Pool } from '../../system/config/config.ts';
 import { check, timeField } from '../../system/config/limits.ts';
+import type { Pool } from '../../system/config/Pool.ts';
 import type { Runtime } from '../../system/runtime.ts';
 import { show } from '../../system/show.ts';
-import { addFigures, type Figures, HOUR, Hour, hourEntry, MINUTE } from './Hour.ts';
+import { addFigures, type Figures, HOUR, Hour, hourAddress, MINUTE } from './Hour.ts';
 import { Top } from './Top.ts';
 
 /** `from` is included and `to` is not. Default: the 24 hours before `to`, which is now. */
@@ -84,13 +84,12 @@ async function readHours({ aside, now }: Runtime, pool: Pool, times: number[]): 
   const days = [...new Set(starts.map(dayOf))];
   async function readDay(day: number): Promise<[number, Hour][]> {
     const own = starts.filter((start) => dayOf(start) === day);
-    const step = new Step(
-      'read',
+    const call = recordCall(
       now(),
-      own.map((start) => hourEntry(pool, start)),
+      own.map((start) => hourAddress(pool, start)),
     );
-    const { buckets } = (await aside.ask(step)) ?? failUnavailable();
-    return own.map((start, i) => [start, Hour.decode(buckets[i]!.text)]);
+    const { records } = (await aside.ask(call)) ?? failUnavailable();
+    return own.map((start, i) => [start, Hour.decode(records[i]!.text)]);
   }
   const hours: [number, Hour][] = [];
   while (days.length > 0) hours.push(...(await Promise.all(days.splice(0, 7).map(readDay))).flat());

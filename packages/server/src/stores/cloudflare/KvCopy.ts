@@ -1,11 +1,12 @@
 import { sha512 } from '@noble/hashes/sha2.js';
 import { bytesToHex, utf8ToBytes } from '@noble/hashes/utils.js';
+import { decodeValue } from '../../ledger/codec/value.ts';
+import { expiryAfter } from '../../ledger/lifetime.ts';
+import type { Entry, Outcome } from '../../ledger/types.ts';
 import type { ChargeWrite } from '../contract.ts';
 import { Changes } from '../places/Changes.ts';
-import { decodeBucket, expiryOf } from '../step/format.ts';
-import { isRecord } from '../step/payment.ts';
+import { neededUntil } from '../step/batch.ts';
 import type { Step } from '../step/Step.ts';
-import type { Entry, Outcome } from '../step/types.ts';
 import { joined, missingFrom, parseLog, replayed, type Written, written } from './kvLog.ts';
 
 /** The part of a KV binding that the store uses. */
@@ -34,7 +35,7 @@ export class KvCopy {
   readonly #name: string;
   #log: Written[] = [];
   /** The changes that no write has been made of yet, and the step that made the last of them. */
-  #unwritten: { changes: Changes; entry: Entry; now: number } | undefined;
+  #unwritten: { changes: Changes | undefined; entry: Entry | undefined; now: number } | undefined;
   #readAt = -Infinity;
   #writtenAt = -Infinity;
   #writingUntil = 0;
@@ -47,7 +48,7 @@ export class KvCopy {
   }
 
   /** Takes in what other isolates have written. */
-  async refresh(entry: Entry, now: number): Promise<void> {
+  async refresh(entry: Entry | undefined, now: number): Promise<void> {
     if (Date.now() - this.#readAt < PAUSE_MS) return;
     const [value, text = '[]'] = (await this.#kv.get(this.#name))?.split('|') ?? [];
     this.#readAt = Date.now();
@@ -56,19 +57,20 @@ export class KvCopy {
     if (value === undefined || isStale) return;
 
     const missing = missingFrom(log, this.#log);
-    const unwritten = written(this.#unwritten?.changes.list(now) ?? []);
+    const unwritten = written(this.#unwritten?.changes?.list(now) ?? []);
     this.value = replayed(value, [...missing, unwritten], entry, now);
     this.#log = joined(log, missing);
   }
 
   change({ value }: ChargeWrite, step: Step, outcome: Outcome, index: number): void {
-    const entry = step.entries[index]!;
+    const entry = step.entries[index];
+    const changes = entry && (this.#unwritten?.changes ?? new Changes(entry));
+    changes?.add(outcome.effects[index]!, step.now);
     this.value = value;
-    this.#unwritten = { changes: this.#unwritten?.changes ?? new Changes(entry), entry, now: step.now };
-    if (!isRecord(entry)) this.#unwritten.changes.add(step, outcome, index);
+    this.#unwritten = { changes, entry, now: step.now };
     if (Date.now() < this.#writingUntil) return;
     this.#writingUntil = Date.now() + LOST_MS;
-    entry.pool.reporter.background(this.#write());
+    step.addresses[index]!.pool.reporter.background(this.#write());
   }
 
   async #write(): Promise<void> {
@@ -94,11 +96,11 @@ export class KvCopy {
     if (this.#unwritten) await this.#write();
   }
 
-  async #put({ entry, now }: { entry: Entry; now: number }): Promise<void> {
-    const bucket = decodeBucket(this.value!);
-    const expiresAt = bucket && expiryOf(bucket, entry.limits, now);
+  async #put({ entry, now }: { entry: Entry | undefined; now: number }): Promise<void> {
+    const value = decodeValue(this.value!);
+    const expiresAt = value && expiryAfter(neededUntil({ value, entry, now }), now);
     const seconds = expiresAt === null ? Infinity : Math.max(MIN_TTL_S, Math.ceil((expiresAt - now) / 1000));
-    this.#log = joined(this.#log, [written(this.#unwritten?.changes.list(now) ?? [])]);
+    this.#log = joined(this.#log, [written(this.#unwritten?.changes?.list(now) ?? [])]);
     this.#unwritten = undefined;
     this.#writtenAt = Date.now();
     await this.#kv.put(

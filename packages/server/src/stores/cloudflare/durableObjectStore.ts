@@ -1,9 +1,10 @@
+import type { Address, Outcome } from '../../ledger/types.ts';
 import type { ChargeStore } from '../contract.ts';
 import { splitting } from '../places/split.ts';
-import { bucketKey, payerKey } from '../step/keys.ts';
+import { keyOf, payerKey } from '../step/keys.ts';
 import type { Step } from '../step/Step.ts';
 import { applyOf } from '../step/submit.ts';
-import type { Outcome } from '../step/types.ts';
+import { withTraits } from '../step/traits.ts';
 import { encodeStep } from './stepText.ts';
 
 /** The part of a Durable Object binding that the store uses. */
@@ -39,16 +40,14 @@ export function durableObjectStore(namespace: ObjectNamespace): ChargeStore {
     return step.run(JSON.parse(text)).outcome;
   }
 
-  return {
-    apply: applyOf(
-      splitting(
-        (entry) => payerKey(bucketKey(entry)),
-        (payer) => (job) =>
-          void ask(payer, job.step).then(
-            (outcome) => job.resolve(outcome),
-            (cause) => job.reject(cause),
-          ),
+  const placeOf = (address: Address) => payerKey(keyOf(address));
+  const submit = splitting(
+    placeOf,
+    (payer) => (job) =>
+      void ask(payer, job.step).then(
+        (outcome) => job.resolve(outcome),
+        (cause) => job.reject(cause),
       ),
-    ),
-  };
+  );
+  return withTraits({ apply: applyOf(submit) }, { placeOf });
 }

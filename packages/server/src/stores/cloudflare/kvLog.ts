@@ -1,14 +1,14 @@
+import { changeOf, operationOf, type ReleasedChange } from '../../ledger/codec/releasedEntry.ts';
+import { decodeValue, encodeValue } from '../../ledger/codec/value.ts';
+import { transact } from '../../ledger/transact.ts';
+import type { Entry } from '../../ledger/types.ts';
 import type { Change } from '../places/Changes.ts';
-import { decodeBucket, encodeBucket } from '../step/format.ts';
-import { Step } from '../step/Step.ts';
-import { transact } from '../step/transact.ts';
-import type { Entry } from '../step/types.ts';
 
 /** What one write to KV added. A value carries the log of its recent writes, oldest first. */
 export interface Written {
   readonly id: string;
   readonly at: number;
-  readonly changes: [Change[0], Pick<Entry, 'amount' | 'credit' | 'chargedAt' | 'override'>][];
+  readonly changes: [kind: string, change: ReleasedChange][];
 }
 
 /** Twice as long as KV says that a read can be stale. */
@@ -19,10 +19,11 @@ export function written(changes: Change[]): Written {
   return {
     id: crypto.randomUUID().slice(-8),
     at: Date.now(),
-    changes: changes.map(([kind, { amount, credit, chargedAt, override }]) => [
-      kind,
-      { amount, credit, chargedAt, override },
-    ]),
+    changes: changes.map(([kind, { op }]) =>
+      op.type === 'block'
+        ? ['block', { amount: 0, credit: 0, chargedAt: 0, blockedUntil: op.until }]
+        : [kind, changeOf(op)!],
+    ),
   };
 }
 
@@ -43,16 +44,14 @@ export function joined(log: Written[], more: Written[]): Written[] {
   return all.filter(({ at }) => at >= all.at(-1)!.at - KEEP_MS).slice(-MAX_WRITES);
 }
 
-/** The value with the writes made again on it. A damaged one is left for the step to report. */
-export function replayed(
-  value: string,
-  writes: Written[],
-  { pool, subject, limits }: Entry,
-  now: number,
-): string {
-  let bucket = decodeBucket(value);
-  if (!bucket) return value;
-  for (const [kind, change] of writes.flatMap(({ changes }) => changes))
-    bucket = transact(new Step(kind, now, [{ pool, subject, limits, ...change }]), [bucket]).buckets[0]!;
-  return encodeBucket(bucket);
+/** The value with the writes made again on it. A damaged one is left for the step to report, and a record has none. */
+export function replayed(value: string, writes: Written[], entry: Entry | undefined, now: number): string {
+  let bucket = decodeValue(value);
+  if (!entry || !bucket || bucket.kind === 'record') return value;
+  const { pool, subject, limits } = entry;
+  for (const [kind, change] of writes.flatMap(({ changes }) => changes)) {
+    const entries = [{ pool, subject, limits, op: operationOf(kind, change, limits) }];
+    bucket = transact({ kind: 'settle', now, entries, records: [] }, [bucket]).effects[0]!.bucket;
+  }
+  return encodeValue(bucket);
 }

@@ -1,8 +1,8 @@
+import { kindOf } from '../../ledger/kinds/kindOf.ts';
+import type { Outcome } from '../../ledger/types.ts';
 import type { ChargeStore } from '../contract.ts';
-import { isKeyed } from '../step/payment.ts';
+import { UnsupportedError } from '../step/errors.ts';
 import type { Step } from '../step/Step.ts';
-import type { Outcome } from '../step/types.ts';
-import { UnsupportedError } from '../step/UnsupportedError.ts';
 import { KvCopy, type KvNamespace } from './KvCopy.ts';
 
 const MAX_COPIES = 20_000;
@@ -32,7 +32,7 @@ export function kvStore(kv: KvNamespace): ChargeStore {
 
   async function run(step: Step): Promise<Outcome> {
     const own = step.keys.map(copyOf);
-    await Promise.all(own.map((copy, i) => copy.refresh(step.entries[i]!, step.now)));
+    await Promise.all(own.map((copy, i) => copy.refresh(step.entries[i], step.now)));
     const { writes, outcome } = step.run(own.map(({ value }) => value));
     for (const write of writes) {
       const index = own.findIndex(({ key }) => key === write.key);
@@ -49,17 +49,16 @@ export function kvStore(kv: KvNamespace): ChargeStore {
   };
 }
 
-function checkSupported(step: Step): void {
-  const entry = isKeyed(step)
-    ? step.entries[0]
-    : step.entries.find(({ limits }) => 'bl'.includes(limits.algorithm));
-  if (!entry) return;
-  const what = isKeyed(step)
+function checkSupported({ entries, records }: Step): void {
+  const key = records.find(({ isKey }) => isKey);
+  const entry = entries.find(({ limits }) => kindOf(limits).mustBeExact);
+  if (!key && !entry) return;
+  const what = key
     ? 'an idempotency key'
-    : entry.limits.algorithm === 'b'
-      ? 'a balance'
-      : 'concurrency slots';
+    : kindOf(entry!.limits).isLeased
+      ? 'concurrency slots'
+      : kindOf(entry!.limits).noun;
   throw new UnsupportedError(
-    `Pool ${JSON.stringify(entry.pool.id)}: kvStore cannot hold ${what}, because KV is eventually consistent. Use durableObjectStore.`,
+    `Pool ${JSON.stringify((key ?? entry)!.pool.id)}: kvStore cannot hold ${what}, because KV is eventually consistent. Use durableObjectStore.`,
   );
 }

@@ -1,11 +1,14 @@
-import { copyState, forgettableAt } from '../../ledger/bucket.ts';
-import { tokenBucket } from '../../ledger/kinds/tokenBucket.ts';
-import type { Bucket, Limits } from '../../ledger/types.ts';
+import { isPlainCharge, noEffect } from '../../ledger/effects.ts';
+import type { TokenBucket } from '../../ledger/kinds/states.ts';
+import { recharge } from '../../ledger/kinds/tokenBucket.ts';
+import { EXPIRY_MARGIN_MS } from '../../ledger/lifetime.ts';
+import { NO_LOTS } from '../../ledger/lots.ts';
+import { NO_RECORDS } from '../../ledger/records.ts';
+import { type Stored, transact } from '../../ledger/transact.ts';
+import type { Address, Charge, Entry, Outcome } from '../../ledger/types.ts';
 import type { ChargeStore } from '../contract.ts';
-import { EXPIRY_MARGIN_MS } from '../step/format.ts';
+import { neededUntil, type Written, writtenAt } from '../step/batch.ts';
 import type { Step } from '../step/Step.ts';
-import { isWritten, transact } from '../step/transact.ts';
-import type { Entry, Outcome } from '../step/types.ts';
 import { type Due, DueHeap } from './DueHeap.ts';
 
 /** Options of `memoryStore`. */
@@ -16,9 +19,13 @@ export interface MemoryStoreOptions {
   name?: string;
 }
 
-/** `due` is never later than the time the bucket fills; a charge leaves it stale, to stay cheap. */
-interface Resident extends Bucket, Due {
-  limits: Limits;
+/** `due` is never later than the time the value is needed until; a plain charge leaves it stale, to stay cheap. */
+interface Resident extends Written, Due {
+  value: Stored;
+  entry: Entry | undefined;
+  now: number;
+  /** A token bucket that a charge wrote, with no grant, debt or anything else of note. */
+  isPlain: boolean;
   readonly subject: string;
   readonly table: Table;
 }
@@ -51,26 +58,23 @@ function createStore(maxBuckets: number): ChargeStore {
   const tables = new Map<string, Table>();
   const heap = new DueHeap<Resident>();
 
+  const residentAt = ({ pool, subject }: Address) => tables.get(pool.sharedKey)?.get(subject);
+
   function apply(step: Step): Outcome {
-    const { entries } = step;
-    const stored = new Array<Resident | undefined>(entries.length);
-    let anyMissing = false;
-    for (let i = 0; i < entries.length; i++) {
-      stored[i] = tables.get(entries[i]!.pool.sharedKey)?.get(entries[i]!.subject);
-      anyMissing ||= stored[i] === undefined;
-    }
-    const outcome = transact(step, stored);
-    if (anyMissing) {
+    const residents = step.addresses.map(residentAt);
+    const outcome = transact(
+      step,
+      residents.map((resident) => resident?.value),
+    );
+    if (residents.includes(undefined)) {
       // A bucket that does not exist is full already, so a top-off does not fail for want of room.
-      if (step.kind === 'topOff' && heap.size >= maxBuckets) return outcome;
-      const added = stored.filter((resident, i) => !resident && isWritten(step, outcome, i)).length;
-      if (added > 0 && makeRoom(added, stored, step.now)) return apply(step);
+      if (step.kind === 'topOff' && step.records.length === 0 && heap.size >= maxBuckets) return outcome;
+      const added = residents.filter((resident, i) => !resident && writtenAt(step, outcome, i)).length;
+      if (added > 0 && makeRoom(added, residents, step.now)) return apply(step);
     }
-    for (let i = 0; i < entries.length; i++) {
-      if (!isWritten(step, outcome, i)) continue;
-      const resident = stored[i];
-      if (resident) update(resident, entries[i]!.limits, outcome.buckets[i]!, step.kind === 'charge');
-      else insert(entries[i]!, outcome.buckets[i]!);
+    for (let i = 0; i < residents.length; i++) {
+      const value = writtenAt(step, outcome, i);
+      if (value) put(step.addresses[i]!, residents[i], { value, entry: step.entries[i], now: step.now });
     }
     return outcome;
   }
@@ -83,7 +87,7 @@ function createStore(maxBuckets: number): ChargeStore {
       const cutoff = crowded ? now : now - EXPIRY_MARGIN_MS;
       const oldest = heap.first;
       if (oldest.due > cutoff || (!crowded && spare <= 0)) break;
-      const due = forgettableAt(oldest, oldest.limits);
+      const due = neededUntil(oldest);
       if (due > cutoff) {
         heap.move(oldest, due);
         continue;
@@ -99,57 +103,58 @@ function createStore(maxBuckets: number): ChargeStore {
     return false;
   }
 
-  function insert({ pool, subject, limits }: Entry, bucket: Bucket): void {
+  function put({ pool, subject }: Address, resident: Resident | undefined, written: Written): void {
+    const { value, entry, now } = written;
+    const [due, isPlain] = [neededUntil(written), isPlainBucket(written)];
+    if (resident) {
+      Object.assign(resident, written).isPlain = isPlain;
+      heap.move(resident, due);
+      return;
+    }
     const table =
       tables.get(pool.sharedKey) ?? Object.assign(new Map<string, Resident>(), { key: pool.sharedKey });
-    const { algorithm, spent, at, carry, ceiling } = bucket;
-    const due = forgettableAt(bucket, limits);
-    const resident: Resident = {
-      algorithm,
-      spent,
-      at,
-      carry,
-      ceiling,
-      limits,
-      due,
-      position: 0,
-      subject,
-      table,
-    };
-    if (bucket.text !== undefined || bucket.override)
-      Object.assign(resident, { text: bucket.text, override: bucket.override });
-    tables.set(pool.sharedKey, table.set(subject, resident));
-    heap.add(resident);
-  }
-
-  function update(resident: Resident, limits: Limits, bucket: Bucket, isCharge: boolean): void {
-    const onlyLater = isCharge && resident.limits === limits && resident.spent >= 0;
-    resident.algorithm = bucket.algorithm;
-    copyState(bucket, resident);
-    if (resident.override !== bucket.override) resident.override = bucket.override;
-    resident.limits = limits;
-    if (!onlyLater) heap.move(resident, forgettableAt(bucket, limits));
+    const added = { value, entry, now, isPlain, due, position: 0, subject, table };
+    tables.set(pool.sharedKey, table.set(subject, added));
+    heap.add(added);
   }
 
   return {
     apply(step: Step) {
       const entry = step.entries[0]!;
-      const isLone = step.kind === 'charge' && step.entries.length === 1;
-      const resident = isLone ? tables.get(entry.pool.sharedKey)?.get(entry.subject) : undefined;
-      return (resident && chargePlainly(resident, entry, step.now)) ?? apply(step);
+      const resident = step.kind === 'charge' && step.addresses.length === 1 ? residentAt(entry) : undefined;
+      return (resident?.isPlain && chargePlainly(resident, entry, step.now)) || apply(step);
     },
   };
 }
 
-/** A short cut for the commonest step: a token bucket that can pay, with no grant, debt, override or new limits. */
-function chargePlainly(resident: Resident, { limits, amount }: Entry, now: number): Outcome | undefined {
-  const { algorithm, spent, at, carry, ceiling } = resident;
-  const isPlain = algorithm === 't' && resident.limits === limits && !resident.override && ceiling === 0;
-  if (!isPlain || amount === 0 || spent < 0 || spent + amount > limits.max || limits.max === Infinity)
+function isPlainBucket({ value, entry }: Written): boolean {
+  if (value.kind !== 'token-bucket' || entry!.op.type !== 'charge' || value.spent < 0) return false;
+  const { debtAbove, override, blockedUntil, holds, heldCredits, overruns, toppedOff } = value;
+  return !(debtAbove || override || blockedUntil || holds || heldCredits || overruns || toppedOff);
+}
+
+/** A short way for the commonest step: a plain charge that a plain bucket can pay, under the limits that it had before. */
+function chargePlainly(resident: Resident, entry: Entry, now: number): Outcome | undefined {
+  const { limits, op } = entry;
+  const { amount } = op as Charge;
+  const stored = resident.value as TokenBucket;
+  const { kind, spent, tickAt, tickFraction } = stored;
+  if (resident.entry!.limits !== limits || !isPlainCharge(op) || amount === 0 || spent + amount > limits.max)
     return undefined;
-  const bucket: Bucket = { algorithm, spent, at, carry, ceiling };
-  tokenBucket.advance(bucket, limits, now);
+  const bucket: TokenBucket = { kind, spent, debtAbove: 0, tickAt, tickFraction };
+  recharge(bucket, limits, now);
   bucket.spent += amount;
-  copyState(bucket, resident);
-  return { ok: true, buckets: [bucket], short: undefined };
+  resident.value = bucket;
+  const effect = noEffect(entry, stored, bucket);
+  effect.isWritten = true;
+  effect.amount = effect.paid = amount;
+  effect.payment = {
+    taken: amount,
+    fromGrant: 0,
+    ticket: bucket.tickAt,
+    overrunId: 0,
+    heldUntil: 0,
+    expiring: NO_LOTS,
+  };
+  return { ok: true, effects: [effect], records: NO_RECORDS, short: undefined };
 }

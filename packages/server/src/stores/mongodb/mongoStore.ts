@@ -2,7 +2,7 @@ import type { ChargeStore } from '../contract.ts';
 import { splitting } from '../places/split.ts';
 import { SwapQueue } from '../queues/SwapQueue.ts';
 import type { Blocked, Cell, Swapper } from '../queues/swapRound.ts';
-import { bucketKey, payerKey } from '../step/keys.ts';
+import { keyOf, payerKey } from '../step/keys.ts';
 import { applyOf, type Submit } from '../step/submit.ts';
 
 /** The part of the official driver's `Collection` that the store uses. */
@@ -43,14 +43,14 @@ export function mongoStore(collection: MongoCollection): ChargeStore {
     if (Date.now() >= indexIsDueAt) {
       indexIsDueAt = Date.now() + 60_000;
       const index = collection.createIndex({ expiresAt: 1 } as never, { expireAfterSeconds: 0 } as never);
-      job.step.entries[0]!.pool.reporter.background(index.then(() => (indexIsDueAt = Infinity)));
+      job.step.addresses[0]!.pool.reporter.background(index.then(() => (indexIsDueAt = Infinity)));
     }
     queue.submit(job);
   };
   return {
     apply: applyOf(
       splitting(
-        (entry) => payerKey(bucketKey(entry)),
+        (entry) => payerKey(keyOf(entry)),
         () => submit,
       ),
     ),

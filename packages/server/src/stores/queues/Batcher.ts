@@ -1,6 +1,6 @@
+import type { Outcome } from '../../ledger/types.ts';
 import type { Step } from '../step/Step.ts';
 import type { Job, Submit } from '../step/submit.ts';
-import type { Outcome } from '../step/types.ts';
 
 /** Runs steps in one trip and gives each its own result. It rejects rather than throws. */
 export type SendBatch = (steps: Step[]) => Promise<(Outcome | Error)[]>;
@@ -121,7 +121,7 @@ export class Batcher {
 
 /** A bucket counts 2, or 1 if the job before had the same subject: then it is most likely read and written already. */
 function weightOf({ step }: Job, previous: Job): number {
-  return step.entries.length * (step.entries[0]!.subject === previous.step.entries[0]!.subject ? 1 : 2);
+  return step.addresses.length * (step.addresses[0]!.subject === previous.step.addresses[0]!.subject ? 1 : 2);
 }
 
 function deliver(send: SendBatch, jobs: Job[], landed: () => void): void {

@@ -1,6 +1,6 @@
+import type { Outcome } from '../../ledger/types.ts';
 import { type Batch, planBatch, runBatch, writesOf } from '../step/batch.ts';
 import type { Step } from '../step/Step.ts';
-import type { Outcome } from '../step/types.ts';
 import type { Guesses } from './Guesses.ts';
 
 /** One key in a compare-and-swap. The cells of a group are written together or not at all. */
@@ -63,8 +63,8 @@ export async function swapRound(
   const writes = new Map(writesOf(batch, run.changed).map((write) => [write.key, write]));
   const writing = new Set(Array.from(writes.keys(), groupOf));
   let next = 0;
-  const stepGroups = steps.map(({ entries }) => {
-    next += entries.length;
+  const stepGroups = steps.map(({ addresses }) => {
+    next += addresses.length;
     return groups[batch.keyIndexes[next - 1]!]!;
   });
   // A refusal or a read needs no turn.
@@ -110,9 +110,9 @@ function groupsOf({ steps, keys, keyIndexes }: Batch): number[] {
   const parents = keys.map((_, i) => i);
   const rootOf = (i: number): number => (parents[i] === i ? i : rootOf(parents[i]!));
   let next = 0;
-  for (const { entries } of steps) {
+  for (const { addresses } of steps) {
     const root = rootOf(keyIndexes[next]!);
-    for (const end = next + entries.length; next < end; next++) parents[rootOf(keyIndexes[next]!)] = root;
+    for (const end = next + addresses.length; next < end; next++) parents[rootOf(keyIndexes[next]!)] = root;
   }
   return parents.map((_, i) => rootOf(i));
 }

@@ -70,10 +70,12 @@ async function expectBalanced(count, stores, auditStore, { start, heal, lossRate
       subjects: { team: `team${user % 3}` },
     });
     const [own, shared, credits, team, running] = states.map(({ current }) => current);
-    return [allowance - own + booked('granted', user) - credits, budget - team, budget - shared, running];
+    return [allowance - own, booked('granted', user) - credits, budget - team, budget - shared, running];
   }
   const expected = users.map((user) => [
-    spentBy([user]),
+    // Credits pay for what the allowance could not, and for nothing else.
+    Math.min(allowance, spentBy([user])),
+    Math.max(0, spentBy([user]) - allowance),
     spentBy(users.filter((other) => other % 3 === user % 3)),
     spentBy(users),
     SLOTS,

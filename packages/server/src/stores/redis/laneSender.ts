@@ -1,8 +1,8 @@
+import type { Address, Outcome } from '../../ledger/types.ts';
 import type { SendBatch } from '../queues/Batcher.ts';
 import { type Batch, planBatch } from '../step/batch.ts';
+import { isUncertain, UncertainError } from '../step/errors.ts';
 import type { Step } from '../step/Step.ts';
-import type { Entry, Outcome } from '../step/types.ts';
-import { isUncertain, UncertainError } from '../step/UncertainError.ts';
 import { errorCode } from './errorCode.ts';
 import type { Inquiries } from './Inquiries.ts';
 import { decodeReply, encodeBatch, encodeFence } from './protocol.ts';
@@ -34,13 +34,13 @@ export function laneSender(
   run: RunScript,
   inquiries: Inquiries,
   laneTag: string,
-  keyOf?: (entry: Entry) => string,
+  keyFor?: (address: Address) => string,
 ): SendBatch {
   const idle: Lane[] = [];
 
   async function send(steps: Step[]): Promise<Results> {
-    const lane = idle.pop() ?? openLane(steps[0]!.entries[0]!.pool.prefix, laneTag);
-    const batch = planBatch(steps, keyOf);
+    const lane = idle.pop() ?? openLane(steps[0]!.addresses[0]!.pool.prefix, laneTag);
+    const batch = planBatch(steps, keyFor);
     const keys = [lane.key, ...batch.keys];
     const args = encodeBatch(++lane.sequence, batch);
     for (let attempt = 0; ; attempt++) {

@@ -1,12 +1,14 @@
+import { LETTERS } from '../../ledger/codec/letters.ts';
+import { encodeNumbers, finite, numbersOfLots } from '../../ledger/codec/numbers.ts';
+import { balanceIndex, costOf, isPlainCharge } from '../../ledger/effects.ts';
+import { needsSlowest } from '../../ledger/lifetime.ts';
+import { viewpointOf } from '../../ledger/transact.ts';
+import type { Entry, Hold, Operation, Outcome, RecordEntry, Transaction } from '../../ledger/types.ts';
 import { type Batch, runBatch } from '../step/batch.ts';
-import { maxText, overrideText } from '../step/format.ts';
-import type { Step } from '../step/Step.ts';
-import { overflowIndex } from '../step/transact.ts';
-import type { Entry, Outcome } from '../step/types.ts';
 
-// The script takes: KEYS = the lane, then the buckets; ARGV = the sequence number, the program, then the terms.
-// A term is what to do to a bucket, and is shared by neighbouring entries that agree. The program has five
-// characters for each entry: two base-64 digits for its key, two for its term, and ';' if it ends a step.
+// The script takes: KEYS = the lane, then the values; ARGV = the sequence number, the program, then the terms.
+// A term is what to do to a value, and is shared by the entries that agree. The program has five characters for each
+// entry: two base-64 digits for its key, two for its term, and ';' if it ends a step.
 //
 // It answers `sequence|writes|value|value|…` with the values as they were before the batch. Running the same
 // arithmetic here gives every step's outcome, so the reply, and what the lane stores, stay small.
@@ -14,26 +16,35 @@ import type { Entry, Outcome } from '../step/types.ts';
 const DIGIT_ZERO = 48;
 const ENDS_STEP = 59;
 const CONTINUES = 43;
-const TERMS_SEARCHED = 8;
+
+/** How long Redis remembers a lane's last answer. A call sent again after this is not recognised. */
+export const LANE_TTL_MS = 600_000;
 
 /** The script's ARGV. */
 export function encodeBatch(sequence: number, { steps, keyIndexes }: Batch): string[] {
   const args = [`${sequence}`, ''];
-  const terms: { step: Step; entry: Entry }[] = [];
+  const terms = new Map<string, number>();
   const program: number[] = [];
-  let next = 0;
+  let [next, term] = [0, 0];
+  let last: Transaction | undefined;
   for (const step of steps) {
-    let left = step.entries.length;
-    for (const entry of step.entries) {
-      let term = findTerm(terms, step, entry);
-      if (term < 0) {
-        term = terms.push({ step, entry }) - 1;
-        args.push(termText(step, entry));
+    const { entries, records } = step;
+    for (let i = 0, count = entries.length + records.length; i < count; i++) {
+      if (!isRepeat(step, last)) {
+        const text =
+          i < entries.length ? entryTerm(step, entries[i]!) : recordTerm(step, records[i - entries.length]!);
+        term = terms.get(text) ?? args.length - 2;
+        if (term === args.length - 2) terms.set(text, args.push(text) - 3);
       }
       const key = keyIndexes[next++]!;
       program.push(DIGIT_ZERO + (key >> 6), DIGIT_ZERO + (key & 63));
-      program.push(DIGIT_ZERO + (term >> 6), DIGIT_ZERO + (term & 63), --left === 0 ? ENDS_STEP : CONTINUES);
+      program.push(
+        DIGIT_ZERO + (term >> 6),
+        DIGIT_ZERO + (term & 63),
+        i === count - 1 ? ENDS_STEP : CONTINUES,
+      );
     }
+    last = step;
   }
   args[1] = String.fromCharCode(...program);
   return args;
@@ -61,41 +72,91 @@ export function decodeReply(reply: unknown, sequence: number, batch: Batch): (Ou
   return results;
 }
 
-function findTerm(terms: { step: Step; entry: Entry }[], step: Step, entry: Entry): number {
-  for (let i = terms.length - 1; i >= 0 && i >= terms.length - TERMS_SEARCHED; i--) {
-    const other = terms[i]!;
-    if (
-      other.entry.limits === entry.limits &&
-      other.entry.amount === entry.amount &&
-      other.step.now === step.now &&
-      other.step.kind === step.kind &&
-      other.entry.pool.dryRun === entry.pool.dryRun &&
-      other.entry.wary === entry.wary &&
-      !hasTail(other.entry) &&
-      !hasTail(entry) &&
-      other.entry.credit === entry.credit &&
-      other.entry.chargedAt === entry.chargedAt
-    ) {
-      return i;
-    }
+/** Under load most steps are the same lone charge as the one before, whose term need not be written out again. */
+function isRepeat(step: Transaction, last: Transaction | undefined): boolean {
+  if (last?.now !== step.now || !isLoneCharge(step) || !isLoneCharge(last)) return false;
+  const [a, b] = [step.entries[0]!, last.entries[0]!];
+  return a.pool === b.pool && a.limits === b.limits && costOf(a) === costOf(b);
+}
+
+function isLoneCharge({ entries, records }: Transaction): boolean {
+  return entries.length === 1 && records.length === 0 && isPlainCharge(entries[0]!.op);
+}
+
+/** `<operation> <now> <amount> <kind> <max> <rechargeAmount> <interval>`, then ` <name>=<numbers>` for all that is rarer. */
+function entryTerm({ now, entries }: Transaction, entry: Entry): string {
+  const { op, limits, overflow } = entry;
+  const { kind, max, rechargeAmount, interval, calendar, slowest } = limits;
+  const amount = 'amount' in op ? op.amount : 0;
+  let text = `${op.type} ${now} ${amount} ${LETTERS[kind]} ${finite(max)} ${rechargeAmount} ${interval}${fieldsOf(op)}`;
+  if (calendar) {
+    const { start, end, startDate, endDate } = calendar.periodAt(now);
+    text += ` period=${start}/${end}/${startDate}/${endDate}/${calendar.days}`;
   }
-  return -1;
+  // From 1; or 0 if the balance is in another place.
+  if (overflow)
+    text += ` ${overflow.hasSamePayer ? 'ownBalance' : 'balance'}=${balanceIndex(entries, entry) + 1}`;
+  if (entry.pool.dryRun) text += ' dryRun=1';
+  if (slowest && needsSlowest(kind, viewpointOf(op)))
+    text += ` slowestAmount=${slowest.rechargeAmount} slowestInterval=${slowest.interval}`;
+  return text;
 }
 
-function hasTail({ overflow, text, override }: Entry): boolean {
-  return overflow !== undefined || text !== undefined || override !== undefined;
+function fieldsOf(op: Operation): string {
+  switch (op.type) {
+    case 'charge': {
+      const zeroFails = op.zeroFailsOn
+        ? op.zeroFailsOn === 'debt'
+          ? ' failsOnDebt=1'
+          : ' failsOnBlock=1'
+        : '';
+      return zeroFails + field('holder', op.holder) + field('heldUntil', op.heldUntil);
+    }
+    case 'spend':
+      return (
+        field('spentAt', op.spentAt || undefined) +
+        (op.stopsAtZero ? ' stopsAtZero=1' : '') +
+        holdField(op.endsHold)
+      );
+    case 'refund': {
+      const charge = list('charge', [op.ticket, op.chargedAt, op.granted, op.overrunId]);
+      return charge + list('credits', numbersOfLots(op.credits)) + holdField(op.endsHold);
+    }
+    case 'restore':
+      return list('credits', numbersOfLots(op.credits)) + holdField(op.endsHold);
+    case 'release':
+    case 'renew':
+      return field('holder', op.holder);
+    case 'grant':
+      return field('expiresAt', op.expiresAt) + list('alertBelow', op.alertBelow);
+    case 'revoke':
+      return field('expiresAt', op.expiresAt);
+    case 'topOff':
+      return field('rememberFor', op.rememberFor);
+    case 'override':
+      return list('override', op.override && [op.override.max, op.override.until]);
+    case 'block':
+      return field('blockedUntil', op.until);
+    case 'read':
+    case 'collect':
+      return '';
+  }
 }
 
-/** Plans add a tail: the place in the step of the balance (from 1), the calendar's period, and a record or override. */
-function termText(step: Step, entry: Entry): string {
-  const { pool, limits, amount, credit, chargedAt, wary } = entry;
-  const kind = step.kind !== 'charge' ? step.kind : pool.dryRun ? 'dryRun' : wary ? 'wary' : 'charge';
-  const { algorithm, max, rechargeAmount, interval, calendar } = limits;
-  const head = `${kind} ${step.now} ${amount} ${credit} ${chargedAt} ${algorithm} ${maxText(max)} ${rechargeAmount} ${interval}`;
-  if (calendar === undefined && !hasTail(entry)) return head;
-  const { start = 0, end = 0 } = calendar?.periodAt(step.now) ?? {};
-  return `${head} ${overflowIndex(step, entry) + 1} ${start} ${end} ${entry.text ?? overrideText(entry.override)}`;
+function field(name: string, value: number | undefined): string {
+  return value === undefined ? '' : ` ${name}=${finite(value)}`;
 }
 
-/** How long Redis remembers a lane's last answer. A call sent again after this is not recognised. */
-export const LANE_TTL_MS = 600_000;
+function list(name: string, values: readonly number[] | undefined): string {
+  return values?.length ? ` ${name}=${encodeNumbers(values)}` : '';
+}
+
+function holdField(hold: Hold | undefined): string {
+  return list('endsHold', hold && [hold.amount, hold.credits, hold.until]);
+}
+
+function recordTerm({ now }: Transaction, { write }: RecordEntry): string {
+  if (write === undefined) return `record ${now}`;
+  const { ifVersion, ifExpiresAt = -1, version, expiresAt, text } = write;
+  return `record ${now} ${ifVersion[0]} ${ifVersion[1]} ${ifExpiresAt} ${version} ${expiresAt} ${text}`;
+}

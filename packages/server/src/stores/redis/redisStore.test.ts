@@ -101,10 +101,16 @@ test('Lua and TypeScript store the same values with the same expiry, in batches 
       'pack',
       'renew',
       { maxCharges: 0 },
+      { blocked: true, until: 1.9e12 },
+      { blocked: false },
+      'promotion',
+      'revoke',
+      'fill',
       { maxCharges: 9, until: 2e12 },
       null,
     ),
     key: fc.constantFrom(undefined, undefined, 'k'),
+    hold: fc.constantFrom(undefined, 2000, '3d'),
   });
   const round = fc.record({
     limits,
@@ -137,14 +143,19 @@ test('Lua and TypeScript store the same values with the same expiry, in batches 
         const { time, timeZone, maxCharges, algorithm } = limits;
         const own = {
           'token-bucket': { rechargeInterval: time },
-          calendar: { period: 'day', timeZone },
+          calendar: { period: time === 1000 ? 'month' : 'day', timeZone },
           concurrency: { lease: time },
         }[algorithm] ?? { window: time };
         const pool = algorithm === 'balance' ? { algorithm } : { algorithm, maxCharges, ...own };
+        const tiers = { slow: own.period ? { period: 'week' } : { [Object.keys(own)[0]]: 7777 } };
         const pools = [
-          { id: 'a', ...pool, ...(!/balance|concurrency/.test(algorithm) && { overflow: 'c' }) },
+          {
+            id: 'a',
+            ...pool,
+            ...(!/balance|concurrency/.test(algorithm) && { overflow: 'c', alertAt: [1], tiers }),
+          },
           { id: 'b', ...pool, dryRun: true },
-          { id: 'c', algorithm: 'balance' },
+          { id: 'c', algorithm: 'balance', alertBelow: [6, 0] },
         ];
         const before = new Map(written);
         const startedAt = Date.now();
@@ -153,14 +164,17 @@ test('Lua and TypeScript store the same values with the same expiry, in batches 
           [inTypeScript, inLua].map(async (store) => {
             const charges = createChargeSystem({ pools, clock, store, timeoutMs: 30_000, warn: false });
             holder = lastHolder;
-            const charge = ({ a, b, key }) =>
-              charges.consumeCharge({ a, b }, { idempotencyKey: key && `${a} ${b}` });
+            const charge = ({ a, b, key, hold }) =>
+              charges.consumeCharge({ a, b }, { idempotencyKey: key && `${a} ${b}`, hold });
             const results = await Promise.all(calls.map((call) => charge(call).catch(String)));
             const follow = async ({ next }, i) => {
               if (typeof next === 'object') return charges.overrideLimit('a', next);
               if (next === 'grant' || next === 'pack')
                 return charges.grantCharge(next === 'pack' ? 'c' : 'a', 5);
-              if (next === 'topOff') return charges.topOff('b');
+              if (next === 'promotion')
+                return charges.grantCharge('c', 4, { expiresAt: clock() + 1500 * (i + 1) ** 6 });
+              if (next === 'revoke') return charges.revokeCharge(i % 2 ? 'a' : 'c', 3);
+              if (next === 'topOff' || next === 'fill') return charges.topOff(next === 'fill' ? 'a' : 'b');
               return next === 'renew' ? results[i].renew?.() : results[i].settle?.(next);
             };
             results.push(await Promise.all(calls.map((call, i) => follow(call, i).catch(String))));

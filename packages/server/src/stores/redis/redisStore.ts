@@ -1,10 +1,11 @@
+import type { Address } from '../../ledger/types.ts';
 import type { ChargeStore } from '../contract.ts';
 import { splitting } from '../places/split.ts';
 import { Batcher, unbatched } from '../queues/Batcher.ts';
 import { requestsAreIsolated } from '../queues/requestsAreIsolated.ts';
-import { bucketKey, escapeKeyPart } from '../step/keys.ts';
+import { escapeKeyPart, keyOf } from '../step/keys.ts';
 import { applyOf, type Submit } from '../step/submit.ts';
-import type { Entry } from '../step/types.ts';
+import { withTraits } from '../step/traits.ts';
 import { type ChargeRedis, driverFor } from './drivers.ts';
 import { Inquiries } from './Inquiries.ts';
 import { laneSender } from './laneSender.ts';
@@ -43,17 +44,17 @@ export function redisStore(redis: ChargeRedis, options: RedisStoreOptions = {}):
   checkShards(shards);
 
   function channel(laneTag: string): Submit {
-    const shardedKeyOf = (entry: Entry) =>
+    const shardedKeyOf = (entry: Address) =>
       entry.subject === ''
-        ? bucketKey(entry)
+        ? keyOf(entry)
         : shardedKey(entry.pool.prefix, laneTag, escapeKeyPart(entry.subject), entry.pool.name);
-    const send = laneSender(run, inquiries, laneTag, shards === undefined ? bucketKey : shardedKeyOf);
+    const send = laneSender(run, inquiries, laneTag, shards === undefined ? keyOf : shardedKeyOf);
     return batch ? new Batcher(send, BATCHING).submit : unbatched(send);
   }
   if (!cluster) return { apply: applyOf(channel('0')) };
 
-  function slotFor(entry: Entry): number {
-    if (shards === undefined || entry.subject === '') return slotOf(driver.keyPrefix + bucketKey(entry));
+  function slotFor(entry: Address): number {
+    if (shards === undefined || entry.subject === '') return slotOf(driver.keyPrefix + keyOf(entry));
     if (`${driver.keyPrefix}${entry.pool.prefix}`.includes('{'))
       throw new TypeError('shards cannot be used with a hash tag in keyPrefix.');
     return slotOfShard(escapeKeyPart(entry.subject), shards);
@@ -63,5 +64,5 @@ export function redisStore(redis: ChargeRedis, options: RedisStoreOptions = {}):
     if (!channels.has(slot)) channels.set(slot, channel(tagFor(slot)));
     return channels.get(slot)!;
   }
-  return { apply: applyOf(splitting(slotFor, channelOf)) };
+  return withTraits({ apply: applyOf(splitting(slotFor, channelOf)) }, { placeOf: slotFor });
 }

@@ -1,11 +1,11 @@
+import type { Effect, Entry, StoredPool } from '../../ledger/types.ts';
+import type { ChargeStore } from '../contract.ts';
 import { type Change, Changes } from '../places/Changes.ts';
-import { isDamaged } from '../step/batch.ts';
-import { bucketKey } from '../step/keys.ts';
-import { recordEntry } from '../step/record.ts';
+import { isDamaged, isUncertain } from '../step/errors.ts';
+import { keyOf, recordAddress } from '../step/keys.ts';
 import { Step } from '../step/Step.ts';
-import type { Submit } from '../step/submit.ts';
-import type { Entry, Outcome, StoredPool } from '../step/types.ts';
-import { isUncertain } from '../step/UncertainError.ts';
+import { type Submit, submitOf } from '../step/submit.ts';
+import { type Place, traitsOf } from '../step/traits.ts';
 
 /** A round sends up to this many lanes at once, each with this many buckets. */
 const [LANES, BUCKETS] = [16, 250];
@@ -19,7 +19,8 @@ const REMEMBER_MS = 7 * 86_400_000;
 /** One step on its way. It keeps its number until the region has answered, so that it counts once. */
 interface Parcel {
   readonly kind: Change[0];
-  readonly entries: Entry[];
+  /** Those that have not arrived yet. */
+  entries: Entry[];
   number?: number;
 }
 
@@ -27,6 +28,7 @@ interface Parcel {
 export class Region {
   readonly name: string;
   readonly submit: Submit;
+  readonly #placeOf: ((entry: Entry, step: Step) => Place) | undefined;
   readonly #maxOwed: number;
   readonly #owed = new Map<string, Changes>();
   /** The parcels of the present round. Those of one lane go in order, under one record. */
@@ -42,23 +44,24 @@ export class Region {
   #retry: { at: number; timer: ReturnType<typeof setTimeout> } | undefined;
   #lost = 0;
 
-  constructor(name: string, submit: Submit, maxOwed: number) {
+  constructor(name: string, store: ChargeStore, maxOwed: number) {
     this.name = name;
-    this.submit = submit;
+    this.submit = submitOf(store)!;
+    this.#placeOf = traitsOf(store).placeOf;
     this.#maxOwed = maxOwed;
   }
 
   /** Sends what a step wrote elsewhere, in the background. */
-  tell(step: Step, outcome: Outcome, indexes: number[]): void {
+  tell(step: Step, effects: Effect[]): void {
     const { reporter } = step.entries[0]!.pool;
     // What an owner did by hand has room of its own.
     const room = this.#maxOwed * (step.kind === 'charge' || step.kind === 'settle' ? 1 : 2);
     this.#now = step.now;
-    for (const index of indexes) {
-      const entry = step.entries[index]!;
-      const key = bucketKey(entry);
+    for (const effect of effects) {
+      const { entry } = effect;
+      const key = keyOf(entry);
       if (!this.#owed.has(key) && this.#owed.size < room) this.#owed.set(key, new Changes(entry));
-      if (this.#owed.has(key)) this.#owed.get(key)!.add(step, outcome, index);
+      if (this.#owed.has(key)) this.#owed.get(key)!.add(effect, step.now);
       else
         reporter.failure(
           `Region "${this.name}" is too far behind`,
@@ -135,12 +138,12 @@ export class Region {
 
   async #sendLane(parcels: Parcel[], lane: number): Promise<void> {
     for (let parcel = parcels[0]; parcel; parcel = parcels[0]) {
-      const { kind, entries } = parcel;
       let instead: Parcel[] = [];
       try {
         await this.#send(parcel, lane);
       } catch (cause) {
         if (!isDamaged(cause)) throw cause;
+        const { kind, entries } = parcel;
         // One damaged value must not hold up the other buckets.
         if (entries.length > 1) instead = entries.map((entry) => ({ kind, entries: [entry] }));
         else entries[0]!.pool.reporter.failure(`Region "${this.name}" missed a change`, cause);
@@ -149,18 +152,40 @@ export class Region {
     }
   }
 
-  #send(parcel: Parcel, lane: number): Promise<Outcome> {
+  /** On a Cluster each slot's entries go with a record of their own, since nothing commits across two slots. */
+  async #send(parcel: Parcel, lane: number): Promise<void> {
     this.#sender ??= crypto.randomUUID();
     parcel.number ??= ++this.#parcels;
-    const { kind, entries, number } = parcel;
-    const record = recordEntry({ pool: entries[0]!.pool, subject: `region:${this.#sender}` }, `lane:${lane}`);
-    // It runs only on a record whose version is below its number, and raises it to that.
-    const step = new Step(kind, this.#now, [
-      ...entries,
-      { ...record, credit: number - 1, chargedAt: this.#now + REMEMBER_MS },
-    ]);
+    const { kind, number } = parcel;
+    const whole = new Step(kind, this.#now, parcel.entries);
+    const groups = new Map<Place | undefined, Entry[]>();
+    for (const entry of parcel.entries) {
+      const place = this.#placeOf?.(entry, whole);
+      groups.set(place, [...(groups.get(place) ?? []), entry]);
+    }
+    const write = {
+      ifVersion: [0, number - 1],
+      version: number,
+      text: '',
+      expiresAt: this.#now + REMEMBER_MS,
+    } as const;
+    const sendGroup = async ([place, entries]: [Place | undefined, Entry[]]) => {
+      const address =
+        place === undefined
+          ? recordAddress({ pool: entries[0]!.pool, subject: `region:${this.#sender}` }, `lane:${lane}`)
+          : recordAddress(entries[0]!, `region:${this.#sender}:${lane}`);
+      await this.#deliver(new Step(kind, this.#now, entries, [{ ...address, write }]));
+      parcel.entries = groups.size > 1 ? parcel.entries.filter((entry) => !entries.includes(entry)) : [];
+    };
+    const results = await Promise.allSettled(Array.from(groups, sendGroup));
+    const causes = results.flatMap((result) => (result.status === 'rejected' ? [result.reason] : []));
+    // Only a parcel whose fate is known may be taken apart, so damage is reported last.
+    if (causes.length > 0) throw causes.find((cause) => !isDamaged(cause)) ?? causes[0];
+  }
+
+  #deliver(step: Step): Promise<unknown> {
     let timer: ReturnType<typeof setTimeout>;
-    return new Promise<Outcome>((resolve, reject) => {
+    return new Promise((resolve, reject) => {
       timer = setTimeout(reject, DEADLINE_MS, new Error(`No answer within ${DEADLINE_MS} ms.`));
       this.submit({ step, resolve, reject });
     }).finally(() => clearTimeout(timer));

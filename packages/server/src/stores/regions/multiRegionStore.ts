@@ -1,14 +1,13 @@
+import { kindOf } from '../../ledger/kinds/kindOf.ts';
+import type { Address, Entry, Outcome } from '../../ledger/types.ts';
 import type { ChargeStore } from '../contract.ts';
 import { splitting } from '../places/split.ts';
 import type { ChargeRedis } from '../redis/drivers.ts';
 import { redisStore } from '../redis/redisStore.ts';
-import { isKeyed } from '../step/payment.ts';
+import { isUncertain } from '../step/errors.ts';
 import type { Step } from '../step/Step.ts';
-import { applyOf, type Submit, submitOf } from '../step/submit.ts';
+import { applyOf, type Submit } from '../step/submit.ts';
 import { withTraits } from '../step/traits.ts';
-import { isWritten } from '../step/transact.ts';
-import type { Entry, Outcome } from '../step/types.ts';
-import { isUncertain } from '../step/UncertainError.ts';
 import { Region } from './Region.ts';
 
 /** Options of `multiRegionStore`. Every process needs the same `regions`, `home` and `exact`. */
@@ -36,17 +35,17 @@ export function multiRegionStore<Name extends string>(options: MultiRegionOption
   const { local, home, exact = [], maxOwed = 100_000 } = options;
   const exactIds = new Set(exact);
   const regions = Object.entries<ChargeRedis>(options.regions).map(
-    ([name, redis]) => new Region(name, submitOf(redisStore(redis))!, maxOwed),
+    ([name, redis]) => new Region(name, redisStore(redis), maxOwed),
   );
-  const livesAtHome = ({ pool, limits }: Entry) => exactIds.has(pool.id) || 'blk'.includes(limits.algorithm);
+  const livesAtHome = (address: Address | Entry) =>
+    !('limits' in address) || exactIds.has(address.pool.id) || kindOf(address.limits).mustBeExact;
 
   function decidingIn(origin: Region): Submit {
     const others = regions.filter((region) => region !== origin);
     function spread(step: Step, outcome: Outcome | undefined): void {
-      const written = step.entries.flatMap((entry, i) =>
-        outcome && isWritten(step, outcome, i) && !livesAtHome(entry) ? i : [],
-      );
-      if (written.length > 0) for (const region of others) region.tell(step, outcome!, written);
+      const written =
+        outcome?.effects.filter(({ entry, isWritten }) => isWritten && !livesAtHome(entry)) ?? [];
+      if (written.length > 0) for (const region of others) region.tell(step, written);
     }
     return (job) =>
       origin.submit({
@@ -64,12 +63,10 @@ export function multiRegionStore<Name extends string>(options: MultiRegionOption
   }
 
   const submits = new Map(regions.map((region) => [region.name, decidingIn(region)]));
-  const placeOf = (entry: Entry, step: Step) => (livesAtHome(entry) || isKeyed(step) ? home : local);
+  const placeOf = (address: Address, { records }: Step) =>
+    livesAtHome(address) || records.some(({ isKey }) => isKey) ? home : local;
   const submit = splitting<string>(placeOf, (name) => submits.get(name)!);
-  return withTraits(
-    { apply: applyOf(submit) },
-    { poolIds: exact, isFar: (step) => step.entries.some((entry) => placeOf(entry, step) !== local) },
-  );
+  return withTraits({ apply: applyOf(submit) }, { poolIds: exact, placeOf });
 }
 
 function checkOptions({ regions, local, home, exact = [], maxOwed = 1, ...rest }: MultiRegionOptions): void {

@@ -1,28 +1,30 @@
-import type { Bucket, Limits } from '../../ledger/types.ts';
+import { decodeValue, encodeValue } from '../../ledger/codec/value.ts';
+import { expiryAfter, forgettableAt } from '../../ledger/lifetime.ts';
+import { type Stored, transact, viewpointOf } from '../../ledger/transact.ts';
+import type { Address, Entry, Outcome, StoredPool, Transaction } from '../../ledger/types.ts';
 import type { ChargeWrite } from '../contract.ts';
-import { decodeBucket, encodeBucket, expiryOf } from './format.ts';
-import { bucketKey } from './keys.ts';
-import type { Step } from './Step.ts';
-import { isWritten, transact } from './transact.ts';
-import type { Entry, Outcome, StoredPool } from './types.ts';
+import { DamagedError } from './errors.ts';
+import { keyOf } from './keys.ts';
 
-/** Steps that run in order over one read of their buckets. */
+type Addressed = Transaction & { readonly addresses: readonly Address[] };
+
+/** Steps that run in order over one read of their keys. */
 export interface Batch {
-  readonly steps: readonly Step[];
+  readonly steps: readonly Addressed[];
   /** The distinct keys. */
   readonly keys: string[];
-  /** For each entry of each step in turn, the index of its key. */
+  /** For each address of each step in turn, the index of its key. */
   readonly keyIndexes: number[];
 }
 
-/** The last write to a bucket. */
-export interface Change {
-  readonly bucket: Bucket;
-  readonly limits: Limits;
+/** The last write to a key. A record has no entry. */
+export interface Written {
+  readonly value: Stored;
+  readonly entry: Entry | undefined;
   readonly now: number;
 }
 
-export function planBatch(steps: readonly Step[], keyOf: (entry: Entry) => string = bucketKey): Batch {
+export function planBatch(steps: readonly Addressed[], keyFor: (address: Address) => string = keyOf): Batch {
   const keys: string[] = [];
   const keyIndexes: number[] = [];
   const indexByKey = new Map<string, number>();
@@ -30,11 +32,11 @@ export function planBatch(steps: readonly Step[], keyOf: (entry: Entry) => strin
   let subject = '';
   let index = 0;
   for (const step of steps) {
-    for (const entry of step.entries) {
+    for (const address of step.addresses) {
       // A run of charges on one bucket builds its key once.
-      if (entry.pool !== pool || entry.subject !== subject) {
-        ({ pool, subject } = entry);
-        const key = keyOf(entry);
+      if (address.pool !== pool || address.subject !== subject) {
+        ({ pool, subject } = address);
+        const key = keyFor(address);
         index = indexByKey.get(key) ?? keys.length;
         if (index === keys.length) indexByKey.set(key, keys.push(key) - 1);
       }
@@ -44,35 +46,35 @@ export function planBatch(steps: readonly Step[], keyOf: (entry: Entry) => strin
   return { steps, keys, keyIndexes };
 }
 
-/** Runs the steps over the stored `values`. A step that meets a damaged value fails alone. */
+/** Runs the steps over the stored `texts`. A step that meets a damaged value fails alone. */
 export function runBatch(
   { steps, keyIndexes }: Batch,
-  values: readonly (string | null | undefined)[],
-): { results: (Outcome | Error)[]; changed: (Change | undefined)[]; writeCount: number } {
-  const buckets = values.map((value) =>
-    value === null || value === undefined ? undefined : decodeBucket(value),
-  );
-  const changed = new Array<Change | undefined>(values.length);
-  const stored: (Bucket | undefined)[] = [];
+  texts: readonly (string | null | undefined)[],
+): { results: (Outcome | Error)[]; changed: (Written | undefined)[]; writeCount: number } {
+  const values = texts.map((text) => (text === null || text === undefined ? undefined : decodeValue(text)));
+  const changed = new Array<Written | undefined>(texts.length);
+  const stored: (Stored | undefined)[] = [];
   let writeCount = 0;
   let next = 0;
 
   const results = steps.map((step) => {
-    const { entries, now } = step;
+    const { addresses, entries } = step;
     const first = next;
-    next += entries.length;
-    for (let i = 0; i < entries.length; i++) {
-      const bucket = buckets[keyIndexes[first + i]!];
-      if (bucket === null && step.kind !== 'topOff') return damaged(entries[i]!);
-      stored[i] = bucket ?? undefined;
+    next += addresses.length;
+    for (let i = 0; i < addresses.length; i++) {
+      const value = values[keyIndexes[first + i]!];
+      const isDamaged =
+        value === null || (value !== undefined && (value.kind === 'record') === i < entries.length);
+      if (isDamaged && entries[i]?.op.type !== 'topOff') return new DamagedError(keyOf(addresses[i]!));
+      stored[i] = isDamaged ? undefined : value;
     }
     const outcome = transact(step, stored);
-    for (let i = 0; i < entries.length; i++) {
-      if (!isWritten(step, outcome, i)) continue;
+    for (let i = 0; i < addresses.length; i++) {
+      const value = writtenAt(step, outcome, i);
+      if (value === undefined) continue;
       const index = keyIndexes[first + i]!;
-      const bucket = outcome.buckets[i]!;
-      buckets[index] = bucket;
-      changed[index] = { bucket, limits: entries[i]!.limits, now };
+      values[index] = value;
+      changed[index] = { value, entry: entries[i], now: step.now };
       writeCount++;
     }
     return outcome;
@@ -80,18 +82,25 @@ export function runBatch(
   return { results, changed, writeCount };
 }
 
-export function writesOf(batch: Batch, changed: readonly (Change | undefined)[]): ChargeWrite[] {
-  return changed.flatMap((change, i) => {
-    if (change === undefined) return [];
-    const { bucket, limits, now } = change;
-    return { key: batch.keys[i]!, value: encodeBucket(bucket), expiresAt: expiryOf(bucket, limits, now) };
+/** What a step wrote to the address at `index`, if anything. */
+export function writtenAt({ records }: Transaction, outcome: Outcome, index: number): Stored | undefined {
+  const { effects } = outcome;
+  if (index < effects.length) return effects[index]!.isWritten ? effects[index]!.bucket : undefined;
+  return outcome.ok && records[index - effects.length]!.write
+    ? outcome.records[index - effects.length]
+    : undefined;
+}
+
+/** Until when a value is needed. */
+export function neededUntil({ value, entry, now }: Written): number {
+  if (value.kind === 'record') return value.expiresAt;
+  return forgettableAt(value, entry!.limits, now, viewpointOf(entry!.op));
+}
+
+export function writesOf(batch: Batch, changed: readonly (Written | undefined)[]): ChargeWrite[] {
+  return changed.flatMap((written, i) => {
+    if (written === undefined) return [];
+    const expiresAt = expiryAfter(neededUntil(written), written.now);
+    return { key: batch.keys[i]!, value: encodeValue(written.value), expiresAt };
   });
-}
-
-export function isDamaged(error: unknown): boolean {
-  return error instanceof Error && error.message.includes(' is damaged ');
-}
-
-function damaged(entry: Entry): Error {
-  return new Error(`The value at ${bucketKey(entry)} is damaged or not chargepool's. topOff() replaces it.`);
 }

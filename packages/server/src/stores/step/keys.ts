@@ -1,4 +1,4 @@
-import type { Entry } from './types.ts';
+import type { Address } from '../../ledger/types.ts';
 
 // Braces would change the Redis Cluster slot, SQL refuses NUL, and UTF-8 makes all lone surrogates alike.
 const UNSAFE = /[%{}\p{Cc}\p{Cs}]/gu;
@@ -11,7 +11,7 @@ export function escapeKeyPart(text: string): string {
 }
 
 /** `charge:{subject}:pool`, whose hash tag keeps a subject's pools in one slot; or `charge:pool` if shared. */
-export function bucketKey({ pool, subject }: Entry): string {
+export function keyOf({ pool, subject }: Address): string {
   return subject === '' ? pool.sharedKey : `${pool.prefix}{${escapeKeyPart(subject)}}:${pool.name}`;
 }
 
@@ -20,4 +20,27 @@ export function payerKey(key: string): string {
   const end = key.lastIndexOf('}');
   if (end < 0) return key;
   return key[end + 1] === '%' ? key.slice(key.lastIndexOf('{') + 1, end) : key.slice(0, end + 1);
+}
+
+/** The address of a record that lies in the same place as the bucket `beside`. `name` must be escaped already. */
+export function recordAddress({ pool, subject }: Address, name: string): Address {
+  const { id, prefix, reporter } = pool;
+  // A key with no hash tag is its own.
+  const tag =
+    subject !== '' || prefix.includes('{') || pool.sharedKey === prefix ? '' : `{${pool.sharedKey}}`;
+  return {
+    pool: { id, prefix, name: `%${name}`, sharedKey: `${prefix}${tag}%${name}`, dryRun: false, reporter },
+    subject,
+  };
+}
+
+/** Any text as part of a record's. It leaves none of `$ ^ , ; / :` and no space. */
+export function encodeText(text: string): string {
+  return /^[\w-]*$/.test(text) ? text : encodeURIComponent(escapeKeyPart(text));
+}
+
+export function decodeText(text: string): string {
+  return decodeURIComponent(text).replace(/%(\w{4})/g, (_, code) =>
+    String.fromCharCode(Number.parseInt(code, 16)),
+  );
 }

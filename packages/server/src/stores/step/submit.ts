@@ -1,6 +1,6 @@
+import type { Outcome } from '../../ledger/types.ts';
 import type { ChargeStore } from '../contract.ts';
 import type { Step } from './Step.ts';
-import type { Outcome } from './types.ts';
 
 /** A step on its way, and who to tell. Exactly one method is called, once, and neither throws. */
 export interface Job {

@@ -1,12 +1,15 @@
+import type { Address } from '../../ledger/types.ts';
 import type { ChargeStore } from '../contract.ts';
 import type { Step } from './Step.ts';
+
+/** Part of a store that can be away while the others answer, and cannot commit together with them. */
+export type Place = string | number;
 
 /** What a built-in store tells the system beyond the contract. */
 interface Traits {
   /** The pools that its options name, for the system to check. */
   readonly poolIds?: readonly string[];
-  /** Whether a step needs a place that can be away while the others answer. */
-  readonly isFar?: (step: Step) => boolean;
+  readonly placeOf?: (address: Address, step: Step) => Place;
 }
 
 const TRAITS = Symbol.for('chargepool.traits');

@@ -1,142 +1,179 @@
 import type { ChargeError, ChargeState } from '@chargepool/wire';
-import { isRecord } from '../../stores/step/payment.ts';
-import { Step } from '../../stores/step/Step.ts';
-import type { Entry, Outcome } from '../../stores/step/types.ts';
+import { costOf } from '../../ledger/effects.ts';
+import { kindOf } from '../../ledger/kinds/kindOf.ts';
+import type { Charge, Outcome, StoredRecord } from '../../ledger/types.ts';
+import { Call, recordCall } from '../Call.ts';
 import { unavailable } from '../ChargeRefusedError.ts';
-import type { Pool } from '../config/config.ts';
+import type { Pool } from '../config/Pool.ts';
 import type { GuardedStore } from '../guard/GuardedStore.ts';
 import { checkClock } from '../mistakes.ts';
 import { attempt, mayFallBack, type Runtime } from '../runtime.ts';
-import type { Caller, Costs, IssuedReceipt, OnceOptions } from '../types.ts';
+import type { Caller, ChargeOptions, Costs, IssuedReceipt } from '../types.ts';
 import { chargeEntries } from './entries.ts';
-import { checkRepeat, recordedCharge, WRITTEN, withRecord } from './once.ts';
-import { isImplied } from './payers.ts';
+import { checkRepeat, keyRecords, recordedCharge, VERSION } from './keyRecord.ts';
+import type { Paid } from './Paid.ts';
 import { createReceipt } from './receipt.ts';
-import { errorOf, statesOf, untouched } from './views.ts';
+import { errorOf } from './refusals.ts';
+import { statesAfter, statesOf, untouched } from './states.ts';
 
 /** Charges one pool or several. It rejects on bad input only. */
-type Charge<Refused> = (
+type Charger<Refused> = (
   target: string | Costs,
-  caller?: Caller & OnceOptions & { cost?: number | undefined },
+  caller?: Caller & ChargeOptions & { cost?: number | undefined },
 ) => Promise<IssuedReceipt | Refused>;
 
 /**
  * The way of a charge: the deny cache, the store, then the failure policy. `refusal` shapes the answer to one
- * that is refused; `states` gives it the buckets, if they are known. With `wary`, a cost of 0 is refused by a
- * bucket in debt.
+ * that is refused; `states` gives it the buckets, if they are known.
  */
 export function chargeWith<Refused>(
   runtime: Runtime,
   refusal: (error: ChargeError, states: () => ChargeState[]) => Refused,
-  wary = false,
-): Charge<Refused> {
+  zeroFailsOn?: Charge['zeroFailsOn'],
+): Charger<Refused> {
   const { now, store, fallback, denyCache, reporter, events } = runtime;
   type Result = IssuedReceipt | Refused;
 
-  function decide(step: Step<Pool>, outcome: Outcome, source: GuardedStore | undefined): Result {
+  function decide(call: Call, outcome: Outcome<Pool>, source: GuardedStore | undefined): Result {
     if (!outcome.ok) {
-      const error = errorOf(step, outcome, false);
-      events.refused(step, error, false, outcome);
-      return refusal(error, () => statesOf(step, outcome));
+      const error = errorOf(call, outcome, false);
+      events.refused(call, error, false, outcome);
+      return refusal(error, () => statesOf(call, outcome));
     }
-    reportPaid(step, outcome);
-    return createReceipt(runtime, step, outcome, source);
+    const paid = paidBy(call, outcome);
+    if (outcome.short) events.refused(call, errorOf(call, outcome, true), true);
+    if (outcome.short?.length !== call.entries.length) events.charged(paid, call, outcome);
+    return receiptOf(call, paid, statesOf(call, outcome), source);
   }
 
-  function reportPaid(step: Step<Pool>, outcome: Outcome): void {
-    if (outcome.short) events.refused(step, errorOf(step, outcome, true), true);
-    if (outcome.short?.length !== step.entries.length) events.charged(step, outcome);
+  function receiptOf(
+    call: Call,
+    paid: Paid,
+    states: ChargeState[],
+    source: GuardedStore | undefined,
+  ): IssuedReceipt {
+    const receipt = createReceipt(runtime, paid, states, source);
+    if (call.records.length > 0) receipt.replayed = false;
+    return receipt;
   }
 
-  /** A charge with a key settles by its record, whether it has just written that or is a repeat. */
-  async function once(step: Step<Pool>, caller: Caller): Promise<Result> {
-    const outcome = await attempt(runtime, store, step);
-    if (outcome === undefined) return failed(step, store);
-    const [record, bucket] = [step.entries.at(-1)!, outcome.buckets.at(-1)!];
-    if (outcome.stale) checkRepeat(step, outcome);
-    else if (outcome.ok) reportPaid(step, outcome);
-    else return decide(step, outcome, store);
+  function unpaid(call: Call, source?: GuardedStore): IssuedReceipt {
+    const outcome = untouched(call);
+    return receiptOf(call, paidBy(call, outcome), statesOf(call, outcome), source);
+  }
 
-    if (outcome.stale && bucket.spent === WRITTEN) {
-      const found = { ...record, amount: WRITTEN, text: bucket.text ?? '', chargedAt: bucket.at };
-      const noted = await attempt(runtime, store, new Step('grant', step.now, [found], step.subject));
-      if (noted === undefined) return failed(step, store);
-      // It was taken back just before.
-      if (noted.buckets[0]!.spent === 0) return once(step.afresh(), caller);
-    }
-    return createReceipt(
-      runtime,
-      step,
-      outcome,
-      store,
-      recordedCharge(runtime.pools, record, bucket, caller),
+  async function once(call: Call, caller: Caller): Promise<Result> {
+    const outcome = await attempt(runtime, store, call);
+    if (outcome === undefined) return failed(call, store);
+    if (!outcome.stale) return decide(call, outcome, store);
+
+    const found = outcome.records[0]!;
+    checkRepeat(call.records[0]!, found);
+    const record = found.version === VERSION.written ? await markRepeated(call, found) : found;
+    if (record === undefined) return failed(call, store);
+    // It was taken back or refunded just before.
+    if (record.version === VERSION.refunded || record.expiresAt !== found.expiresAt)
+      return once(call.afresh(), caller);
+    return replay(call, outcome, record, caller);
+  }
+
+  async function markRepeated(
+    call: Call,
+    { version, text, expiresAt }: StoredRecord,
+  ): Promise<StoredRecord | undefined> {
+    const write = {
+      ifVersion: [version, version],
+      ifExpiresAt: expiresAt,
+      version: VERSION.repeated,
+      text,
+      expiresAt,
+    } as const;
+    return (
+      await attempt(runtime, store, recordCall(call.now, [{ ...call.records[0]!, write }], call.origin))
+    )?.records[0];
+  }
+
+  /** A repeat pays nothing, and settles by the record. It runs like any work, so it takes slots of its own. */
+  async function replay(
+    call: Call,
+    found: Outcome<Pool>,
+    record: StoredRecord,
+    caller: Caller,
+  ): Promise<Result> {
+    const slots = new Call(
+      'charge',
+      call.now,
+      call.entries.filter(({ limits }) => kindOf(limits).isLeased),
+      call.origin,
     );
+    const taken = await attempt(runtime, store, slots);
+    if (taken === undefined) return failed(call, store);
+    if (!taken.ok) return decide(slots, taken, store);
+    const { lines, at } = recordedCharge(runtime.pools, record, caller)!;
+    const paid: Paid = {
+      lines: lines.map((line) => taken.effects.find(({ entry }) => entry.pool === line.entry.pool) ?? line),
+      at,
+      origin: call.origin,
+      key: { address: call.records[0]!, record },
+      chargeId: undefined,
+    };
+    const receipt = createReceipt(runtime, paid, statesAfter(statesOf(call, found), slots, taken), store);
+    return Object.assign(receipt, { replayed: true, settled: record.version === VERSION.settled });
   }
 
-  function failed(step: Step<Pool>, source: GuardedStore): Result | Promise<Result> {
-    const retry = step.afresh();
-    const { entries } = step;
+  function failed(call: Call, source: GuardedStore): Result | Promise<Result> {
+    const retry = call.afresh();
     // A flood on one bucket is no outage, and must not buy what an outage would.
-    if (fallback && source === store && !step.crowded && mayFallBack(step)) return fallback.run(retry, done);
-    const isFree = entries.every(({ amount }) => amount === 0);
-    const needsNoStore =
-      !entries.some(isRecord) &&
-      entries.every(({ pool, amount, limits }) => pool.dryRun || amount === 0 || limits.max === Infinity);
+    if (fallback && source === store && !call.crowded && mayFallBack(call)) return fallback.run(retry, done);
+    const charged = call.entries.filter((entry) => costOf(entry) > 0);
+    const binding = charged.filter(({ pool, limits }) => !pool.dryRun && limits.max < Infinity);
+    const needsNoStore = binding.length === 0 && call.records.length === 0;
     // An outage does not add a feature to a plan.
-    const isExcluded = entries.some(
-      ({ pool, amount, limits, overflow }) =>
-        !pool.dryRun && amount > 0 && limits.max === 0 && limits.algorithm !== 'b' && !overflow,
+    const isExcluded = binding.some(
+      ({ limits, overflow }) => limits.max === 0 && !kindOf(limits).isMoney && !overflow,
     );
-    if (needsNoStore || (runtime.allowOnError && !step.crowded && !isExcluded)) {
-      // A reservation of nothing can still be settled upwards once the store is back.
-      return createReceipt(runtime, step, untouched(step), isFree && needsNoStore ? store : undefined);
-    }
+    // A reservation of nothing can still be settled upwards once the store is back.
+    if (needsNoStore || (runtime.allowOnError && !call.crowded && !isExcluded))
+      return unpaid(call, needsNoStore && charged.length === 0 ? store : undefined);
     const error = unavailable();
     events.refused(retry, error, false);
     return refusal(error, () => []);
   }
 
   function done(
-    step: Step<Pool>,
-    outcome: Outcome | undefined,
+    call: Call,
+    outcome: Outcome<Pool> | undefined,
     source: GuardedStore,
   ): Result | Promise<Result> {
-    if (outcome === undefined) return failed(step, source);
-    checkClock(reporter, step, outcome);
-    if (source === store) denyCache?.observe(step, outcome, step.cacheVersion);
-    return decide(step, outcome, source);
+    if (outcome === undefined) return failed(call, source);
+    checkClock(reporter, call, outcome);
+    if (source === store) denyCache?.observe(call, outcome);
+    return decide(call, outcome, source);
   }
 
   return (target, caller = {}) => {
     try {
       const time = now();
-      let entries = chargeEntries(runtime, target, caller);
-      if (wary) entries = entries.map(madeWary);
+      const entries = chargeEntries(runtime, target, caller, time, zeroFailsOn);
       const isKeyed = caller.idempotencyKey !== undefined;
-      const step = new Step(
-        'charge',
-        time,
-        isKeyed ? withRecord('charge', entries, caller, time) : entries,
-        caller.subject,
-      );
-      if (runtime.devBypass || step.entries.length === 0) {
-        return Promise.resolve(createReceipt(runtime, step, untouched(step), undefined));
-      }
-      if (isKeyed) return once(step, caller);
+      const records = isKeyed ? keyRecords('charge', entries, caller, time) : undefined;
+      const call = new Call('charge', time, entries, caller, records);
+      if (runtime.devBypass || entries.length === 0) return Promise.resolve(unpaid(call));
+      if (isKeyed) return once(call, caller);
       if (denyCache) {
-        const remembered = denyCache.refusal(step);
-        if (remembered) return Promise.resolve(decide(step, remembered, undefined));
-        step.cacheVersion = denyCache.version;
+        const remembered = denyCache.refusal(call);
+        if (remembered) return Promise.resolve(decide(call, remembered, undefined));
+        call.cacheVersion = denyCache.version;
       }
-      return Promise.resolve(store.run(step, done));
+      return Promise.resolve(store.run(call, done));
     } catch (error) {
       return Promise.reject(error);
     }
   };
 }
 
-function madeWary(entry: Entry<Pool>): Entry<Pool> {
-  return entry.amount > 0 || entry.pool.dryRun || isImplied(entry) || entry.limits.algorithm === 'l'
-    ? entry
-    : { ...entry, wary: true };
+function paidBy({ now, origin, records }: Call, outcome: Outcome<Pool>): Paid {
+  const record = outcome.records[0];
+  const key = record && { address: records[0]!, record };
+  return { lines: outcome.effects, at: now, origin, key, chargeId: undefined };
 }

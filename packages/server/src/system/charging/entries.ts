@@ -1,14 +1,14 @@
-import { sha512 } from '@noble/hashes/sha2.js';
-import { bytesToHex, utf8ToBytes } from '@noble/hashes/utils.js';
+import { parseDuration } from '@chargepool/wire';
 import { toThousandths } from '../../ledger/amount.ts';
-import type { Limits } from '../../ledger/types.ts';
-import type { Entry } from '../../stores/step/types.ts';
-import { type Pool, type Pools, poolOf } from '../config/config.ts';
-import { overrideLimits } from '../config/limits.ts';
-import { checkCallerFields, checkMonths, checkPayer, checkRounding, checkTier } from '../mistakes.ts';
+import { kindOf } from '../../ledger/kinds/kindOf.ts';
+import type { Charge, Entry, Limits, Operation } from '../../ledger/types.ts';
+import { checkDuration, overrideLimits } from '../config/limits.ts';
+import { type Pool, type Pools, poolOf } from '../config/Pool.ts';
+import { digest } from '../digest.ts';
+import { checkCallerFields, checkLimits, checkPayer, checkRounding, checkTier } from '../mistakes.ts';
 import type { Runtime } from '../runtime.ts';
 import { show } from '../show.ts';
-import type { Caller, Costs, PoolLimits, Subject } from '../types.ts';
+import type { Caller, ChargeOptions, Costs, PoolLimits, Subject } from '../types.ts';
 import { subjectIn } from './payers.ts';
 
 /** A longer subject is stored as `#` and its SHA-512, which is 129 characters and so equals no shorter subject. */
@@ -18,43 +18,73 @@ export const MAX_SUBJECT_LENGTH = 128;
 export function chargeEntries(
   runtime: Runtime,
   target: string | Costs,
-  caller: Caller & { cost?: number | undefined },
+  caller: Caller & ChargeOptions & { cost?: number | undefined },
+  now: number,
+  zeroFailsOn?: Charge['zeroFailsOn'],
 ): Entry<Pool>[] {
   checkCaller(runtime, caller);
   const { pools } = runtime;
+  let entries: Entry<Pool>[];
   if (typeof target === 'string') {
     const pool = poolOf(pools, target);
-    const entry = chargeEntry(
-      pool,
-      caller,
-      caller.cost === undefined ? 1000 : amountFor(pool, caller.cost, 'cost'),
-    );
-    return entry.overflow === undefined ? [entry] : withBalances(pools, [entry], caller);
+    const amount = caller.cost === undefined ? 1000 : amountFor(pool, caller.cost, 'cost');
+    entries = [chargeEntry(pool, caller, now, amount, zeroFailsOn)];
+    if (pool.overflow === undefined && pool.debtorIds.length === 0) return entries;
+  } else {
+    if (typeof target !== 'object' || target === null || Array.isArray(target))
+      throw new TypeError(`Expected a pool id or costs by pool, not ${show(target)}.`);
+    if (caller.cost !== undefined)
+      throw new TypeError('Give cost with one pool id, or costs by pool, not both.');
+    entries = Object.keys(target).map((id) => {
+      const pool = poolOf(pools, id);
+      return chargeEntry(pool, caller, now, amountFor(pool, target[id], 'cost'), zeroFailsOn);
+    });
   }
-  if (typeof target !== 'object' || target === null || Array.isArray(target)) {
-    throw new TypeError(`Expected a pool id or costs by pool, not ${show(target)}.`);
-  }
-  if (caller.cost !== undefined)
-    throw new TypeError('Give cost with one pool id, or costs by pool, not both.');
-  const entries = Object.keys(target).map((id) => {
-    const pool = poolOf(pools, id);
-    return chargeEntry(pool, caller, amountFor(pool, target[id], 'cost'));
-  });
-  return withBalances(pools, entries, caller);
-}
-
-function chargeEntry(pool: Pool, caller: Caller, amount: number): Entry<Pool> {
-  const entry = entryFor(pool, caller, amount, 0);
-  if (pool.per !== undefined) checkPayer(pool, caller);
-  if (pool.overflow !== undefined) return { ...entry, overflow: pool.overflow };
-  return pool.limits.algorithm === 'l' ? { ...entry, chargedAt: newHolder() } : entry;
-}
-
-/** Adds the balances that the entries overflow into, unless they are charged themselves. */
-function withBalances(pools: Pools, entries: Entry<Pool>[], caller: Caller): Entry<Pool>[] {
   for (const { overflow } of entries) {
-    if (overflow === undefined || entries.some(({ pool }) => pool.id === overflow)) continue;
-    entries.push(Object.assign(chargeEntry(poolOf(pools, overflow), caller, 0), { implied: true }));
+    if (overflow === undefined || entries.some(({ pool }) => pool.id === overflow.balanceId)) continue;
+    const balance = chargeEntry(poolOf(pools, overflow.balanceId), caller, now, 0);
+    Object.assign(balance.op, { isImplied: true });
+    entries.push(balance);
+  }
+  return withDebtors(pools, entries, caller);
+}
+
+function chargeEntry(
+  pool: Pool,
+  caller: Caller & ChargeOptions,
+  now: number,
+  amount: number,
+  zeroFailsOn?: Charge['zeroFailsOn'],
+): Entry<Pool> {
+  const { isLeased } = kindOf(pool.limits);
+  const { hold } = caller;
+  if (hold !== undefined) checkDuration('hold', hold, `Pool ${show(pool.id)}`);
+  const op: Charge = {
+    type: 'charge',
+    amount,
+    isImplied: false,
+    zeroFailsOn: amount > 0 || pool.dryRun || isLeased ? undefined : zeroFailsOn,
+    holder: isLeased ? newHolder() : undefined,
+    heldUntil: hold === undefined || isLeased ? undefined : now + Math.ceil(parseDuration(hold)),
+  };
+  if (pool.per !== undefined) checkPayer(pool, caller);
+  return entryFor(pool, caller, op, pool.overflow);
+}
+
+/** Adds the other pools that overflow into the entries' balances, so that what they owe is paid first. */
+export function withDebtors(pools: Pools, entries: Entry<Pool>[], caller: Caller): Entry<Pool>[] {
+  for (const { pool: balance, subject } of entries) {
+    for (const id of balance.debtorIds) {
+      if (entries.some(({ pool }) => pool.id === id)) continue;
+      const pool = poolOf(pools, id);
+      entries.push({
+        pool,
+        subject,
+        limits: limitsFor(pool, caller),
+        op: { type: 'collect' },
+        overflow: pool.overflow,
+      });
+    }
   }
   return entries;
 }
@@ -65,9 +95,19 @@ function newHolder(): number {
   return (high! >>> 12) * 2 ** 32 + low!;
 }
 
-export function entryFor(pool: Pool, caller: Caller, amount: number, credit: number): Entry<Pool> {
-  const subject = subjectText(subjectIn(pool, caller));
-  return { pool, subject, limits: limitsFor(pool, caller), amount, credit, chargedAt: 0 };
+export function entryFor<Op extends Operation>(
+  pool: Pool,
+  caller: Caller,
+  op: Op,
+  overflow?: Entry['overflow'],
+): Entry<Pool, Op> {
+  return {
+    pool,
+    subject: subjectText(subjectIn(pool, caller)),
+    limits: limitsFor(pool, caller),
+    op,
+    overflow,
+  };
 }
 
 /** `checkedAmount`, with a warning if rounding has moved it. */
@@ -100,9 +140,7 @@ export function checkCaller({ pools, reporter }: Runtime, caller: Caller): void 
 
 export function subjectText(subject: Subject): string {
   if (typeof subject === 'string') {
-    if (subject.length <= MAX_SUBJECT_LENGTH) return subject;
-    // JSON keeps lone surrogates apart, which UTF-8 does not.
-    return `#${bytesToHex(sha512(utf8ToBytes(JSON.stringify(subject))))}`;
+    return subject.length <= MAX_SUBJECT_LENGTH ? subject : `#${digest(subject)}`;
   }
   if (subject === undefined || subject === null) return '';
   if (Number.isFinite(subject) || typeof subject === 'bigint') return subjectText(`${subject}`);
@@ -123,6 +161,6 @@ function limitsFor(pool: Pool, caller: Caller): Limits {
   if (own === undefined) return base;
   const place = `Pool ${show(pool.id)}, limits`;
   const resolved = overrideLimits(base, own, place);
-  checkMonths(pool.reporter, own, place);
+  checkLimits(pool.reporter, own, place);
   return resolved;
 }

@@ -1,5 +1,5 @@
 import type { ChargeError, ChargeState } from '@chargepool/wire';
-import type { Pools } from '../config/config.ts';
+import type { Pools } from '../config/Pool.ts';
 
 const HIDDEN = Symbol.for('chargepool.hidden');
 

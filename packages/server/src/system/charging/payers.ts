@@ -1,6 +1,6 @@
-import { isRecord } from '../../stores/step/payment.ts';
-import type { Entry } from '../../stores/step/types.ts';
-import type { Pool } from '../config/config.ts';
+import { kindOf } from '../../ledger/kinds/kindOf.ts';
+import type { Entry } from '../../ledger/types.ts';
+import type { Pool } from '../config/Pool.ts';
 import type { Caller, Subject } from '../types.ts';
 
 export function payerOf({ subjects }: Caller, name: string): Subject {
@@ -13,14 +13,14 @@ export function subjectIn({ global, per }: Pool, caller: Caller): Subject {
   return per === undefined ? caller.subject : payerOf(caller, per);
 }
 
-/** Whether an entry is a balance that is only there for overflow. */
-export function isImplied(entry: Entry): boolean {
-  return 'implied' in entry;
+/** Whether the caller named an entry of a charge. The others are balances, and pools that may owe those. */
+export function isNamed({ op }: Entry): boolean {
+  return op.type === 'charge' && !op.isImplied;
 }
 
 /** Whether the amounts of a settlement apply to an entry. */
 export function isPriced(entry: Entry): boolean {
-  return !isImplied(entry) && entry.limits.algorithm !== 'l' && !isRecord(entry);
+  return isNamed(entry) && !kindOf(entry.limits).isLeased;
 }
 
 /** Whose bucket an entry is, for listeners: the caller's `subject`, the payer that `per` names, or nobody's. */

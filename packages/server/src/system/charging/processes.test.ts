@@ -8,10 +8,11 @@ afterAll(() => Promise.all([redis.stop(), postgres.stop()]));
 const onRedis = { client: 'ioredis', port: redis.port };
 
 test.each([onRedis, { postgres: postgres.url }])(
-  'four processes deliver one webhook, and charge and settle one job, each once (%#)',
+  'four processes deliver one webhook, charge and settle one job, and deliver one dispute, each once (%#)',
   async (store) => {
     const children = await startSpenders(Array(4).fill(store), {
-      pools: [{ id: 'credits', algorithm: 'balance' }],
+      pools: [{ id: 'credits', algorithm: 'balance', alertBelow: [50] }],
+      hasAlerts: true,
     });
     const all = async (method, ...args) =>
       (await Promise.all(children.map((child) => child.ask({ job: 'call', method, args })))).map(
@@ -26,6 +27,13 @@ test.each([onRedis, { postgres: postgres.url }])(
       'settled',
     ]);
     expect((await all('getChargeState', 'credits', ann))[0].current).toBe(370);
+    await all('revokeCharge', 'credits', 300, { ...ann, idempotencyKey: 'dispute' });
+    await all('consumeCharge', { credits: 10 }, ann);
+    const heard = await Promise.all(children.map((child) => child.ask({ job: 'alerts' })));
+    expect([
+      (await all('getChargeState', 'credits', ann))[0].current,
+      heard.flatMap(({ alerts }) => alerts).length,
+    ]).toEqual([30, 1]);
   },
 );
 

@@ -1,14 +1,17 @@
-import { hasRecord, isRecord, paymentOf } from '../../stores/step/payment.ts';
-import { Step } from '../../stores/step/Step.ts';
-import type { Entry, Outcome } from '../../stores/step/types.ts';
-import type { Pool } from '../config/config.ts';
+import type { ChargeState } from '@chargepool/wire';
+import { kindOf } from '../../ledger/kinds/kindOf.ts';
+import type { Line } from '../../ledger/settlement.ts';
+import type { Outcome } from '../../ledger/types.ts';
+import { Call } from '../Call.ts';
+import type { Pool } from '../config/Pool.ts';
 import type { GuardedStore } from '../guard/GuardedStore.ts';
 import { checkSettlement } from '../mistakes.ts';
 import { attempt, type Runtime } from '../runtime.ts';
-import type { ChargeReceipt, Costs, IssuedReceipt, Subject } from '../types.ts';
-import type { Paid } from './once.ts';
+import { show } from '../show.ts';
+import type { ChargeReceipt, Costs, IssuedReceipt } from '../types.ts';
+import type { Paid } from './Paid.ts';
 import { actualAmounts, settlePaid } from './settle.ts';
-import { statesAfter, statesOf } from './views.ts';
+import { statesAfter } from './states.ts';
 
 const DELIVERED = Symbol.for('chargepool.delivered');
 const LEASE = Symbol.for('chargepool.lease');
@@ -34,90 +37,75 @@ export function skippedReceipt(): IssuedReceipt {
   return { ok: true, pools: [], settle: nothing, refund: nothing, release: nothing, renew: nothing };
 }
 
-/**
- * The receipt of a charge. It settles on the store that took the charge; with none, it only checks its input.
- * `recorded` is the charge as its record has it, if it has one.
- */
+/** The receipt of a charge. It settles on the store that took the charge; with none, it only checks its input. */
 export function createReceipt(
   runtime: Runtime,
-  charge: Step<Pool>,
-  outcome: Outcome,
+  paid: Paid,
+  states: ChargeState[],
   store: GuardedStore | undefined,
-  recorded?: Paid,
 ): IssuedReceipt {
   let settledWith: number | Costs | undefined;
   const settle = async (actual: number | Costs): Promise<void> => {
-    const paid = recorded ?? paidBy(charge, outcome);
     let amounts: number[];
     try {
-      amounts = actualAmounts(paid.entries, actual);
+      amounts = actualAmounts(paid.lines, actual);
     } catch (error) {
       markDelivered(receipt);
       throw error;
     }
-    checkSettlement(runtime.reporter, paid.entries, actual, settledWith);
+    checkSettlement(runtime.reporter, paid.lines, actual, settledWith);
     if (settledWith !== undefined || store === undefined) return;
     settledWith = actual;
-    // A record that has expired may be another call's by now.
-    if (paid.closing && paid.closing.chargedAt <= runtime.now()) return receipt.release();
-    const settled = await settlePaid(runtime, store, paid, amounts, charge.subject, receipt.pools);
-    showStates(receipt, settled.step, settled.outcome);
-    if (settled.outcome?.ok) receipt.release = receipt.renew = nothing;
+    const { call, outcome } = await settlePaid(runtime, store, paid, amounts, receipt.pools);
+    showStates(receipt, call, outcome);
+    if (outcome?.ok) receipt.release = receipt.renew = nothing;
+    if (!outcome?.stale) return;
+    reportIfForgotten(runtime, paid, call, outcome);
+    await receipt.release();
   };
   const receipt: IssuedReceipt = {
     ok: true,
-    pools: statesOf(charge, outcome),
+    pools: states,
     settle,
     refund: () => settle(0),
     release: nothing,
     renew: nothing,
   };
-  if (hasRecord(charge)) receipt.replayed = outcome.stale === true;
-  if (store && charge.entries.some(isSlots))
-    holdSlots(runtime, store, receipt, recorded ?? paidBy(charge, outcome), charge.subject);
+  if (store && paid.lines.some(hasSlots)) keepSlots(runtime, store, receipt, paid);
   return receipt;
 }
 
-function isSlots({ limits }: Entry): boolean {
-  return limits.algorithm === 'l';
+/** Without its record, nobody can tell whether another process has settled the charge. So it stays as it is. */
+function reportIfForgotten({ events }: Runtime, { key, origin }: Paid, call: Call, outcome: Outcome): void {
+  if (key!.record.expiresAt > call.now && outcome.records[0]!.text !== '') return;
+  const message = `The idempotencyKey ${show(origin.idempotencyKey)} is forgotten, so its charge stays as it was. Give a longer remember.`;
+  events.storeError(call, new Error(message), 'A settlement was dropped');
 }
 
-function paidBy(charge: Step<Pool>, outcome: Outcome): Paid {
-  const entries = charge.entries.filter((entry) => !isRecord(entry));
-  return {
-    entries,
-    payments: entries.map((_, i) => paymentOf(charge, outcome, i)),
-    closing: undefined,
-    at: charge.now,
-  };
+function hasSlots({ entry, payment }: Line): boolean {
+  return kindOf(entry.limits).isLeased && payment !== undefined && payment.taken > 0;
 }
 
-function holdSlots(
+function keepSlots(
   runtime: Runtime,
   store: GuardedStore,
   receipt: IssuedReceipt,
-  { entries, payments }: Paid,
-  subject: Subject,
+  { lines, origin }: Paid,
 ): void {
-  const held = entries.flatMap((entry, i) =>
-    isSlots(entry) && payments[i]?.taken ? { ...entry, chargedAt: payments[i].at } : [],
-  );
-  if (held.length === 0) return;
-  async function send(amountOf: (entry: Entry) => number): Promise<void> {
-    const step = new Step(
-      'settle',
-      runtime.now(),
-      held.map((entry) => ({ ...entry, amount: amountOf(entry) })),
-      subject,
-    );
-    showStates(receipt, step, await attempt(runtime, store, step));
+  const held = lines.filter(hasSlots);
+  async function send(type: 'release' | 'renew'): Promise<void> {
+    const entries = held.map(({ entry, payment }) => ({ ...entry, op: { type, holder: payment!.ticket } }));
+    const call = new Call('settle', runtime.now(), entries, origin);
+    showStates(receipt, call, await attempt(runtime, store, call));
   }
   let releasing: Promise<void> | undefined;
-  receipt.release = () => (releasing ??= send(({ amount }) => -amount));
-  receipt.renew = () => releasing ?? send(() => 0);
-  Object.defineProperty(receipt, LEASE, { value: Math.min(...held.map(({ limits }) => limits.interval)) });
+  receipt.release = () => (releasing ??= send('release'));
+  receipt.renew = () => releasing ?? send('renew');
+  Object.defineProperty(receipt, LEASE, {
+    value: Math.min(...held.map(({ entry }) => entry.limits.interval)),
+  });
 }
 
-function showStates(receipt: ChargeReceipt, step: Step<Pool>, outcome: Outcome | undefined): void {
-  if (outcome) receipt.pools = statesAfter(receipt.pools, step, outcome);
+function showStates(receipt: ChargeReceipt, call: Call, outcome: Outcome<Pool> | undefined): void {
+  if (outcome) receipt.pools = statesAfter(receipt.pools, call, outcome);
 }

@@ -1,12 +1,13 @@
-import { decodeText, encodeText } from '../../stores/step/record.ts';
-import type { Pool } from '../config/config.ts';
+import { LETTERS } from '../../ledger/codec/letters.ts';
+import { decodeText, encodeText } from '../../stores/step/keys.ts';
+import type { Pool } from '../config/Pool.ts';
 import type { Caller, PoolLimits } from '../types.ts';
 import { ownLimits } from './entries.ts';
 
 // A worker may settle with the subject alone. Under the pool's default limits its write would forgive what was spent
 // beyond them, or put a reset off, so a charge's record keeps what the caller said of each pool.
 
-type Recorded = [algorithm: string, tier: string | null, limits: Partial<PoolLimits> | null];
+type Recorded = [letter: string, tier: string | null, limits: Partial<PoolLimits> | null];
 
 /** The caller's tier and limits as part of a record's text. Undefined if neither applies to this pool. */
 export function limitsText(pool: Pool, caller: Caller): string | undefined {
@@ -14,14 +15,14 @@ export function limitsText(pool: Pool, caller: Caller): string | undefined {
   const own = ownLimits(pool, caller);
   if (tier === null && own === undefined) return undefined;
   const limits = own?.anchor instanceof Date ? { ...own, anchor: own.anchor.getTime() } : (own ?? null);
-  return encodeText(JSON.stringify([pool.limits.algorithm, tier, limits] satisfies Recorded));
+  return encodeText(JSON.stringify([LETTERS[pool.limits.kind], tier, limits] satisfies Recorded));
 }
 
 /** The caller, with the recorded tier and limits where it gives none itself. */
 export function withRecordedLimits(pool: Pool, caller: Caller, text: string | undefined): Caller {
   if (text === undefined) return caller;
-  const [algorithm, tier, limits] = JSON.parse(decodeText(text)) as Recorded;
-  if (algorithm !== pool.limits.algorithm) return caller;
+  const [letter, tier, limits] = JSON.parse(decodeText(text)) as Recorded;
+  if (letter !== LETTERS[pool.limits.kind]) return caller;
   // JSON has no Infinity.
   if (limits?.maxCharges === null) limits.maxCharges = Infinity;
   const own = ownLimits(pool, caller) ?? limits;

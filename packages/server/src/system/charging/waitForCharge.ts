@@ -1,6 +1,7 @@
 import { MAX_TIMER_MS, parseDuration } from '@chargepool/wire';
+import { costOf } from '../../ledger/effects.ts';
 import { requestsAreIsolated } from '../../stores/queues/requestsAreIsolated.ts';
-import { bucketKey } from '../../stores/step/keys.ts';
+import { keyOf } from '../../stores/step/keys.ts';
 import type { Runtime } from '../runtime.ts';
 import { show } from '../show.ts';
 import type { Caller, Costs, IssuedResult, WaitOptions } from '../types.ts';
@@ -25,7 +26,7 @@ export function createWaiter(
   const lines = new Map<string, Line>();
 
   return async (target, options = {}) => {
-    const entries = chargeEntries(runtime, target, options).filter(({ amount }) => amount > 0);
+    const entries = chargeEntries(runtime, target, options, 0).filter((entry) => costOf(entry) > 0);
     const { timeout = Infinity, signal } = options;
     const patience = parseDuration(timeout);
     if (Number.isNaN(patience)) throw new TypeError(`timeout must be a duration, not ${show(timeout)}.`);
@@ -59,7 +60,7 @@ export function createWaiter(
         const { result, until = 0 } = line.refusal ?? {};
         const now = performance.now();
         if (result && (result.reason === 'busy' ? now : Math.max(until, now)) >= giveUpAt) {
-          const cost = (entries.find(({ pool }) => pool.id === result.poolId)?.amount ?? 0) / 1000;
+          const cost = (entries.filter(({ pool }) => pool.id === result.poolId).map(costOf)[0] ?? 0) / 1000;
           return { ...result, cost, retryAfterMs: Math.max(1, Math.ceil(until - now)) };
         }
         await pause(result ? giveUpAt - now : Infinity, true);
@@ -78,14 +79,14 @@ export function createWaiter(
     const queues =
       entries.length > 0 &&
       !requestsAreIsolated() &&
-      entries.every(({ amount, limits }) => amount <= limits.max);
+      entries.every((entry) => costOf(entry) <= entry.limits.max);
     try {
-      let behind = queues ? await join(entries.map(bucketKey).sort().join('\n')) : undefined;
+      let behind = queues ? await join(entries.map(keyOf).sort().join('\n')) : undefined;
       while (!behind) {
         signal?.throwIfAborted();
         const result = await consume(target, options);
         if (signal?.aborted) {
-          if (result.ok && !result.replayed) await result.refund();
+          if (result.ok) await (result.replayed ? result.release() : result.refund());
           throw signal.reason;
         }
         if (result.ok || result.code !== 'OUT_OF_CHARGE') return result;
@@ -98,7 +99,7 @@ export function createWaiter(
         if (result.reason === 'busy' ? wait <= 0 : until > giveUpAt) return result;
 
         // Those who want several buckets also take turns at the one that is short, which others may share.
-        const short = bucketKey(entries.find(({ pool }) => pool.id === result.poolId)!);
+        const short = keyOf(entries.find(({ pool }) => pool.id === result.poolId)!);
         if (queues && !joined.includes(short)) {
           for (const key of joined.splice(1)) leave(key);
           behind = await join(short);

@@ -1,43 +1,20 @@
 import { MAX_TIMER_MS } from '@chargepool/wire';
 import * as z from 'zod/mini';
+import { MAX_AMOUNT, toThousandths } from '../../ledger/amount.ts';
+import { KINDS, kindOf } from '../../ledger/kinds/kindOf.ts';
+import type { KindName } from '../../ledger/kinds/states.ts';
 import type { Limits } from '../../ledger/types.ts';
 import { escapeKeyPart } from '../../stores/step/keys.ts';
-import type { StoredPool } from '../../stores/step/types.ts';
-import { checkMonths } from '../mistakes.ts';
+import { checkLimits } from '../mistakes.ts';
 import { Reporter } from '../Reporter.ts';
 import { show } from '../show.ts';
-import type { PoolConfig, PoolLimits, SystemConfig } from '../types.ts';
+import type { BalanceConfig, PoolConfig, PoolLimits, SystemConfig } from '../types.ts';
 import { check, field, limitFields, numberField, oneOf, overrideLimits, resolveLimits } from './limits.ts';
-
-/** A checked pool. */
-export interface Pool extends StoredPool {
-  readonly label: string;
-  readonly group: string;
-  readonly global: boolean;
-  readonly per: string | undefined;
-  readonly hidden: boolean;
-  /** The id of its balance. */
-  readonly overflow: string | undefined;
-  /** Ascending. */
-  readonly alertAt: readonly number[];
-  readonly limits: Limits;
-  readonly tiers: ReadonlyMap<string, Limits>;
-  readonly reporter: Reporter;
-}
-
-export type Pools = ReadonlyMap<string, Pool>;
+import type { Pool, Pools } from './Pool.ts';
 
 /** A status read touches every pool in one script, and Lua's stack is finite. */
 const MAX_POOLS = 1000;
 const MAX_ALERTS = 20;
-const ALGORITHMS = {
-  'token-bucket': 't',
-  'fixed-window': 'f',
-  'sliding-window': 's',
-  calendar: 'c',
-  balance: 'b',
-  concurrency: 'l',
-} as const;
 
 const ofType = (type: string) => field(`a ${type}`, (value) => typeof value === type);
 const isName = (name: unknown) =>
@@ -88,7 +65,7 @@ const poolSchema = z.strictObject({
   label: ofType('string'),
   group: ofType('string'),
   scope: oneOf('subject', 'global'),
-  algorithm: oneOf(...Object.keys(ALGORITHMS)),
+  algorithm: oneOf(...Object.keys(KINDS)),
   dryRun: ofType('boolean'),
   hidden: ofType('boolean'),
   per: field("a name of up to 128 characters, such as 'team'", isName),
@@ -99,6 +76,13 @@ const poolSchema = z.strictObject({
       Array.isArray(shares) &&
       shares.length <= MAX_ALERTS &&
       [...shares].every((share) => typeof share === 'number' && share > 0 && share <= 1),
+  ),
+  alertBelow: field(
+    `up to ${MAX_ALERTS} amounts from 0 to ${MAX_AMOUNT}, such as [100, 0]`,
+    (amounts: unknown) =>
+      Array.isArray(amounts) &&
+      amounts.length <= MAX_ALERTS &&
+      [...amounts].every((amount) => typeof amount === 'number' && amount >= 0 && amount <= MAX_AMOUNT),
   ),
   tiers: field(
     'limits by tier name',
@@ -118,45 +102,40 @@ export function checkConfig(config: SystemConfig): { pools: Pools; reporter: Rep
     if (pools.has(given.id)) throw new TypeError(`${place}: duplicate id.`);
     pools.set(given.id, toPool(given as Given, config.keyPrefix ?? 'charge:', place, reporter));
   }
-  for (const pool of pools.values()) checkOverflow(pools, pool);
+  for (const { id, overflow } of config.pools as readonly Given[])
+    if (overflow !== undefined) linkOverflow(pools, id, overflow);
   return { pools, reporter };
 }
 
-/** Throws for an id that is not configured. */
-export function poolOf(pools: Pools, id: string): Pool {
-  const pool = pools.get(id);
-  if (pool !== undefined) return pool;
-  throw new TypeError(`Unknown pool ${show(id)}. The pools are ${[...pools.keys()].map(show).join(', ')}.`);
-}
-
 /** A pool's options, once the schema has checked each by itself. */
-type Given = Partial<PoolLimits> & Omit<PoolConfig, 'algorithm'> & { algorithm?: keyof typeof ALGORITHMS };
+type Given = Partial<PoolLimits> &
+  Omit<PoolConfig, 'algorithm'> &
+  Pick<BalanceConfig, 'alertBelow'> & { algorithm?: KindName };
 
 function toPool(given: Given, prefix: string, place: string, reporter: Reporter): Pool {
-  const { id, label = id, group = '', dryRun = false, hidden = false, per, overflow } = given;
+  const { id, label = id, group = '', dryRun = false, hidden = false, per } = given;
   const global = given.scope === 'global';
   if (global && per !== undefined) throw new TypeError(`${place}: per does not apply to a global pool.`);
-  let limits = resolveLimits(ALGORITHMS[given.algorithm ?? 'token-bucket'], given, place);
-  checkMonths(reporter, given, place);
+  const own = resolveLimits(given.algorithm ?? 'token-bucket', given, place);
+  const { isMoney, isLeased } = kindOf(own);
+  checkLimits(reporter, given, place);
   const alertAt = [...new Set(given.alertAt)].sort((a, b) => a - b);
-  if (alertAt.length > 0 && 'bl'.includes(limits.algorithm))
+  if (alertAt.length > 0 && (isMoney || isLeased))
     throw new TypeError(`${place}: alertAt does not apply to a balance or to concurrency.`);
+  const alertBelow = [...new Set(given.alertBelow?.map(toThousandths))].sort((a, b) => b - a);
+  if (alertBelow.length > 0 && !isMoney)
+    throw new TypeError(`${place}: alertBelow applies only to a balance. Use alertAt.`);
   const tiersOf = (base: Limits) =>
     new Map(
-      Object.entries(given.tiers ?? {}).map(([tier, own]) => [
+      Object.entries(given.tiers ?? {}).map(([tier, fields]) => [
         tier,
-        overrideLimits(base, own, `${place}, tiers.${tier}`),
+        overrideLimits(base, fields, `${place}, tiers.${tier}`),
       ]),
     );
-  // Spending must be kept for the longest period that a change of tier can put it in.
-  if (limits.calendar)
-    limits = {
-      ...limits,
-      interval: Math.max(limits.interval, ...Array.from(tiersOf(limits).values(), (tier) => tier.interval)),
-    };
+  const limits = isLeased ? own : lastingFor(own, [...tiersOf(own).values()]);
   const tiers = tiersOf(limits);
-  for (const [tier, own] of Object.entries(given.tiers ?? {}))
-    checkMonths(reporter, own, `${place}, tiers.${tier}`);
+  for (const [tier, fields] of Object.entries(given.tiers ?? {}))
+    checkLimits(reporter, fields, `${place}, tiers.${tier}`);
   // A team and a user with the same id must not meet if `per` changes.
   const name = escapeKeyPart(id) + (per === undefined ? '' : `%per:${escapeKeyPart(per)}`);
   return {
@@ -170,21 +149,35 @@ function toPool(given: Given, prefix: string, place: string, reporter: Reporter)
     global,
     per,
     hidden,
-    overflow,
+    overflow: undefined,
+    debtorIds: [],
     alertAt,
+    alertBelow,
     limits,
     tiers,
     reporter,
   };
 }
 
-function checkOverflow(pools: Pools, { id, overflow, limits, dryRun }: Pool): void {
-  if (overflow === undefined) return;
+/** Spending must be kept for as long as any tier needs it. */
+function lastingFor(own: Limits, tiers: Limits[]): Limits {
+  const msEach = ({ interval, rechargeAmount }: Limits) => interval / (rechargeAmount || 1);
+  const { interval, rechargeAmount } = tiers.reduce((a, b) => (msEach(b) > msEach(a) ? b : a), own);
+  if (own.calendar) return { ...own, interval };
+  return tiers.every((tier) => msEach(tier) === msEach(own))
+    ? own
+    : { ...own, slowest: { interval, rechargeAmount } };
+}
+
+function linkOverflow(pools: Map<string, Pool>, id: string, balanceId: string): void {
   const place = `Pool ${show(id)}: overflow`;
-  const target = pools.get(overflow);
-  if (target?.limits.algorithm !== 'b')
-    throw new TypeError(`${place} must name a pool with algorithm: 'balance', not ${show(overflow)}.`);
-  if ('bl'.includes(limits.algorithm))
+  const [pool, balance] = [pools.get(id)!, pools.get(balanceId)];
+  if (balance === undefined || !kindOf(balance.limits).isMoney)
+    throw new TypeError(`${place} must name a pool with algorithm: 'balance', not ${show(balanceId)}.`);
+  if (kindOf(pool.limits).isMoney || kindOf(pool.limits).isLeased)
     throw new TypeError(`${place} does not apply to a balance or to concurrency.`);
-  if (dryRun || target.dryRun) throw new TypeError(`${place} cannot be used with dryRun.`);
+  if (pool.dryRun || balance.dryRun) throw new TypeError(`${place} cannot be used with dryRun.`);
+  const hasSamePayer = pool.per === balance.per && pool.global === balance.global;
+  pools.set(id, { ...pool, overflow: { balanceId, hasSamePayer } });
+  if (hasSamePayer) pools.set(balanceId, { ...balance, debtorIds: [...balance.debtorIds, id] });
 }

@@ -2,7 +2,9 @@ import { parseDuration } from '@chargepool/wire';
 import * as z from 'zod/mini';
 import { MAX_AMOUNT, toThousandths } from '../../ledger/amount.ts';
 import { calendarOf, formatIn } from '../../ledger/Calendar.ts';
-import type { AlgorithmTag, Limits } from '../../ledger/types.ts';
+import { KINDS } from '../../ledger/kinds/kindOf.ts';
+import type { KindName } from '../../ledger/kinds/states.ts';
+import type { Limits } from '../../ledger/types.ts';
 import { show } from '../show.ts';
 import type { PoolLimits } from '../types.ts';
 
@@ -34,6 +36,16 @@ export function durationField(min: number, max: number = MAX_DURATION): z.ZodMin
   });
 }
 
+const durationSchema = durationField(1);
+let lastGoodDuration: unknown;
+
+/** Throws unless an option of a call is a duration. Most calls give the same as the one before. */
+export function checkDuration(name: string, value: unknown, place: string): void {
+  if (value === lastGoodDuration) return;
+  check(z.object({ [name]: durationSchema }), { [name]: value }, place);
+  lastGoodDuration = value;
+}
+
 export function oneOf(...choices: string[]): z.ZodMiniType {
   return field(choices.map(show).join(' or '), (value) => choices.includes(value));
 }
@@ -43,6 +55,11 @@ export function timeField(nullable = false): z.ZodMiniType {
     const time = value instanceof Date ? value.getTime() : value;
     return (nullable && value === null) || (typeof time === 'number' && time >= 0 && time < YEAR_10000);
   });
+}
+
+/** As milliseconds it would be before 1974. As seconds it is before the year 5000. */
+export function isInSeconds(time: number): boolean {
+  return time < 1e11;
 }
 
 function isTimeZone(value: unknown): boolean {
@@ -78,15 +95,7 @@ export const limitFields: Record<keyof PoolLimits, z.ZodMiniType> = {
   lease: durationField(1, 1e12),
 };
 
-/** The fields of each algorithm, and what an error calls it. */
-const ALGORITHMS: Record<string, [what: string, ...(keyof PoolLimits)[]]> = {
-  t: ['a token bucket', 'maxCharges', 'rechargeInterval', 'rechargeIntervalHours', 'rechargeAmount'],
-  f: ['a window', 'maxCharges', 'window'],
-  s: ['a window', 'maxCharges', 'window'],
-  c: ['a calendar', 'maxCharges', 'period', 'timeZone', 'anchor'],
-  l: ['concurrency', 'maxCharges', 'lease'],
-  b: ['a balance'],
-};
+const FIELD_NAMES = Object.keys(limitFields) as (keyof PoolLimits)[];
 const limitsSchema = z.strictObject(limitFields);
 
 /** Throws an error that starts with `place` and names the field, unless `input` fits the schema. */
@@ -102,59 +111,70 @@ export function check(schema: z.ZodMiniType, input: unknown, place: string): voi
 /** Checks a tier's or a call's limits and lays them over `base`. */
 export function overrideLimits(base: Limits, given: Partial<PoolLimits>, place: string): Limits {
   check(limitsSchema, given, place);
-  return resolveLimits(base.algorithm, given, place, base);
+  return resolveLimits(base.kind, given, place, base);
 }
 
-/** Turns checked fields into `Limits`. Without a `base`, the essential ones are required. */
-export function resolveLimits(
-  algorithm: AlgorithmTag,
-  given: Partial<PoolLimits>,
-  place: string,
-  base?: Limits,
-): Limits {
-  const [what, ...own] = ALGORITHMS[algorithm]!;
-  const misplaced = (Object.keys(limitFields) as (keyof PoolLimits)[]).find(
-    (name) => given[name] !== undefined && !own.includes(name),
-  );
-  if (misplaced) throw new TypeError(`${place}: ${misplaced} does not apply to ${what}; see algorithm.`);
-  if (algorithm === 'b') return { algorithm, max: 0, rechargeAmount: 0, interval: 0 };
-  const required = <T>(name: string, value: T | undefined): T => {
-    if (value === undefined) throw new TypeError(`${place}: ${name} is required.`);
-    return value;
-  };
-  const { maxCharges, rechargeAmount, rechargeInterval, rechargeIntervalHours: hours } = given;
-  const max = required('maxCharges', maxCharges === undefined ? base?.max : maxInThousandths(maxCharges));
+type Given = Partial<PoolLimits>;
 
-  if (algorithm === 'c') {
-    const { period, timeZone = 'UTC', anchor } = base?.calendar ?? {};
-    const start =
-      given.anchor === undefined || given.anchor === null ? anchor : Math.floor(Number(given.anchor));
-    const calendar = calendarOf(
-      required('period', given.period ?? period),
-      given.timeZone ?? timeZone,
-      start,
-    );
-    return {
-      algorithm,
-      max,
-      rechargeAmount: 0,
-      interval: Math.max(calendar.longest, base?.interval ?? 0),
-      calendar,
-    };
-  }
-  if (rechargeInterval !== undefined && hours !== undefined) {
-    throw new TypeError(`${place}: give rechargeInterval or rechargeIntervalHours, not both.`);
-  }
-  const duration =
-    given.window ?? given.lease ?? rechargeInterval ?? (hours && Number((hours * HOUR).toPrecision(15)));
-  const interval = duration === undefined ? base?.interval : parseDuration(duration);
-  if (algorithm === 'l') return { algorithm, max, rechargeAmount: 0, interval: interval ?? DEFAULT_LEASE_MS };
-  if (algorithm !== 't') return { algorithm, max, rechargeAmount: 0, interval: required('window', interval) };
-  const gain = rechargeAmount === undefined ? (base?.rechargeAmount ?? 1000) : toThousandths(rechargeAmount);
-  return {
-    algorithm,
-    max,
-    rechargeAmount: gain,
-    interval: required('rechargeInterval or rechargeIntervalHours', interval),
-  };
+/** The fields of each kind, and how they become its limits, over those of `base` if there is one. */
+const READERS: Record<
+  KindName,
+  { fields: (keyof PoolLimits)[]; read(given: Given, place: string, base?: Limits): Partial<Limits> }
+> = {
+  'token-bucket': {
+    fields: ['maxCharges', 'rechargeInterval', 'rechargeIntervalHours', 'rechargeAmount'],
+    read({ rechargeAmount, rechargeInterval, rechargeIntervalHours: hours }, place, base) {
+      if (rechargeInterval !== undefined && hours !== undefined)
+        throw new TypeError(`${place}: give rechargeInterval or rechargeIntervalHours, not both.`);
+      const duration =
+        rechargeInterval ?? (hours && Number((hours * HOUR).toPrecision(15))) ?? base?.interval;
+      return {
+        rechargeAmount:
+          rechargeAmount === undefined ? (base?.rechargeAmount ?? 1000) : toThousandths(rechargeAmount),
+        interval: parseDuration(required(place, 'rechargeInterval or rechargeIntervalHours', duration)),
+      };
+    },
+  },
+  'fixed-window': { fields: ['maxCharges', 'window'], read: readWindow },
+  'sliding-window': { fields: ['maxCharges', 'window'], read: readWindow },
+  calendar: {
+    fields: ['maxCharges', 'period', 'timeZone', 'anchor'],
+    read(given, place, base) {
+      const { period, timeZone = 'UTC', anchor } = base?.calendar ?? {};
+      const start =
+        given.anchor === undefined || given.anchor === null ? anchor : Math.floor(Number(given.anchor));
+      const calendar = calendarOf(
+        required(place, 'period', given.period ?? period),
+        given.timeZone ?? timeZone,
+        start,
+      );
+      return { interval: Math.max(calendar.longest, base?.interval ?? 0), calendar };
+    },
+  },
+  balance: { fields: [], read: () => ({}) },
+  concurrency: {
+    fields: ['maxCharges', 'lease'],
+    read: ({ lease }, _, base) => ({ interval: parseDuration(lease ?? base?.interval ?? DEFAULT_LEASE_MS) }),
+  },
+};
+
+/** Turns checked fields into `Limits`. Without a `base`, the essential ones are required. */
+export function resolveLimits(kind: KindName, given: Given, place: string, base?: Limits): Limits {
+  const { fields, read } = READERS[kind];
+  const misplaced = FIELD_NAMES.find((name) => given[name] !== undefined && !fields.includes(name));
+  if (misplaced)
+    throw new TypeError(`${place}: ${misplaced} does not apply to ${KINDS[kind].noun}; see algorithm.`);
+  const max = given.maxCharges === undefined ? base?.max : maxInThousandths(given.maxCharges);
+  if (fields.includes('maxCharges')) required(place, 'maxCharges', max);
+  const { rechargeAmount = 0, interval = 0, calendar } = read(given, place, base);
+  return { kind, max: max ?? 0, rechargeAmount, interval, calendar, slowest: base?.slowest };
+}
+
+function readWindow({ window }: Given, place: string, base?: Limits): Partial<Limits> {
+  return { interval: parseDuration(required(place, 'window', window ?? base?.interval)) };
+}
+
+function required<T>(place: string, name: string, value: T | undefined): T {
+  if (value === undefined) throw new TypeError(`${place}: ${name} is required.`);
+  return value;
 }

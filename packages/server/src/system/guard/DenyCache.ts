@@ -1,9 +1,10 @@
+import type { Bucket } from '../../ledger/kinds/states.ts';
 import { RecentMap } from '../../ledger/RecentMap.ts';
-import type { Bucket } from '../../ledger/types.ts';
-import { bucketKey } from '../../stores/step/keys.ts';
-import type { Step } from '../../stores/step/Step.ts';
-import { transact } from '../../stores/step/transact.ts';
-import type { Outcome } from '../../stores/step/types.ts';
+import { transact } from '../../ledger/transact.ts';
+import type { Outcome } from '../../ledger/types.ts';
+import { keyOf } from '../../stores/step/keys.ts';
+import type { Call } from '../Call.ts';
+import type { Pool } from '../config/Pool.ts';
 
 const MAX_ENTRIES = 10_000;
 
@@ -30,35 +31,35 @@ export class DenyCache {
     this.#ms = ms;
   }
 
-  refusal(step: Step): Outcome | undefined {
+  refusal(call: Call): Outcome<Pool> | undefined {
     const buckets: Bucket[] = [];
-    for (const entry of step.entries) {
-      const memory = this.#memories.get(bucketKey(entry));
-      if (!memory?.bucket || step.now < memory.from || step.now >= memory.until) return undefined;
+    for (const entry of call.entries) {
+      const memory = this.#memories.get(keyOf(entry));
+      if (!memory?.bucket || call.now < memory.from || call.now >= memory.until) return undefined;
       buckets.push(memory.bucket);
     }
-    const outcome = transact(step, buckets);
+    const outcome = transact(call, buckets);
     return outcome.ok ? undefined : outcome;
   }
 
-  /** Takes note of the store's answer to a charge that was sent at `version`. */
-  observe(step: Step, outcome: Outcome, version: number): void {
-    step.entries.forEach((entry, i) => {
-      const key = bucketKey(entry);
+  /** Takes note of the store's answer to a charge. */
+  observe(call: Call, outcome: Outcome): void {
+    call.entries.forEach((entry, i) => {
+      const key = keyOf(entry);
       const memory = this.#memories.get(key);
-      const bucket = outcome.buckets[i];
+      const bucket = outcome.effects[i]!.bucket;
       const clearedAt = memory?.clearedAt ?? 0;
-      if (clearedAt > version) return;
+      if (clearedAt > call.cacheVersion) return;
       if (!outcome.ok)
-        this.#memories.set(key, { bucket, from: step.now, until: step.now + this.#ms, clearedAt });
+        this.#memories.set(key, { bucket, from: call.now, until: call.now + this.#ms, clearedAt });
       else if (memory?.bucket) memory.bucket = bucket;
     });
   }
 
-  clear(step: Step): void {
+  clear(call: Call): void {
     this.version++;
-    for (const entry of step.entries) {
-      this.#memories.set(bucketKey(entry), { bucket: undefined, from: 0, until: 0, clearedAt: this.version });
+    for (const entry of call.entries) {
+      this.#memories.set(keyOf(entry), { bucket: undefined, from: 0, until: 0, clearedAt: this.version });
     }
   }
 }

@@ -1,48 +1,55 @@
--- stores/batch.ts: runs the steps in order over one read of their buckets, then stores what changed.
+-- stores/step/batch.ts: runs the steps in order over one read of their keys, then stores what changed.
 
-local buckets = {}
+-- By index in KEYS: each value as the steps so far left it, and the term that last wrote it.
+local current, writtenBy = {}, {}
 
--- The bucket under a key as the steps so far left it, and whether the key holds something that is not ours.
+-- The value under a key, and whether that is not ours, or not what the term expects.
 local function load(k, term)
-  if not buckets[k] and values[k] then
-    buckets[k] = decodeBucket(values[k])
-    if not buckets[k] then
+  if not current[k] and values[k] then
+    current[k] = decodeValue(values[k])
+    if not current[k] then
       values[k] = fromNextCharge(values[k], term.max)
-      buckets[k] = decodeBucket(values[k])
+      current[k] = decodeValue(values[k])
     end
   end
-  return buckets[k], values[k] and not buckets[k]
+  local value = current[k]
+  if value and (value.letter == 'k') == (term.letter == 'k') then return value, false end
+  return nil, value or values[k]
 end
 
--- The keys of the step that is running.
-local stepKeys = {}
-
-local function storedOf(i)
-  return buckets[stepKeys[i]]
-end
-
--- Runs the step that starts at `place`. Returns where the next starts, and the number of buckets it changed.
+-- Runs the step that starts at `place`. Returns where the next starts, and the number of values it changed.
 local function runStep(place)
-  local step, sound, writes = {}, true, 0
+  local step, records, sound, writes = {}, NO_LOTS, true, 0
   repeat
     local k, term, isLast = readEntry(place)
     local stored, damaged = load(k, term)
-    stepKeys[#step + 1] = k
-    step[#step + 1] = bucketAt(stored, term)
-    sound = sound and (not damaged or term.kind == 'topOff')
+    sound = sound and (not damaged or term.op == 'topOff')
+    if term.op ~= 'record' then
+      step[#step + 1] = open(stored, term, k)
+    elseif term.write then
+      local record = recordAt(stored, term.now)
+      sound, records = sound and not isStale(record, term.write), copy(records)
+      records[#records + 1] = { key = k, old = record, term = term }
+    end
     place = place + ENTRY_LENGTH
   until isLast
-  if not sound or not transact(step, storedOf) then return place, 0 end
+  if not sound or not transact(step) then return place, 0 end
   for i = 1, #step do
-    if step[i].written then buckets[stepKeys[i]], writes = step[i], writes + 1 end
+    local effect = step[i]
+    if effect.isWritten then current[effect.key], writtenBy[effect.key], writes = effect.bucket, effect.term, writes + 1 end
   end
-  return place, writes
+  for _, record in ipairs(records) do
+    current[record.key], writtenBy[record.key] = rewritten(record.old, record.term.write, step), record.term
+  end
+  return place, writes + #records
 end
 
-local function store(k, bucket, ...)
-  local ttl = ttlOf(bucket, bucket.term)
-  if ttl then return call('SET', KEYS[k], encodeBucket(bucket), 'PX', ttl, ...) end
-  return call('SET', KEYS[k], encodeBucket(bucket), ...)
+-- Redis refuses a time to live below 1, and an error would leave half a batch.
+local function store(k, ...)
+  local value, term = current[k], writtenBy[k]
+  local ttl = max(0, (value.expiresAt or forgettableAt(value, term)) - term.now) + EXPIRY_MARGIN_MS
+  if ttl <= MAX_TTL_MS then return call('SET', KEYS[k], encodeValue(value), 'PX', format('%d', ttl), ...) end
+  return call('SET', KEYS[k], encodeValue(value), ...)
 end
 
 local place, writes = 1, 0
@@ -52,11 +59,11 @@ while place <= #program do
 end
 
 if unchecked then
-  local foreign = writes > 0 and not store(2, buckets[2], 'NX') or writes == 0 and call('EXISTS', KEYS[2]) == 1
+  local foreign = writes > 0 and not store(2, 'NX') or writes == 0 and call('EXISTS', KEYS[2]) == 1
   if foreign then return sequence .. '|0|' .. DAMAGED end
 else
   for k = 2, keyCount do
-    if buckets[k] and buckets[k].written then store(k, buckets[k]) end
+    if writtenBy[k] then store(k) end
   end
 end
 return replyAfter(writes)

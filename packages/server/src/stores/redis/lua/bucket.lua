@@ -1,75 +1,70 @@
--- algorithms/bucket.ts
+-- ledger/bucket.ts and ledger/lifetime.ts
 
--- Spending beyond a maximum that was lowered later is forgiven; real debt is kept.
-local function withoutFalseDebt(spent, ceiling, maximum)
-  if spent <= maximum then return spent end
-  return ceiling > 0 and maximum + max(0, spent - max(ceiling, maximum)) or maximum
+local function copy(from)
+  local to = {}
+  for name, value in pairs(from) do to[name] = value end
+  return to
 end
 
-local function debtLine(bucket, term)
-  local maximum = bucket.override and max(term.max, bucket.override.max) or term.max
-  return (maximum == HUGE or term.algorithm == 'l') and 0 or maximum
+-- What a bucket hands on when its pool becomes another kind: what is spent, when, and where its debt begins.
+local function carry(bucket, term)
+  if bucket.leases then return 0 - bucket.parkedGrant, 0, 0 end
+  if bucket.spent then return bucket.spent, bucket.tickAt or bucket.seenAt or bucket.lastChargedAt, bucket.debtAbove end
+  dropExpired(bucket, term)
+  return 0 - bucket.credits, bucket.openedAt, 0
 end
 
--- A settlement must not forgive what a plan has spent under a higher maximum.
-local function keepsExcess(term)
-  return term.algorithm == 'c' and term.kind == 'settle'
-end
-
-local function copyState(from, to)
-  to.spent, to.at, to.carry, to.ceiling = from.spent, from.at, from.carry, from.ceiling
-  if from.text then to.text = from.text end
-end
-
--- For a pool whose algorithm has changed.
-local function convert(stored, bucket)
-  if stored.algorithm == 'l' then
-    bucket.spent = 0 - stored.ceiling
-  else
-    bucket.spent, bucket.at, bucket.ceiling = stored.spent, stored.at, stored.ceiling
+local function copyOf(stored, term)
+  local kind, now = kinds[term.letter], term.now
+  if not stored then return kind.open(term, 0, now, 0) end
+  local bucket = copy(stored)
+  if stored.letter ~= term.letter then
+    bucket = kind.open(term, carry(bucket, term))
+    bucket.override, bucket.blockedUntil = stored.override, stored.blockedUntil
   end
-  local granted = max(0, -bucket.spent)
-  if bucket.algorithm == 'c' then bucket.carry = bucket.at + 1 end
-  if bucket.algorithm == 'b' then bucket.spent, bucket.ceiling = 0 - granted, 0 end
-  if bucket.algorithm == 'l' then bucket.spent, bucket.at, bucket.ceiling = 0, 0, granted end
-end
-
--- A copy of the stored bucket as it stands at the term's time. A missing bucket is full. It also has room for
--- what its step will find out: its `amount` after overflow, and whether it is `written`.
-local function bucketAt(stored, term)
-  local bucket = {
-    algorithm = term.algorithm, spent = 0, at = term.now, carry = 0, ceiling = 0,
-    term = term, amount = term.amount, written = false,
-  }
-  if stored then
-    if stored.override and stored.override.ends > term.now then bucket.override = stored.override end
-    if stored.algorithm == term.algorithm then copyState(stored, bucket) else convert(stored, bucket) end
-    local maximum = debtLine(bucket, term)
-    if maximum > 0 and not keepsExcess(term) then
-      bucket.spent = withoutFalseDebt(bucket.spent, bucket.ceiling, maximum)
-      if term.algorithm == 's' then bucket.carry = withoutFalseDebt(bucket.carry, bucket.ceiling, maximum) end
-      if bucket.ceiling > 0 then bucket.ceiling = maximum end
-    end
-  end
-  algorithms[term.algorithm].advance(bucket, term)
+  if bucket.override and bucket.override.ends <= now then bucket.override = nil end
+  if bucket.blockedUntil and bucket.blockedUntil <= now then bucket.blockedUntil = nil end
+  if bucket.holds then bucket.holds = liveAt(bucket.holds, now) end
+  if bucket.heldCredits then bucket.heldCredits = liveAt(bucket.heldCredits, now) end
+  if bucket.toppedOff and bucket.toppedOff.rememberUntil <= now then bucket.toppedOff = nil end
   return bucket
 end
 
-local function maxOf(bucket)
-  return (bucket.override or bucket.term).max
+local function maxOf(bucket, term)
+  return (bucket.override or term).max
+end
+
+local function billedMaxOf(bucket, term)
+  local maximum = maxOf(bucket, term)
+  return maximum > 0 and maximum or term.max
 end
 
 local function isBlocked(bucket)
-  return bucket.override and bucket.override.max == 0
+  return bucket.blockedUntil or (bucket.override and bucket.override.max == 0)
 end
 
-local function available(bucket)
-  local used = algorithms[bucket.algorithm].used
-  local left = maxOf(bucket) - (used and used(bucket, bucket.term) or bucket.spent)
+local function usedOf(bucket, term)
+  if not bucket.spent then return bucket.leases and totalOf(bucket.leases) or -bucket.credits end
+  local line, debtAbove = debtLine(bucket, term), bucket.debtAbove
+  local previous = bucket.previous and countedUnder(line, bucket.previous, debtAbove)
+  return kinds[term.letter].used(bucket, term, countedUnder(line, bucket.spent, debtAbove), previous)
+end
+
+local function available(bucket, term)
+  local left = maxOf(bucket, term) - usedOf(bucket, term)
   return isBlocked(bucket) and min(left, 0) or left
 end
 
 local function forgettableAt(bucket, term)
-  if bucket.spent < 0 then return HUGE end
-  return max(algorithms[term.algorithm].forgettableAt(bucket, term), bucket.override and bucket.override.ends or 0)
+  if bucket.spent and bucket.spent < 0 then return HUGE end
+  local keptUntil = kinds[term.letter].keptUntil
+  local time = keptUntil(bucket, term.rechargeAmount, term.interval)
+  time = max(time, bucket.override and bucket.override.ends or 0, bucket.blockedUntil or 0)
+  if not bucket.spent then return max(time, bucket.holds and bucket.holds[#bucket.holds].ends or 0) end
+  if term.slowestInterval then time = max(time, keptUntil(bucket, term.slowestAmount, term.slowestInterval)) end
+  if term.viewpoint == 'unknown' and mostSpent(bucket) > 0 then time = max(time, term.now + UNKNOWN_LIFE_MS) end
+  for _, overrun in ipairs(bucket.overruns or NO_LOTS) do
+    if overrun.isShared then time = max(time, overrun.id + OVERRUN_LIFE_MS) end
+  end
+  return max(time, bucket.toppedOff and bucket.toppedOff.rememberUntil or 0)
 end

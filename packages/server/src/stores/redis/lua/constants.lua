@@ -1,13 +1,21 @@
 -- The assembler writes these into the text, so that no function has to capture them.
 
--- algorithms/amount.ts and algorithms/tokenBucket.ts
+-- ledger/amount.ts, and the files that the names are used in
 local MAX_BALANCE = 4e15
+local MAX_SAFE = 9007199254740991
 local SLACK = 1e-6
+local SLOT_LIFE = 1.5
+local MAX_EXPIRY_TIMES = 64
+local EXACT_HOLDS = 64
+local MAX_CLOSED = 8
+local OVERRUN_LIFE_MS = 34560000000
+local DAY = 86400000
 
--- stores/format.ts
+-- ledger/lifetime.ts
 local EXPIRY_MARGIN_MS = 30000
 local MAX_TTL_MS = 3155760000000
 local MAX_TIME = 8.64e15
+local UNKNOWN_LIFE_MS = 34560000000
 
 -- protocol.ts
 local LANE_TTL_MS = '600000'
@@ -16,6 +24,3 @@ local ENDS_STEP = 59
 local ENTRY_LENGTH = 5
 -- Stands for a value that is not ours, in the script and in its reply.
 local DAMAGED = '!'
-
--- algorithms/leases.ts
-local SLOT_LIFE = 1.5

@@ -12,35 +12,35 @@ end
 
 -- Returns the number of charges paid, and by key what they left: spent, at and the last term.
 local function runPlainCharges(terms)
-  local writes, spentOf, atOf, termOf = 0, {}, {}, {}
+  local writes, spentOf, tickAtOf, termOf = 0, {}, {}, {}
   for place = 1, #program, ENTRY_LENGTH do
     local keyHigh, keyLow, termHigh, termLow, ending = byte(program, place, place + 4)
     local k = (keyHigh - DIGIT_ZERO) * 64 + keyLow - DIGIT_ZERO + 1
     local term = terms[(termHigh - DIGIT_ZERO) * 64 + termLow - DIGIT_ZERO]
-    local max, spent, at, carry = term[3], spentOf[k], atOf[k], 0
+    local max, spent, tickAt, fraction = term[3], spentOf[k], tickAtOf[k], 0
     if not spent and values[k + 1] then
-      spent, at = match(values[k + 1], PLAIN_VALUE)
+      spent, tickAt = match(values[k + 1], PLAIN_VALUE)
       if not spent then return nil end
-      spent, at = spent + 0.0, at + 0.0
+      spent, tickAt = spent + 0.0, tickAt + 0.0
     elseif not spent then
-      spent, at = 0.0, term[1]
+      spent, tickAt = 0.0, term[1]
     end
-    if ending ~= ENDS_STEP or spent > max or at > MAX_TIME then return nil end
-    if termOf[k] ~= term then spent, at, carry = recharge(spent, at, carry, term[1], term[4], term[5]) end
-    if carry > 0 then return nil end
+    if ending ~= ENDS_STEP or spent > max or tickAt > MAX_TIME then return nil end
+    if termOf[k] ~= term then spent, tickAt, fraction = recharge(spent, tickAt, fraction, term[1], term[4], term[5]) end
+    if fraction > 0 then return nil end
     spent = spent + term[2]
-    if spent <= max then writes, spentOf[k], atOf[k], termOf[k] = writes + 1, spent, at, term end
+    if spent <= max then writes, spentOf[k], tickAtOf[k], termOf[k] = writes + 1, spent, tickAt, term end
   end
-  return writes, spentOf, atOf, termOf
+  return writes, spentOf, tickAtOf, termOf
 end
 
 local plainTerms = #program > ENTRY_LENGTH and readPlainTerms()
 if plainTerms then
-  local writes, spentOf, atOf, termOf = runPlainCharges(plainTerms)
+  local writes, spentOf, tickAtOf, termOf = runPlainCharges(plainTerms)
   if writes then
     for k, term in pairs(termOf) do
-      local value = format('1t:%d:%d', spentOf[k], atOf[k])
-      local ttl = timeOfFull(spentOf[k], atOf[k], 0, term[4], term[5]) - term[1] + EXPIRY_MARGIN_MS
+      local value = format('1t:%d:%d', spentOf[k], tickAtOf[k])
+      local ttl = timeOfFull(spentOf[k], tickAtOf[k], 0, term[4], term[5]) - term[1] + EXPIRY_MARGIN_MS
       if ttl > MAX_TTL_MS then
         call('SET', KEYS[k + 1], value)
       else

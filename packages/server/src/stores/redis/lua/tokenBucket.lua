@@ -1,18 +1,33 @@
--- algorithms/tokenBucket.ts, on plain numbers so that the short ways need no tables.
+-- ledger/kinds/tokenBucket.ts
 
--- Returns spent, at and carry at `now`.
-local function recharge(spent, at, carry, now, rechargeAmount, interval)
-  local ticks = (now - at - carry + SLACK) / interval
-  ticks = ticks < 1 and 0 or floor(ticks)
-  local gained = ticks * rechargeAmount
-  -- A full bucket banks no progress.
-  if gained >= spent then return spent < 0 and spent or 0.0, now > at and now or at, 0 end
-  if ticks == 0 then return spent, at, carry end
-  local offset = carry + ticks * interval
-  local whole = floor(offset + SLACK)
-  return spent - gained, at + whole, offset - whole < SLACK and 0 or offset - whole
-end
+if kinds.t then
+  local tokenBucket = allowance()
+  kinds.t = tokenBucket
 
-local function timeOfFull(spent, at, carry, rechargeAmount, interval)
-  return at + ceil(carry + ceil(spent / rechargeAmount) * interval - SLACK)
+  function tokenBucket.open(_, spent, spentAt, debtAbove)
+    return { letter = 't', spent = spent, debtAbove = debtAbove, tickAt = spentAt, tickFraction = 0 }
+  end
+
+  function tokenBucket.advance(bucket, term)
+    local line = debtLine(bucket, term)
+    local counted = countedUnder(line, bucket.spent, bucket.debtAbove)
+    if term.viewpoint ~= 'current' and counted < bucket.spent then return end
+    if line > 0 and bucket.debtAbove > 0 then bucket.debtAbove = line end
+    bucket.spent, bucket.tickAt, bucket.tickFraction =
+      recharge(counted, bucket.tickAt, bucket.tickFraction, term.now, term.rechargeAmount, term.interval)
+    if counted > 0 and bucket.spent == 0 then forgetSpending(bucket) end
+  end
+
+  function tokenBucket.ticketOf(bucket)
+    return bucket.tickAt
+  end
+
+  function tokenBucket.refund(bucket, _, amount)
+    undoSpending(bucket, amount)
+  end
+
+  function tokenBucket.keptUntil(bucket, rechargeAmount, interval)
+    if bucket.spent <= 0 then return bucket.tickAt end
+    return timeOfFull(bucket.spent, bucket.tickAt, bucket.tickFraction, rechargeAmount, interval)
+  end
 end

@@ -1,81 +1,46 @@
--- stores/transact.ts. A step is a list of advanced buckets, each with its term.
+-- ledger/transact.ts. A step is a list of effects.
 
-local function spareOf(step, bucket)
-  local balance = step[bucket.term.overflow or 0]
-  return balance and max(0, available(balance) - balance.amount) or 0
+local function leavesSpending(term)
+  return term.op == 'override' or term.op == 'block'
 end
 
-local function moveOverflow(step, bucket)
-  local gap = bucket.amount - max(0, available(bucket))
-  local moved, balance = min(gap, spareOf(step, bucket)), step[bucket.term.overflow]
-  if moved <= 0 or (bucket.term.kind ~= 'settle' and (moved < gap or isBlocked(bucket))) then return end
-  bucket.amount, balance.amount = bucket.amount - moved, balance.amount + moved
-end
-
-local function isShort(step, bucket)
-  if bucket.amount > 0 then return bucket.amount > available(bucket) end
-  if bucket.term.kind ~= 'wary' then return false end
-  return isBlocked(bucket) or ((maxOf(bucket) == 0 and 1 or 0) > available(bucket) and spareOf(step, bucket) == 0)
-end
-
--- Marks the bucket as `written` if the step changes it. Returns false if it refuses the step.
-local function decide(step, bucket)
-  local kind, amount = bucket.term.kind, bucket.amount
-  if bucket.algorithm == 'k' then
-    bucket.written = true
-    return bucket.spent >= amount and bucket.spent <= amount + bucket.term.credit
+local function open(stored, term, key)
+  local bucket = copyOf(stored, term)
+  if not leavesSpending(term) then kinds[term.letter].advance(bucket, term) end
+  if bucket.overruns then
+    bucket.overruns = copy(bucket.overruns)
+    for i, overrun in ipairs(bucket.overruns) do bucket.overruns[i] = copy(overrun) end
   end
-  local isCharge = kind == 'charge' or kind == 'dryRun' or kind == 'wary'
-  local short = isCharge and isShort(step, bucket)
-  if short or maxOf(bucket) == HUGE then bucket.paysNothing = true end
-  bucket.written = (not isCharge and kind ~= 'settle') or amount < 0 or bucket.term.credit > 0
-    or (kind == 'settle' and bucket.algorithm == 'l') or (amount > 0 and not bucket.paysNothing)
-  return not short or kind == 'dryRun'
+  return {
+    key = key, bucket = bucket, term = term, amount = 0, isWritten = false, debtsDue = 0,
+    due = term.op == 'charge' and term.amount or 0,
+    covered = bucket.spent and min(mostSpent(bucket), bucket.debtAbove > 0 and bucket.debtAbove or HUGE),
+  }
 end
 
-local function change(bucket, term)
-  local algorithm = algorithms[term.algorithm]
-  local allowed = keepsExcess(term) and min(bucket.spent, bucket.ceiling > 0 and bucket.ceiling or HUGE) or 0
-  if term.kind == 'topOff' then
-    bucket.spent, bucket.carry = min(bucket.spent, 0), 0
-    if term.algorithm == 'l' then bucket.text, bucket.at = '', 0 end
-  elseif bucket.amount < 0 then
-    algorithm.refund(bucket, term, -bucket.amount)
-  else
-    algorithm.spend(bucket, term, bucket.amount)
+local function close(effect)
+  local bucket, term = effect.bucket, effect.term
+  if not bucket.spent or leavesSpending(term) then return end
+  if bucket.spent <= 0 then kinds[term.letter].advance(bucket, term) end
+  local line = debtLine(bucket, term)
+  if line > 0 then
+    local allowed = max(line, effect.covered)
+    bucket.debtAbove = mostSpent(bucket) > allowed and allowed or 0
   end
-  bucket.spent = max(bucket.spent - term.credit, -MAX_BALANCE)
-  -- A bucket that this has filled drops its running interval.
-  if bucket.spent <= 0 then algorithm.advance(bucket, term) end
-  local maximum = debtLine(bucket, term)
-  if maximum == 0 then return end
-  maximum = max(maximum, allowed)
-  bucket.ceiling = (bucket.spent > maximum or (term.algorithm == 's' and bucket.carry > maximum)) and maximum or 0
+  if bucket.overruns then pruneOverruns(bucket, term) end
 end
 
-local function setOverride(bucket, stored)
-  if stored and stored.algorithm == bucket.algorithm then copyState(stored, bucket) end
-  bucket.override = readOverride(bucket.term.text or '')
-end
-
--- Changes the buckets that are to be written. Returns false if the step changes nothing.
-local function transact(step, storedOf)
-  if step[1].term.kind == 'read' then return false end
+-- Returns false if the step is refused.
+local function transact(step)
+  local isCharge = false
   for i = 1, #step do
-    if step[i].term.overflow then moveOverflow(step, step[i]) end
+    local term = step[i].term
+    if term.balance then step[i].balance = step[term.balance] end
+    isCharge = isCharge or term.op == 'charge'
   end
+  if not (isCharge and charge or amend)(step) then return false end
   for i = 1, #step do
-    if not decide(step, step[i]) then return false end
-  end
-  for i = 1, #step do
-    local bucket = step[i]
-    if bucket.algorithm == 'k' then
-      algorithms.k.rewrite(bucket, step)
-    elseif bucket.term.kind == 'override' then
-      setOverride(bucket, storedOf(i))
-    elseif bucket.written then
-      change(bucket, bucket.term)
-    end
+    if step[i].isWritten then close(step[i]) end
   end
   return true
 end

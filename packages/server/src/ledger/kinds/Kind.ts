@@ -1,0 +1,59 @@
+import type { ChargeState } from '@chargepool/wire';
+import type { Charge, Limits, Refund, Spend, Viewpoint } from '../types.ts';
+import type { Bucket } from './states.ts';
+
+/** What a bucket hands on when its pool becomes another kind. */
+export interface Carried {
+  /** Negative for a grant. */
+  readonly spent: number;
+  readonly spentAt: number;
+  readonly debtAbove: number;
+}
+
+/** The arithmetic of one kind of pool, and what callers may ask of it. `stores/redis/lua` has the same in Lua. */
+export interface Kind<B extends Bucket = Bucket> {
+  /** As an error names it. */
+  readonly noun: string;
+  /** It is paid for, so it has no maximum, never goes to a fallback store, and more can be bought. */
+  readonly isMoney: boolean;
+  /** It lends rather than sells: what was taken is released whole, whatever the work cost. */
+  readonly isLeased: boolean;
+  /** Copies that merge later cannot keep it. */
+  readonly mustBeExact: boolean;
+  /** Spending wears off bit by bit, not all at a reset. */
+  readonly fades: boolean;
+
+  /** A new bucket, with what another kind had. */
+  open(limits: Limits, now: number, carried: Carried): B;
+  carry(bucket: B): Carried;
+  /** Moves the bucket forward to `now`, in place. Its time never goes back. */
+  advance(bucket: B, limits: Limits, now: number, viewpoint: Viewpoint): void;
+
+  /** What counts against the maximum. Negative while it has a grant. */
+  used(bucket: B, limits: Limits): number;
+  /** All that it has been charged and still remembers, less its grants. */
+  booked(bucket: B): number;
+  /** For the `Payment` of a charge that it has just paid. */
+  ticketOf(bucket: B, op?: Charge): number;
+  /** Two tickets give the same number if no reset or recharge came between them. */
+  periodOf(ticket: number, limits: Limits): number;
+
+  take(bucket: B, limits: Limits, now: number, amount: number, op?: Charge | Spend): void;
+  /** Undoes spending, but never past full. */
+  refund(bucket: B, limits: Limits, amount: number, op: Refund): void;
+  grant(bucket: B, now: number, amount: number, expiresAt: number): void;
+  revoke(bucket: B, limits: Limits, now: number, amount: number, expiresAt: number | undefined): void;
+  /** Clears spending and debt, and keeps a grant. */
+  fill(bucket: B): void;
+
+  /** When the running interval or window ends. */
+  nextRechargeAt(bucket: B, limits: Limits): number;
+  /** When `used` will have fallen to `target`, from above it. */
+  timeOfUsed(bucket: B, limits: Limits, target: number): number;
+  /** How long it takes to fill from empty, or to reset, at most. */
+  cycleMs(limits: Limits, max: number): number;
+  /** Until when it differs from a new bucket, grants aside. */
+  keptUntil(bucket: B, limits: Limits): number;
+  /** Corrects a state that was filled in as for a token bucket. */
+  describe?(state: ChargeState, bucket: B, limits: Limits, now: number): void;
+}

@@ -1,0 +1,47 @@
+import { bucketAt } from './bucket.ts';
+import { expiringIn } from './effects.ts';
+import { amountAt, creditsOf } from './lots.ts';
+import { settlement } from './settlement.ts';
+import type { Effect, Entry, Outcome, StoredPool, Transaction } from './types.ts';
+
+/**
+ * What takes back a charge, a grant or a revocation, if it changed anything. A charge with a record is taken back only
+ * if no repeat has found it since. A grant with one stays, because it was paid for.
+ */
+export function reversal<P extends StoredPool>(
+  { kind, now, records }: Transaction<P>,
+  outcome: Outcome<P>,
+): Pick<Transaction<P>, 'entries' | 'records'> | undefined {
+  if (!outcome.ok || (kind !== 'charge' && (kind !== 'grant' || records.length > 0))) return undefined;
+  const { effects } = outcome;
+  const entries =
+    kind === 'grant'
+      ? effects.flatMap((effect) => opposite(effect, now))
+      : settlement(
+          effects,
+          effects.map(() => 0),
+          now,
+        );
+  const erased = records.map((record, i) => {
+    const { version, expiresAt } = outcome.records[i]!;
+    const write = { ifVersion: [version, version], ifExpiresAt: expiresAt, version: version + 1 } as const;
+    return { ...record, write: { ...write, text: '', expiresAt: 0 } };
+  });
+  return entries.length + erased.length > 0 ? { entries, records: erased } : undefined;
+}
+
+function opposite<P extends StoredPool>(
+  { entry, stored, bucket, isWritten }: Effect<P>,
+  now: number,
+): Entry<P>[] {
+  const { op } = entry;
+  if (isWritten && op.type === 'grant')
+    return [{ ...entry, op: { type: 'revoke', amount: op.amount, expiresAt: op.expiresAt } }];
+  if (!isWritten || op.type !== 'revoke') return [];
+  const left = expiringIn(bucket, Infinity);
+  const expiring = expiringIn(bucketAt(stored, entry.limits, now), Infinity)
+    .map(({ amount, until }) => ({ amount: amount - amountAt(left, until), until }))
+    .filter(({ amount }) => amount > 0);
+  // The lasting ones go back first, because they must pay the debt that the revocation made.
+  return [{ ...entry, op: { type: 'restore', credits: creditsOf(op.amount, expiring).toReversed() } }];
+}

@@ -1,0 +1,155 @@
+import { encodePayment } from '../../ledger/codec/payment.ts';
+import { balanceIndex } from '../../ledger/effects.ts';
+import { transact } from '../../ledger/transact.ts';
+import type {
+  Effect,
+  Entry,
+  Outcome,
+  Purpose,
+  RecordEntry,
+  Shortfall,
+  StoredRecord,
+} from '../../ledger/types.ts';
+import { isUncertain, UncertainError } from '../step/errors.ts';
+import { Step } from '../step/Step.ts';
+import type { Submit } from '../step/submit.ts';
+import type { Place } from '../step/traits.ts';
+
+/** What a step has in one place, by its indexes in the step's entries and records. */
+export interface Part {
+  readonly entries: number[];
+  readonly records: number[];
+  readonly submit: Submit;
+}
+
+/** A part that has run. */
+export interface Done {
+  readonly part: Part;
+  readonly step: Step;
+  readonly outcome: Outcome;
+}
+
+class PartStep extends Step {
+  declare whole: Step;
+
+  override markCrowded(): void {
+    super.markCrowded();
+    this.whole.markCrowded();
+  }
+}
+
+/** One step that lies in several places. */
+export class Parts {
+  readonly step: Step;
+  /** A subject's own pools come first, so that a subject who is out of charge cannot hold a shared pool. A record is last. */
+  readonly all: Part[];
+
+  /** `places` has one for each of the step's addresses. */
+  constructor(step: Step, places: Place[], submitAt: (place: Place) => Submit) {
+    const { entries, records } = step;
+    const rank = (part: Part) =>
+      part.records.length > 0 ? 2 : Number(entries[part.entries[0]!]!.subject === '');
+    this.step = step;
+    this.all = Array.from(new Set(places), (place) => ({
+      entries: entries.flatMap((_, i) => (places[i] === place ? i : [])),
+      records: records.flatMap((_, i) => (places[entries.length + i] === place ? i : [])),
+      submit: submitAt(place),
+    })).sort((a, b) => rank(a) - rank(b));
+  }
+
+  partWith(index: number): Part {
+    return this.all.find(({ entries }) => entries.includes(index))!;
+  }
+
+  /** The index of the balance that the entry at `index` overflows into, if that lies in another place; else -1. */
+  farBalanceOf(index: number): number {
+    const balance = balanceIndex(this.step.entries, this.step.entries[index]!);
+    return this.partWith(index).entries.includes(balance) ? -1 : balance;
+  }
+
+  /** A step for one place, on behalf of the whole. */
+  stepFor(kind: Purpose, entries: readonly Entry[], records?: readonly RecordEntry[]): Step {
+    return Object.assign(new PartStep(kind, this.step.now, entries, records), { whole: this.step });
+  }
+
+  /** A part's own step. Its record gets the payments of the parts that are `done`. */
+  stepOf(part: Part, entries: readonly Entry[], done: Done[]): Step {
+    const { effects } = this.joined(done);
+    const records = part.records.map((i) => {
+      const { write, ...record } = this.step.records[i]!;
+      let next = 0;
+      const fill = (effect: Effect | undefined) => (effect ? encodePayment(effect.payment) : '$');
+      return {
+        ...record,
+        write: write && { ...write, text: write.text.replaceAll('$', () => fill(effects[next++])) },
+      };
+    });
+    return this.stepFor(
+      this.step.kind,
+      part.entries.map((i) => entries[i]!),
+      records,
+    );
+  }
+
+  run(part: Part, step: Step): Promise<Done> {
+    return new Promise((resolve, reject) =>
+      part.submit({ step, resolve: (outcome) => resolve({ part, step, outcome }), reject }),
+    );
+  }
+
+  read(parts: Part[]): Promise<Done[]> {
+    const { entries, records } = this.step;
+    const readOf = (part: Part) =>
+      this.stepFor(
+        'read',
+        part.entries.map((i) => ({ ...entries[i]!, op: { type: 'read' }, overflow: undefined })),
+        part.records.map((i) => ({ ...records[i]!, write: undefined })),
+      );
+    return Promise.all(parts.map((part) => this.run(part, readOf(part)))).catch((error) =>
+      Promise.reject(ofTheWhole(error)),
+    );
+  }
+
+  /** What the whole step would do to the values that these parts found. */
+  forecast(done: Done[]): Outcome {
+    const { effects, records } = this.joined(done);
+    return transact(this.step, [...effects.map(({ stored }) => stored), ...records]);
+  }
+
+  /** One outcome, in the order of the whole step. */
+  joined(done: Done[]): Outcome {
+    const [effects, records, short]: [Effect[], StoredRecord[], Shortfall[]] = [[], [], []];
+    for (const { part, outcome } of done) {
+      for (const [i, index] of part.entries.entries())
+        effects[index] = { ...outcome.effects[i]!, entry: this.step.entries[index]! };
+      for (const [i, index] of part.records.entries()) records[index] = outcome.records[i]!;
+      for (const { index, need } of outcome.short ?? []) short.push({ index: part.entries[index]!, need });
+    }
+    return { ok: true, effects, records, short: short.length > 0 ? short : undefined };
+  }
+}
+
+/** An effect, with what an earlier step did to the same bucket counted in. */
+export function added(effect: Effect, earlier: Effect | undefined): Effect {
+  if (earlier === undefined) return effect;
+  const { isWritten, amount, paid } = effect;
+  return {
+    ...effect,
+    isWritten: isWritten || earlier.isWritten,
+    amount: amount + earlier.amount,
+    paid: paid + earlier.paid,
+  };
+}
+
+/** A part's late outcome is dealt with by `work`. The system must not take it for that of the whole step. */
+export function ofTheWhole(error: unknown, work?: Promise<unknown>): unknown {
+  return isUncertain(error) ? new UncertainError(error.cause, ending(work), error.answered) : error;
+}
+
+/** Resolves when the work has ended, or failed and been asked after. */
+export function ending(work: Promise<unknown> | undefined): Promise<undefined> {
+  return Promise.resolve(work).then(
+    () => undefined,
+    (error) => (isUncertain(error) ? ending(error.outcome) : undefined),
+  );
+}

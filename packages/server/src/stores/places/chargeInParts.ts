@@ -1,0 +1,108 @@
+import { costOf } from '../../ledger/effects.ts';
+import { reversal } from '../../ledger/reversal.ts';
+import type { Effect, Entry, Outcome } from '../../ledger/types.ts';
+import { isUncertain, UncertainError } from '../step/errors.ts';
+import { added, type Done, ending, ofTheWhole, type Parts } from './Parts.ts';
+import { collectInParts } from './settleInParts.ts';
+
+/** How often a charge starts again because others changed its buckets between its read and its writes. */
+const MAX_ATTEMPTS = 50;
+/** Long enough for a concurrent repeat, which may be holding what this call was refused, to write its record. */
+const REPEAT_MS = 25;
+
+/**
+ * A charge takes one part after another, and gives all back if one is refused or fails. In between it holds too much,
+ * never too little. Its record is written last, so a repeat that finds one has paid in full.
+ */
+export async function chargeInParts(parts: Parts): Promise<Outcome> {
+  const { step } = parts;
+  const hasRecord = step.records.length > 0;
+  // Where a pool and its balance lie apart, a read must tell who pays what.
+  const apart = step.entries.flatMap((_, i) => (parts.farBalanceOf(i) >= 0 ? i : []));
+  if (!hasRecord && apart.length === 0) return inTurn(parts, step.entries);
+
+  const collected: Effect[] = [];
+  for (let attempt = 0; attempt < MAX_ATTEMPTS; attempt++) {
+    const forecast = parts.forecast(await parts.read(parts.all));
+    const debtors = apart.filter(
+      (i) => forecast.effects[i]!.amount < (forecast.effects[i]!.payment?.taken ?? 0),
+    );
+    if (debtors.length > 0) {
+      (await collectInParts(parts, debtors)).forEach((effect, i) => {
+        collected[i] = added(effect, collected[i]);
+      });
+      continue;
+    }
+    const outcome = forecast.ok ? await inTurn(parts, resolved(parts, apart, forecast)) : forecast;
+    if (outcome.ok)
+      return { ...outcome, effects: outcome.effects.map((effect, i) => added(effect, collected[i])) };
+    if (outcome.stale || (!forecast.ok && (attempt > 0 || !hasRecord))) return outcome;
+    if (hasRecord) await new Promise((resolve) => setTimeout(resolve, REPEAT_MS * (0.5 + Math.random())));
+  }
+  step.markCrowded();
+  throw new Error('Too many concurrent charges on one bucket.');
+}
+
+/** The entries, with what overflows to another place moved there already. */
+function resolved(parts: Parts, apart: number[], { effects }: Outcome): Entry[] {
+  const entries = [...parts.step.entries];
+  function add(index: number, amount: number, changes?: object): void {
+    const { op } = entries[index]!;
+    if (op.type === 'charge')
+      entries[index] = { ...entries[index]!, op: { ...op, amount: op.amount + amount, ...changes } };
+  }
+  for (const index of apart) {
+    const cost = costOf(entries[index]!);
+    const moved = cost - (effects[index]!.payment?.taken ?? cost);
+    add(index, -moved, { zeroFailsOn: undefined });
+    add(parts.farBalanceOf(index), moved);
+    entries[index] = { ...entries[index]!, overflow: undefined };
+  }
+  return entries;
+}
+
+async function inTurn(parts: Parts, entries: readonly Entry[]): Promise<Outcome> {
+  const done: Done[] = [];
+  for (const part of parts.all) {
+    const step = parts.stepOf(part, entries, done);
+    try {
+      if (parts.step.abandoned) throw new Error('The call was given up between two of its parts.');
+      done.push(await parts.run(part, step));
+    } catch (error) {
+      const late = isUncertain(error) ? error.outcome : Promise.resolve(undefined);
+      if (part.records.length > 0 && isUncertain(error)) {
+        // If the record turns out to be written, the charge is whole, and the system decides what becomes of it.
+        const whole = late.then((outcome) =>
+          outcome?.ok ? parts.joined([...done, { part, step, outcome }]) : ending(giveBack(parts, done)),
+        );
+        throw new UncertainError(error.cause, whole, error.answered);
+      }
+      const undoing = Promise.all([
+        giveBack(parts, done),
+        late.then((outcome) => outcome && giveBack(parts, [{ part, step, outcome }])),
+      ]);
+      if (!isUncertain(error)) await undoing.catch(() => {});
+      throw ofTheWhole(error, undoing);
+    }
+    if (!done.at(-1)!.outcome.ok) return refused(parts, done);
+  }
+  return parts.joined(done);
+}
+
+/** The refusal must name the longest wait, so the parts that were not reached are read. */
+async function refused(parts: Parts, done: Done[]): Promise<Outcome> {
+  const [unreached] = await Promise.all([parts.read(parts.all.slice(done.length)), giveBack(parts, done)]);
+  // If overflow would now cover it, the forecast says ok though nothing was taken. It is not, and goes round again.
+  return { ...parts.forecast([...done, ...unreached]), ok: false };
+}
+
+async function giveBack(parts: Parts, done: Done[]): Promise<void> {
+  async function undo({ part, step, outcome }: Done): Promise<void> {
+    const reverse = reversal(step, outcome);
+    if (reverse === undefined) return;
+    await parts
+      .run(part, parts.stepFor('settle', reverse.entries, reverse.records))
+      .catch((error) => Promise.reject(ofTheWhole(error, Object(error).outcome)));
+  }
+  await Promise.all(done.map(undo));
+}

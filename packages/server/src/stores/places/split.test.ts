@@ -1,0 +1,75 @@
+import { describe, expect, test } from 'vitest';
+import { storeSuite } from '../../../test/storeSuite.ts';
+import { createChargeSystem, memoryStore } from '../../index.ts';
+import { UncertainError } from '../step/errors.ts';
+import { applyOf } from '../step/submit.ts';
+import { splitting } from './split.ts';
+
+/** A place for each payer. Steps take turns, so that concurrent calls interleave part by part. */
+function storeOfPlaces(meddle = (_place, _step, run) => run()) {
+  const memory = memoryStore();
+  const submitAt = (place) => (job) =>
+    void new Promise(setImmediate)
+      .then(() => meddle(place, job.step, () => memory.apply(job.step)))
+      .then(
+        (outcome) => job.resolve(outcome),
+        (cause) => job.reject(cause),
+      );
+  return { apply: applyOf(splitting(({ subject }) => subject, submitAt)) };
+}
+
+describe('with every payer in a place of its own', () => storeSuite(storeOfPlaces, 60));
+
+const ann = { subject: 'ann', subjects: { team: 'acme' } };
+const plan = { id: 'plan', algorithm: 'calendar', period: 'year', maxCharges: 10, overflow: 'credits' };
+const team = { id: 'team', per: 'team', maxCharges: 1, rechargeInterval: '1d' };
+
+async function setUp(per, meddle?) {
+  const pools = [plan, { id: 'credits', algorithm: 'balance', ...(per && { per }) }, team];
+  const charges = createChargeSystem({ pools, store: storeOfPlaces(meddle), clock: () => 1e12, warn: false });
+  await charges.grantCharge('credits', 20, ann);
+  const left = async (caller = ann) =>
+    (await charges.getAllChargeStates(caller)).slice(0, 2).map(({ current, debt = 0 }) => current - debt);
+  return { charges, left };
+}
+
+test('a charge that is refused in another place leaves the credits of one that raced it untouched', async () => {
+  const { charges, left } = await setUp(undefined);
+  const [refused, plain] = await Promise.all([
+    charges.consumeCharge({ plan: 10, team: 2 }, ann),
+    charges.consumeCharge({ plan: 6 }, ann),
+  ]);
+  expect([refused.ok, plain.pools[1].current, await left()]).toEqual([false, 14, [4, 20]]);
+});
+
+test("concurrent upward settlements take what a team's balance has, and no more", async () => {
+  const { charges, left } = await setUp('team');
+  const callers = ['a', 'b', 'c'].map((subject) => ({ ...ann, subject }));
+  const receipts = await Promise.all(callers.map((caller) => charges.consumeCharge({ plan: 1 }, caller)));
+  await Promise.all(receipts.map((receipt) => receipt.settle(25)));
+  expect(await Promise.all(callers.map(left))).toEqual([
+    [0, 0],
+    [-10, 0],
+    [-15, 0],
+  ]);
+});
+
+test.each(['ann', 'acme'])('a settlement carries on after its part in %s was answered late', async (slow) => {
+  let losses = 1;
+  const { charges, left } = await setUp('team', (place, step, run) => {
+    if (place !== slow || step.kind !== 'settle' || losses-- <= 0) return run();
+    throw new UncertainError(new Error('Socket closed'), Promise.resolve(run()));
+  });
+  await (await charges.consumeCharge({ plan: 1 }, ann)).settle(35);
+  await expect.poll(left).toEqual([-5, 0]);
+});
+
+test('what a balance that is away cannot pay stays owed by the pool', async () => {
+  const { charges, left } = await setUp('team', (place, step, run) =>
+    place === 'acme' && step.kind === 'settle' ? Promise.reject(new Error('down')) : run(),
+  );
+  await (await charges.consumeCharge({ plan: 1 }, ann)).settle(15);
+  expect(await left()).toEqual([-5, 20]);
+  await charges.consumeCharge({ plan: 1 }, ann).then(({ code }) => expect(code).toBe('CHARGE_UNAVAILABLE'));
+  expect(await left()).toEqual([-5, 20]);
+});

@@ -1,0 +1,72 @@
+-- ledger/kinds/calendar.ts. The term brings the caller's present period.
+
+if kinds.c then
+  local calendar = allowance()
+  kinds.c = calendar
+
+  local function joinPeriod(bucket, term)
+    local isChosen = bucket.periodEnd == 0 or bucket.periodDays * 3 < term.days
+    if isChosen then bucket.periodDays = term.days end
+    if term.finish > bucket.periodEnd and (isChosen or term.endDate == 0 or bucket.endDate == 0) then
+      bucket.periodEnd, bucket.endDate = term.finish, term.endDate
+    end
+  end
+
+  local function isOver(bucket, term)
+    if term.viewpoint == 'current' and term.days * 3 < bucket.periodDays and term.start > bucket.lastChargedAt then
+      return true
+    end
+    if term.now < bucket.periodEnd then return false end
+    if term.viewpoint == 'unknown' and bucket.lastChargedAt < bucket.periodEnd then return true end
+    if term.startDate > 0 and bucket.endDate > 0 then return term.startDate >= bucket.endDate end
+    return term.start >= bucket.periodEnd
+  end
+
+  function calendar.open(term, spent, spentAt, debtAbove)
+    local bucket = {
+      letter = 'c', spent = spent, debtAbove = debtAbove,
+      periodStart = term.start, periodEnd = 0, endDate = 0, periodDays = 0, lastChargedAt = spentAt,
+    }
+    if spent > 0 and spentAt >= term.start then joinPeriod(bucket, term) end
+    return bucket
+  end
+
+  function calendar.advance(bucket, term)
+    if bucket.periodEnd > 0 and not isOver(bucket, term) then return end
+    forgetSpending(bucket)
+    bucket.periodStart, bucket.periodEnd = term.start, 0
+  end
+
+  function calendar.ticketOf(bucket)
+    return bucket.periodStart
+  end
+
+  function calendar.take(bucket, term, amount)
+    if term.spentAt and term.spentAt < bucket.periodStart then return end
+    bucket.spent = addSpent(bucket.spent, amount)
+    if bucket.periodEnd == 0 then
+      bucket.lastChargedAt = term.now
+    elseif term.op == 'charge' or term.spentAt then
+      bucket.lastChargedAt = max(bucket.lastChargedAt, term.now)
+    end
+    joinPeriod(bucket, term)
+  end
+
+  function calendar.refund(bucket, term, amount)
+    if term.ticket >= bucket.periodStart then undoSpending(bucket, amount) end
+  end
+
+  function calendar.revoke(bucket, term)
+    if bucket.periodEnd == 0 and bucket.spent + term.amount > 0 then return calendar.take(bucket, term, term.amount) end
+    bucket.spent = addSpent(bucket.spent, term.amount)
+  end
+
+  function calendar.fill(bucket)
+    forgetSpending(bucket)
+    bucket.periodEnd = 0
+  end
+
+  function calendar.keptUntil(bucket, _, interval)
+    return bucket.spent > 0 and bucket.periodEnd + interval or bucket.periodStart
+  end
+end

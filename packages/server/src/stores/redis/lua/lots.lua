@@ -1,0 +1,52 @@
+-- ledger/lots.ts
+
+local NO_LOTS = {}
+
+local function totalOf(lots)
+  local total = 0
+  for i = 1, lots and #lots or 0 do total = total + lots[i].amount end
+  return total
+end
+
+local function amountAt(lots, ends)
+  for i = 1, #lots do
+    if lots[i].ends == ends then return lots[i].amount end
+  end
+  return 0
+end
+
+local function withAmount(lots, amount, ends)
+  local result, sum, i = {}, amountAt(lots, ends) + amount, 1
+  while lots[i] and lots[i].ends < ends do result[i], i = lots[i], i + 1 end
+  if sum > 0 then result[i] = { amount = sum, ends = ends } end
+  for j = i, #lots do
+    if lots[j].ends > ends then result[#result + 1] = lots[j] end
+  end
+  return result
+end
+
+local function withLots(lots, more)
+  for i = 1, #more do lots = withAmount(lots, more[i].amount, more[i].ends) end
+  return lots
+end
+
+local function cut(lots, amount)
+  local first, rest = {}, {}
+  for i = 1, #lots do
+    local size, ends = lots[i].amount, lots[i].ends
+    local part = max(0, min(size, amount))
+    amount = amount - part
+    if part > 0 then first[#first + 1] = { amount = part, ends = ends } end
+    if part < size then rest[#rest + 1] = { amount = size - part, ends = ends } end
+  end
+  return first, rest
+end
+
+-- Those that have not ended, or nil if there are none.
+local function liveAt(lots, now)
+  local live = {}
+  for i = 1, #lots do
+    if lots[i].ends > now then live[#live + 1] = lots[i] end
+  end
+  return live[1] and live
+end

@@ -1,0 +1,59 @@
+-- ledger/kinds/window.ts
+
+if kinds.f or kinds.s then
+  local window = allowance()
+  kinds.f, kinds.s = window, window
+
+  function window.periodOf(time, term)
+    return floor(time / term.interval)
+  end
+
+  local function ageOf(bucket, term, time)
+    return floor(bucket.seenAt / term.interval) - floor(time / term.interval)
+  end
+
+  function window.open(term, spent, spentAt, debtAbove)
+    return { letter = term.letter, spent = spent, debtAbove = debtAbove, seenAt = spentAt, previous = 0 }
+  end
+
+  function window.advance(bucket, term)
+    if term.now <= bucket.seenAt then return end
+    local passed = -ageOf(bucket, term, term.now)
+    bucket.seenAt = term.now
+    if passed == 0 then return end
+    bucket.previous = passed == 1 and term.letter == 's' and max(bucket.spent, 0) or 0
+    if bucket.previous > 0 then bucket.spent = 0 else forgetSpending(bucket) end
+  end
+
+  function window.used(bucket, term, spent, previous)
+    local inView = max(0, (floor(bucket.seenAt / term.interval) + 1) * term.interval - bucket.seenAt)
+    return spent + min(previous, ceil(previous * inView / term.interval))
+  end
+
+  function window.ticketOf(bucket)
+    return bucket.seenAt
+  end
+
+  function window.take(bucket, term, amount)
+    local age = term.spentAt and ageOf(bucket, term, term.spentAt) or 0
+    if age <= 0 then bucket.spent = addSpent(bucket.spent, amount) end
+    if age == 1 and term.letter == 's' then bucket.previous = addSpent(bucket.previous, amount) end
+  end
+
+  function window.refund(bucket, term, amount)
+    local age = ageOf(bucket, term, max(term.ticket, term.chargedAt))
+    if age == 0 then undoSpending(bucket, amount) end
+    if age == 1 then bucket.previous = max(0, bucket.previous - amount) end
+  end
+
+  function window.fill(bucket)
+    forgetSpending(bucket)
+    bucket.previous = 0
+  end
+
+  function window.keptUntil(bucket, _, interval)
+    if bucket.spent <= 0 and bucket.previous == 0 then return bucket.seenAt end
+    local ahead = bucket.spent > 0 and bucket.letter == 's' and 2 or 1
+    return ceil((floor(bucket.seenAt / interval) + ahead) * interval)
+  end
+end

@@ -1,0 +1,27 @@
+import type { Line } from '../../ledger/settlement.ts';
+import type { RecordEntry, StoredRecord } from '../../ledger/types.ts';
+import { keyOf } from '../../stores/step/keys.ts';
+import type { Origin } from '../Call.ts';
+import type { Pool } from '../config/Pool.ts';
+import { digest } from '../digest.ts';
+
+/** A charge as a settlement needs it: from its own outcome, or from its record. */
+export interface Paid {
+  readonly lines: readonly Line<Pool>[];
+  /** When it was charged. */
+  readonly at: number;
+  readonly origin: Origin;
+  /** Where its key's record is, and what that held. */
+  readonly key: { readonly address: RecordEntry; readonly record: StoredRecord } | undefined;
+  /** Made when a listener first needs it. */
+  chargeId: string | undefined;
+}
+
+/** What ties a charge's events together. A keyed one has the same in every process, and a new one each time it pays. */
+export function chargeIdOf(paid: Paid): string {
+  const { key } = paid;
+  paid.chargeId ??= key
+    ? digest([keyOf(key.address), key.record.expiresAt]).slice(0, 32)
+    : crypto.randomUUID();
+  return paid.chargeId;
+}

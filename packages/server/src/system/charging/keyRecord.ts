@@ -1,0 +1,127 @@
+import { parseDuration } from '@chargepool/wire';
+import { decodePayment } from '../../ledger/codec/payment.ts';
+import { nextVersion } from '../../ledger/records.ts';
+import type { Line } from '../../ledger/settlement.ts';
+import type { Entry, Limits, RecordEntry, StoredRecord } from '../../ledger/types.ts';
+import { decodeText, encodeText, escapeKeyPart, recordAddress } from '../../stores/step/keys.ts';
+import { checkDuration } from '../config/limits.ts';
+import type { Pool, Pools } from '../config/Pool.ts';
+import { show } from '../show.ts';
+import type { Caller, OnceOptions } from '../types.ts';
+import { entryFor, subjectText, withDebtors } from './entries.ts';
+import { limitsText, withRecordedLimits } from './recordedLimits.ts';
+
+// A call with an idempotency key leaves a record, in the same step as its amounts:
+// `<action>@<time>;<pool>,<payer>,<amount>,<payment>[,<limits>];…`. A balance that the caller did not name has no amount.
+
+/** How far a record has come. */
+export const VERSION = {
+  /** As if there were none, so the key charges again. Its text tells a repeated refund from an unknown key. */
+  refunded: 0,
+  /** A charge whose caller was told that it failed is taken back, unless a repeat has found it. */
+  written: 1,
+  repeated: 2,
+  settled: 3,
+} as const;
+
+type Action = 'charge' | 'grant' | 'revoke' | 'topOff';
+
+const DAY = 86_400_000;
+const MAX_KEY_LENGTH = 255;
+const NO_LIMITS: Limits = { kind: 'token-bucket', max: Infinity, rechargeAmount: 1, interval: 1 };
+
+/** The record that makes a call count once; none if the caller gave no key. */
+export function keyRecords(
+  action: Action,
+  entries: readonly Entry<Pool>[],
+  caller: Caller & OnceOptions,
+  now: number,
+): RecordEntry[] {
+  const { idempotencyKey: key, remember = action === 'charge' ? DAY : 35 * DAY } = caller;
+  const first = entries[0];
+  if (key === undefined || first === undefined) return [];
+  const place = `Pool ${show(first.pool.id)}`;
+  if (caller.remember !== undefined) checkDuration('remember', remember, place);
+  let text = `${action}@${now}`;
+  for (const { pool, subject, op } of entries) {
+    if (op.type === 'collect') continue;
+    const amount = op.type === 'charge' && op.isImplied ? '' : 'amount' in op ? op.amount : 0;
+    const limits = action === 'charge' && limitsText(pool, caller);
+    text += `;${encodeText(pool.id)},${encodeText(subject)},${amount},$${limits ? `,${limits}` : ''}`;
+  }
+  // A charge's record lies with the subject, where `settleCharge` will look. Any other lies beside its bucket.
+  const beside = action !== 'charge' && first.subject !== subjectText(caller.subject) ? first : undefined;
+  const record = keyRecord(first.pool, key, caller, `${place}: idempotencyKey`, beside);
+  return [{ ...record, write: nextVersion(0, text, now + Math.ceil(parseDuration(remember))) }];
+}
+
+/** `pool` is any of the system's. */
+export function keyRecord(
+  pool: Pool,
+  key: string,
+  caller: Caller,
+  what: string,
+  beside?: Entry<Pool>,
+): RecordEntry {
+  if (typeof key !== 'string' || key.length === 0 || key.length > MAX_KEY_LENGTH) {
+    throw new TypeError(`${what} must be 1 to ${MAX_KEY_LENGTH} characters of text, not ${show(key)}.`);
+  }
+  const owner = subjectText(caller.subject);
+  const name = `key:${escapeKeyPart(key)}${beside ? `%by:${escapeKeyPart(owner)}` : ''}`;
+  const { id, prefix, reporter } = pool;
+  const nobodys = { id, prefix, reporter, name: '', sharedKey: prefix, dryRun: false };
+  const address = recordAddress(beside ?? { pool: nobodys, subject: owner }, name);
+  return { pool: address.pool, subject: address.subject, isKey: true };
+}
+
+/** Throws unless the record that a call ran into is of the same call. Its pools may overflow elsewhere by now. */
+export function checkRepeat({ pool, write }: RecordEntry, found: StoredRecord): void {
+  const identity = (text: string) =>
+    text
+      .replace(/@\d+/, '')
+      .split(';')
+      .map((line) => line.split(',').slice(0, 3).join())
+      .filter((line) => !line.endsWith(','))
+      .sort()
+      .join(';');
+  if (identity(write!.text) === identity(found.text)) return;
+  throw new TypeError(
+    `Pool ${show(pool.id)}: this idempotencyKey was used before with other amounts, pools or payers.`,
+  );
+}
+
+/** The charge that a record holds, under the present pools and the caller's limits. Undefined if it holds none. */
+export function recordedCharge(
+  pools: Pools,
+  { text }: StoredRecord,
+  caller: Caller,
+): { lines: Line<Pool>[]; at: number } | undefined {
+  const [head = '', ...rows] = text.split(';');
+  const [action, time] = head.split('@');
+  if (action !== 'charge') return undefined;
+  const fields = rows.map((row) => row.split(',') as [string, string, string, string, string?]);
+  const ids = fields.map(([id]) => decodeText(id));
+  const lines = fields.map(([, payer, amount, paymentText, limits], i): Line<Pool> => {
+    const [pool, subject, payment] = [pools.get(ids[i]!), decodeText(payer), decodePayment(paymentText)];
+    const op = { type: 'charge', amount: Number(amount), isImplied: amount === '' } as const;
+    if (pool === undefined) {
+      const removed = { ...pools.values().next().value!, id: ids[i]! };
+      return { entry: { pool: removed, subject, limits: NO_LIMITS, op }, payment, isRemoved: true };
+    }
+    // The pool may have gained an overflow since, whose payer the record does not know.
+    const overflow = pool.overflow && ids.includes(pool.overflow.balanceId) ? pool.overflow : undefined;
+    return {
+      entry: { ...entryFor(pool, withRecordedLimits(pool, caller, limits), op), subject, overflow },
+      payment,
+    };
+  });
+  const entries = withDebtors(
+    pools,
+    lines.flatMap(({ entry, isRemoved }) => (isRemoved ? [] : entry)),
+    caller,
+  );
+  const debtors = entries
+    .filter(({ op }) => op.type === 'collect')
+    .map((entry) => ({ entry, payment: undefined }));
+  return { lines: [...lines, ...debtors], at: Number(time) };
+}

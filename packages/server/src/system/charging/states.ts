@@ -1,0 +1,85 @@
+import type { ChargeState } from '@chargepool/wire';
+import { MAX_AMOUNT } from '../../ledger/amount.ts';
+import { bucketAt, maxOf, seenUnder } from '../../ledger/bucket.ts';
+import { noEffect } from '../../ledger/effects.ts';
+import { heldIn } from '../../ledger/holds.ts';
+import { kindOf } from '../../ledger/kinds/kindOf.ts';
+import type { Bucket } from '../../ledger/kinds/states.ts';
+import { NO_RECORDS } from '../../ledger/records.ts';
+import { viewpointOf } from '../../ledger/transact.ts';
+import type { Effect, Outcome, Transaction } from '../../ledger/types.ts';
+import type { Pool } from '../config/Pool.ts';
+
+// Buckets in the words and units of the wire.
+
+/** A bucket that was only there in case it owed something is left out, unless it did. */
+export function statesOf({ now }: Transaction, { effects }: Outcome<Pool>): ChargeState[] {
+  const states: ChargeState[] = [];
+  for (const effect of effects)
+    if (effect.isWritten || effect.entry.op.type !== 'collect') states.push(stateOf(effect, now));
+  return states;
+}
+
+/** The `known` states, with those that a later step has seen replaced. Without any, just the step's. */
+export function statesAfter(
+  known: ChargeState[] | undefined,
+  step: Transaction,
+  outcome: Outcome<Pool>,
+): ChargeState[] {
+  const states = statesOf(step, outcome);
+  return known?.map((old) => states.find(({ id }) => id === old.id) ?? old) ?? states;
+}
+
+/** What a step that never reached a store reports: full buckets, which paid nothing. */
+export function untouched({ entries, now }: Transaction<Pool>): Outcome<Pool> {
+  const effects = entries.map((entry) => {
+    const { op, limits } = entry;
+    const effect = noEffect(entry, undefined, bucketAt(undefined, limits, now));
+    // A reservation of nothing can still be settled upwards.
+    if (op.type === 'charge' && op.amount === 0 && limits.max < Infinity)
+      effect.payment = { taken: 0, fromGrant: 0, ticket: 0, overrunId: 0, heldUntil: 0, expiring: [] };
+    return effect;
+  });
+  return { ok: true, effects, records: NO_RECORDS, short: undefined };
+}
+
+export function stateOf({ entry, bucket: after }: Effect<Pool>, now: number): ChargeState {
+  const { pool, limits, op } = entry;
+  const kind = kindOf(limits);
+  const bucket = seenUnder(viewpointOf(op) === 'current' ? after : bucketAt(after, limits, now), limits);
+  const used = kind.used(bucket, limits);
+  const max = maxOf(bucket, limits);
+  const recharges = used > 0 && max > 0 && max < Infinity;
+  const state: ChargeState = {
+    id: pool.id,
+    label: pool.label,
+    group: pool.group,
+    current: Math.max(0, max - used) / 1000,
+    max: max / 1000,
+    rechargeAmount: limits.rechargeAmount / 1000,
+    rechargeIntervalMs: limits.interval,
+    rechargeIntervalHours: limits.interval / 3_600_000,
+    nextRechargeAt: recharges ? kind.nextRechargeAt(bucket, limits) : null,
+    fullAt: recharges ? kind.timeOfUsed(bucket, limits, 0) : null,
+  };
+  if (recharges && used > max) state.debt = (used - max) / 1000;
+  if (max === Infinity) Object.assign(state, { current: MAX_AMOUNT, max: MAX_AMOUNT, unlimited: true });
+  kind.describe?.(state, bucket, limits, now);
+  if (pool.overflow !== undefined) state.overflow = pool.overflow.balanceId;
+  if (bucket.holds) state.held = heldIn(bucket, limits) / 1000;
+  if (bucket.override || bucket.blockedUntil) describeRestraints(state, bucket);
+  return state;
+}
+
+function describeRestraints(state: ChargeState, { override, blockedUntil }: Bucket): void {
+  const ending = (until: number) => until < Infinity && { until };
+  if (override)
+    state.override = { maxCharges: Math.min(override.max / 1000, MAX_AMOUNT), ...ending(override.until) };
+  if (override?.max === 0) Object.assign(state, { current: 0, max: 0 });
+  if (blockedUntil === undefined) return;
+  state.blocked = { ...ending(blockedUntil), withheld: state.current };
+  // With no times, a meter that knows nothing of blocks does not count up from 0.
+  Object.assign(state, { current: 0, nextRechargeAt: null, fullAt: null });
+  delete state.sliding;
+  delete state.unlimited;
+}

@@ -1,0 +1,31 @@
+import type { Limits, Overflow, StoredPool } from '../../ledger/types.ts';
+import type { Reporter } from '../Reporter.ts';
+import { show } from '../show.ts';
+
+/** A checked pool. */
+export interface Pool extends StoredPool {
+  readonly label: string;
+  readonly group: string;
+  readonly global: boolean;
+  readonly per: string | undefined;
+  readonly hidden: boolean;
+  readonly overflow: Overflow | undefined;
+  /** Of a balance: the pools of its own payer that overflow into it. Their debts come before new work. */
+  readonly debtorIds: readonly string[];
+  /** Shares of the maximum, ascending. */
+  readonly alertAt: readonly number[];
+  /** Thousandths, descending. */
+  readonly alertBelow: readonly number[];
+  readonly limits: Limits;
+  readonly tiers: ReadonlyMap<string, Limits>;
+  readonly reporter: Reporter;
+}
+
+export type Pools = ReadonlyMap<string, Pool>;
+
+/** Throws for an id that is not configured. */
+export function poolOf(pools: Pools, id: string): Pool {
+  const pool = pools.get(id);
+  if (pool !== undefined) return pool;
+  throw new TypeError(`Unknown pool ${show(id)}. The pools are ${[...pools.keys()].map(show).join(', ')}.`);
+}

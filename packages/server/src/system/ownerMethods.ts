@@ -1,0 +1,177 @@
+import * as z from 'zod/mini';
+import { MAX_AMOUNT } from '../ledger/amount.ts';
+import { kindOf } from '../ledger/kinds/kindOf.ts';
+import type { Override } from '../ledger/kinds/states.ts';
+import type { Effect, Entry, Operation, Outcome, Purpose, RecordEntry } from '../ledger/types.ts';
+import { Call } from './Call.ts';
+import { failUnavailable } from './ChargeRefusedError.ts';
+import { amountFor, checkCaller, entryFor } from './charging/entries.ts';
+import { checkRepeat, keyRecords } from './charging/keyRecord.ts';
+import { ownerOf } from './charging/payers.ts';
+import { check, field, isInSeconds, limitFields, maxInThousandths, timeField } from './config/limits.ts';
+import { type Pool, poolOf } from './config/Pool.ts';
+import { checkGrantee, checkPayer, checkSeconds } from './mistakes.ts';
+import { attempt, type Runtime, withFallback } from './runtime.ts';
+import { show } from './show.ts';
+import type { AuditedChange, Caller, ChargeMethods, CreditOptions, OnceOptions } from './types.ts';
+
+const LONGEST_QUIET_MS = 400 * 86_400_000;
+const expirySchema = z.object({ expiresAt: timeField(true) });
+const overrideSchema = z.strictObject({
+  maxCharges: limitFields.maxCharges,
+  blocked: field('true or false', (value) => typeof value === 'boolean'),
+  until: timeField(),
+});
+
+/** The changes that an owner makes to one bucket. `onAudit` hears each that took effect. */
+export function ownerMethods(
+  runtime: Runtime,
+): Pick<ChargeMethods, 'topOff' | 'grantCharge' | 'revokeCharge' | 'overrideLimit'> {
+  function poolToChange(id: string, caller: Caller): Pool {
+    checkCaller(runtime, caller);
+    const pool = poolOf(runtime.pools, id);
+    checkPayer(pool, caller);
+    return pool;
+  }
+
+  async function change(
+    kind: Purpose,
+    entry: Entry<Pool>,
+    caller: Caller & OnceOptions,
+    records: RecordEntry[],
+    audited: (effect: Effect<Pool>) => AuditedChange,
+  ): Promise<void> {
+    const call = new Call(kind, runtime.now(), [entry], caller, records);
+    let isTold = false;
+    function landed(outcome: Outcome<Pool>): void {
+      const effect = outcome.effects[0]!;
+      if (isTold || (!effect.isWritten && 'expiresAt' in entry.op && entry.op.expiresAt !== undefined))
+        return;
+      isTold = true;
+      const key = records.length > 0 && { idempotencyKey: caller.idempotencyKey! };
+      const where = { poolId: entry.pool.id, subject: ownerOf(entry, caller.subject), at: call.now };
+      runtime.reporter.tell('onAudit', { ...audited(effect), ...key, ...where });
+      if (kind === 'grant' || records.length > 0) checkGrantee(entry.pool, caller);
+      if (kind === 'grant') runtime.events.alerts?.check(call, outcome);
+    }
+    // Only a top-off may go to the fallback store. Anything else would be lost when the store returns.
+    const outcome = await (kind === 'topOff'
+      ? withFallback(runtime, call, landed)
+      : attempt(runtime, runtime.store, call, landed));
+    if ((outcome ?? failUnavailable()).stale) checkRepeat(records[0]!, outcome!.records[0]!);
+  }
+
+  async function move(
+    type: 'grant' | 'revoke',
+    id: string,
+    given: number,
+    caller: Caller & CreditOptions,
+  ): Promise<void> {
+    const pool = poolToChange(id, caller);
+    const [place, noun] = [`Pool ${show(id)}`, type === 'grant' ? 'a grant' : 'a revocation'];
+    const amount = amountFor(pool, given, noun);
+    if (given > MAX_AMOUNT) throw new RangeError(`${place}: ${noun} must be at most ${MAX_AMOUNT}.`);
+    if (kindOf(pool.limits).isLeased)
+      throw new TypeError(
+        `${place}: slots cannot be ${type === 'grant' ? 'granted' : 'revoked'}. Use overrideLimit.`,
+      );
+    const now = runtime.now();
+    const expiresAt = checkedExpiry(pool, caller, now);
+    const alertBelow = pool.alertBelow.length > 0 ? pool.alertBelow : undefined;
+    const entry = entryFor(
+      pool,
+      caller,
+      type === 'grant' ? { type, amount, expiresAt, alertBelow } : { type, amount, expiresAt },
+    );
+    const records = keyRecords(type, [entry], caller, now);
+    if (amount === 0 && records.length === 0) return;
+    const signed = (type === 'grant' ? amount : 0 - amount) / 1000;
+    await change('grant', entry, caller, records, () => ({
+      type: 'grant',
+      amount: signed,
+      ...(expiresAt && { expiresAt }),
+    }));
+  }
+
+  return {
+    grantCharge: (id, amount, caller = {}) => move('grant', id, amount, caller),
+    revokeCharge: (id, amount, caller = {}) => move('revoke', id, amount, caller),
+
+    async topOff(id, caller = {}) {
+      const pool = poolToChange(id, caller);
+      const plain = entryFor(pool, caller, { type: 'topOff' });
+      const entry =
+        pool.alertAt.length > 0 ? { ...plain, op: { ...plain.op, rememberFor: longestQuiet(plain) } } : plain;
+      const records = keyRecords('topOff', [entry], caller, runtime.now());
+      await change('topOff', entry, caller, records, ({ paid }) => ({
+        type: 'topOff',
+        ...(kindOf(pool.limits).isMoney && paid < 0 && { amount: -paid / 1000 }),
+      }));
+    },
+
+    async overrideLimit(id, given, caller = {}) {
+      const pool = poolToChange(id, caller);
+      const op: Operation =
+        given === null ? { type: 'override', override: undefined } : checkedLimit(pool, given, runtime.now());
+      await change('override', entryFor(pool, caller, op), caller, [], ({ bucket }) => {
+        if (op.type !== 'block') return { type: 'override', override: shown(bucket.override) };
+        // A listener that knows nothing of blocks hears of the limit that now holds.
+        const limit = op.until === undefined ? bucket.override : { max: 0, until: op.until };
+        return { type: 'override', override: shown(limit), blocked: op.until !== undefined };
+      });
+    },
+  };
+}
+
+function shown(override: Override | undefined): { maxCharges: number; until?: number } | null {
+  return override
+    ? { maxCharges: override.max / 1000, ...(override.until < Infinity && { until: override.until }) }
+    : null;
+}
+
+/** For how long an alert that has fired could stay quiet, under any tier. */
+function longestQuiet({ pool, limits }: Entry<Pool>): number {
+  const limited = [limits, pool.limits, ...pool.tiers.values()].filter(({ max }) => max < Infinity);
+  const cycles = limited.map((each) => kindOf(each).cycleMs(each, each.max));
+  return Math.ceil(Math.min(Math.max(limits.interval, ...cycles), LONGEST_QUIET_MS));
+}
+
+function checkedExpiry({ id, limits }: Pool, { expiresAt }: CreditOptions, now: number): number | undefined {
+  if (expiresAt === undefined || expiresAt === null) return undefined;
+  const place = `Pool ${show(id)}`;
+  check(expirySchema, { expiresAt }, place);
+  if (!kindOf(limits).isMoney) throw new TypeError(`${place}: expiresAt applies only to a balance.`);
+  const time = Math.ceil(Number(expiresAt));
+  if (time > 0 && isInSeconds(time) && !isInSeconds(now))
+    throw new RangeError(
+      `${place}: expiresAt ${time} looks like seconds. Give epoch milliseconds, or a Date.`,
+    );
+  return time;
+}
+
+function checkedLimit(
+  { id, limits, reporter }: Pool,
+  given: {
+    maxCharges?: number | undefined;
+    blocked?: boolean | undefined;
+    until?: Date | number | undefined;
+  },
+  now: number,
+): Operation {
+  const place = `Pool ${show(id)}, override`;
+  check(overrideSchema, given, place);
+  const { maxCharges, blocked } = given;
+  if (maxCharges === undefined && blocked === undefined)
+    throw new TypeError(`${place}: maxCharges is required, unless blocked is given.`);
+  if (maxCharges !== undefined && blocked !== undefined)
+    throw new TypeError(`${place}: give maxCharges or blocked, not both. Each leaves the other as it is.`);
+  if (blocked === false) return { type: 'block', until: undefined };
+  const until = given.until === undefined ? Infinity : Math.ceil(Number(given.until));
+  checkSeconds(reporter, 'until', until, place);
+  if (until <= now)
+    throw new RangeError(`${place}: until must be in the future, in epoch milliseconds, not ${until}.`);
+  if (maxCharges === undefined) return { type: 'block', until };
+  if (kindOf(limits).isMoney && maxCharges !== 0)
+    throw new TypeError(`${place}: a balance has no maximum, so maxCharges must be 0, which blocks it.`);
+  return { type: 'override', override: { max: maxInThousandths(maxCharges), until } };
+}

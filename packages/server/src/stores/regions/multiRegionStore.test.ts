@@ -63,7 +63,7 @@ async function admitted(charges, count, costs, caller = ann) {
 describe('seen from its home', () =>
   storeSuite(() => multiRegionStore({ regions: direct, local: 'us', home: 'us' }), 10));
 describe('seen from another region, with its pools exact', () => {
-  const exact = ['a', 'b', 'c', 'ai', 'messages', 'spend'];
+  const exact = ['a', 'b', 'c', 'ai', 'messages', 'spend', 'team'];
   // `apply` alone, so that no system warns of the pools that it lacks.
   storeSuite(
     () => ({ apply: multiRegionStore({ regions: direct, local: 'eu', home: 'us', exact }).apply }),

@@ -1,5 +1,6 @@
 import { parseDuration } from '@chargepool/wire';
 import { decodePayment } from '../../ledger/codec/payment.ts';
+import { kindOf } from '../../ledger/kinds/kindOf.ts';
 import { nextVersion } from '../../ledger/records.ts';
 import type { Line } from '../../ledger/settlement.ts';
 import type { Entry, Limits, RecordEntry, StoredRecord } from '../../ledger/types.ts';
@@ -104,7 +105,8 @@ export function recordedCharge(
   const lines = fields.map(([, payer, amount, paymentText, limits], i): Line<Pool> => {
     const [pool, subject, payment] = [pools.get(ids[i]!), decodeText(payer), decodePayment(paymentText)];
     const op = { type: 'charge', amount: Number(amount), isImplied: amount === '' } as const;
-    if (pool === undefined) {
+    // Slots never overflow, so such a pool has been replaced since.
+    if (pool === undefined || (kindOf(pool.limits).isLeased && payment && payment.taken < op.amount)) {
       const removed = { ...pools.values().next().value!, id: ids[i]! };
       return { entry: { pool: removed, subject, limits: NO_LIMITS, op }, payment, isRemoved: true };
     }

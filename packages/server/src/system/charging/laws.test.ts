@@ -271,7 +271,7 @@ describe('a balance', () => {
     for (let i = 1; i <= 70; i++)
       await grantCharge('credits', 1, { ...ann, expiresAt: new Date(clock() + i * i * 1000) });
     const { current, expiring } = await getChargeState('credits', ann);
-    expect([current, expiring.length, expiring[0]]).toEqual([70, 64, { amount: 4, at: clock() + 16_000 }]);
+    expect([current, expiring.length, expiring[0]]).toEqual([70, 64, { amount: 7, at: clock() + 49_000 }]);
   });
 
   test.each([

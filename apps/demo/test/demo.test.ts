@@ -139,6 +139,18 @@ test('the allowance runs out, credits take over, and the next day leaves them al
   await credits().toBe('Credits4');
 });
 
+test('a promotional pack is spent before a paid one, and what is left of it expires', async () => {
+  const { press, pass, see, card } = await open();
+  const credits = () => see(() => card('Your plan').getByText('Credits').locator('../..').textContent());
+  await press('Tell a fortune', 'Add 5 credits');
+  await press('Tell a fortune', 'Claim 3 free for 60 s');
+  await credits().toMatch(/^Credits83 promotional, until/);
+  for (let i = 0; i < 4; i++) await press('Tell a fortune');
+  await credits().toMatch(/^Credits72 promotional/);
+  await pass(61_000);
+  await credits().toBe('Credits5');
+});
+
 test.each(['light', 'dark'])(
   'a burst shows in the console, in %s',
   async (colorScheme) => {

@@ -4,12 +4,15 @@ import type { ChargeState } from './types.ts';
 
 /** The state at a time no earlier than the one it was read at. */
 export function stateAt<Id extends string>(state: ChargeState<Id>, time: number): ChargeState<Id> {
+  if (state.expiring?.some(({ at }) => at <= time)) return withoutExpired(state, time);
   const { debt, sliding, ...plain } = state;
   const { max, nextRechargeAt, fullAt, rechargeIntervalMs: interval } = state;
   if (!nextRechargeAt || !fullAt) return state;
   // A grant can leave a sliding window above its maximum.
-  if (time >= fullAt)
-    return { ...plain, current: max - Math.min(0, sliding?.used ?? 0), nextRechargeAt: null, fullAt: null };
+  if (time >= fullAt) {
+    const { held: _, ...full } = plain;
+    return { ...full, current: max - Math.min(0, sliding?.used ?? 0), nextRechargeAt: null, fullAt: null };
+  }
 
   const ticks = time < nextRechargeAt ? 0 : Math.floor((time - nextRechargeAt) / interval) + 1;
   const next = Math.ceil(nextRechargeAt + ticks * interval);
@@ -27,7 +30,28 @@ export function stateAt<Id extends string>(state: ChargeState<Id>, time: number)
     balance = incomplete ? Math.max(state.current, max - gain(time)) : start + ticks * state.rechargeAmount;
     if (balance < 0) Object.assign(plain, { debt: -balance });
   }
-  return { ...plain, current: Math.max(0, Math.round(balance * 1000) / 1000), nextRechargeAt: next };
+  return { ...plain, current: atLeastZero(balance), nextRechargeAt: next };
+}
+
+function withoutExpired<Id extends string>(
+  { expiring = [], ...state }: ChargeState<Id>,
+  time: number,
+): ChargeState<Id> {
+  const live = expiring.filter(({ at }) => at > time);
+  const lost = expiring.reduce((sum, { amount, at }) => (at > time ? sum : sum + amount), 0);
+  const { current, max, blocked } = state;
+  return {
+    ...state,
+    current: atLeastZero(current - lost),
+    max: atLeastZero(max - lost),
+    ...(live.length > 0 && { expiring: live }),
+    ...(blocked && { blocked: { ...blocked, withheld: atLeastZero(blocked.withheld - lost) } }),
+  };
+}
+
+/** Rounded to a thousandth, as the server counts. */
+export function atLeastZero(amount: number): number {
+  return Math.max(0, Math.round(amount * 1000) / 1000);
 }
 
 /** The first time from `now` on at which the bucket holds `amount`; Infinity if it never will. */

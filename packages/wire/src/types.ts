@@ -67,4 +67,12 @@ export type ChargeError<Id extends string = string> =
       reason?: 'blocked' | 'no-credit' | 'not-included';
       balance?: ShownBalance<Id>;
     }
-  | { code: 'CHARGE_UNAVAILABLE'; retryAfterMs: number };
+  | {
+      code: 'CHARGE_UNAVAILABLE';
+      retryAfterMs: number;
+      // Never set. They are declared so that they can be read on any refusal.
+      poolId?: undefined;
+      label?: undefined;
+      reason?: undefined;
+      balance?: undefined;
+    };

@@ -9,6 +9,7 @@ import {
   MAZE_SIZES,
   PRICE_OF_FAILING,
   PRICE_OF_FORTUNE,
+  PROMOTION,
   priceOfCounting,
   priceOfMaze,
 } from '../prices.ts';
@@ -39,6 +40,11 @@ export function createRouter(charges: ChargeSystem<PoolId>) {
         idempotencyKey: crypto.randomUUID(),
       }),
     ),
+    claimPromotion: t.procedure.mutation(async ({ ctx }) => {
+      const { now } = await charges.getChargeStatus(identify(ctx));
+      const expiresAt = now + PROMOTION.seconds * 1000;
+      await charges.grantCharge('credits', PROMOTION.credits, { ...identify(ctx), expiresAt });
+    }),
     burst: t.procedure.mutation(({ ctx }) => sendBurst(ctx.req.socket.localPort!)),
     fail: t.procedure.use(charge(PRICE_OF_FAILING, { refund: 'on-error' })).mutation((): null => {
       throw new TRPCError({

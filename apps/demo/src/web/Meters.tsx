@@ -10,6 +10,8 @@ const RESET_TIME = new Intl.DateTimeFormat('en', {
   minute: '2-digit',
 });
 
+const EXPIRY_TIME = new Intl.DateTimeFormat('en', { timeStyle: 'medium' });
+
 export function Meters(): ReactNode {
   const { pools, error, affordableAt } = useStatus();
   const states = Object.values(pools);
@@ -45,6 +47,11 @@ function Balance({ state }: { state: ChargeState }): ReactNode {
         <strong>{state.label}</strong>
         <b>{state.current}</b>
       </p>
+      {state.expiring?.map(({ amount, at }) => (
+        <p key={at} className="note">
+          {amount} promotional, until {EXPIRY_TIME.format(at)}
+        </p>
+      ))}
     </div>
   );
 }
@@ -62,8 +69,8 @@ function Meter({ state, fullAt }: { state: ChargeState; fullAt: number }): React
         </span>
       </p>
       <meter aria-label={label} aria-valuetext={`${current} of ${max}`} value={current} max={max} />
-      {state.group === 'Your plan' ? (
-        <p className="note">{state.fullAt === null ? 'Full' : `Resets ${RESET_TIME.format(state.fullAt)}`}</p>
+      {state.resetsAt ? (
+        <p className="note">Resets {RESET_TIME.format(state.resetsAt)}</p>
       ) : (
         <p className="note">
           <span>

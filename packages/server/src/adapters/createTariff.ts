@@ -1,6 +1,8 @@
+import type { Duration } from '@chargepool/wire';
 import { kindOf } from '../ledger/kinds/kindOf.ts';
 import { checkedAmount } from '../system/charging/entries.ts';
 import { skippedReceipt } from '../system/charging/receipt.ts';
+import { checkDuration } from '../system/config/limits.ts';
 import { poolOf } from '../system/config/Pool.ts';
 import type { Runtime } from '../system/runtime.ts';
 import { show } from '../system/show.ts';
@@ -16,6 +18,7 @@ interface TariffOptions<Source> {
   identify?: Identify<Source> | undefined;
   skip?: ((source: Source) => Awaitable<boolean>) | undefined;
   refund?: RefundPolicy | undefined;
+  hold?: Duration | undefined;
 }
 
 /** What one procedure or route costs, and when that is given back. */
@@ -32,7 +35,8 @@ export function createTariff<Source>(
   target: string | Costs,
   options: TariffOptions<Source>,
 ): Tariff<Source> {
-  const { cost, refund = 'never' } = options;
+  const { cost, refund = 'never', hold } = options;
+  if (hold !== undefined) checkDuration('hold', hold, 'charge');
   checkChoice('refund', refund, ['never', 'on-error', 'on-success']);
   const base: Costs = typeof target === 'string' ? { [target]: 1 } : { ...target };
   const ids = Object.keys(base);
@@ -58,8 +62,9 @@ export function createTariff<Source>(
       if (free || (options.skip && (await options.skip(source))))
         return new Work(runtime, skippedReceipt(), 'never');
       const costs = typeof cost === 'function' ? byPool(await cost(source)) : fixed;
-      const caller = callerOf(source);
-      const result = await charge(costs, caller instanceof Promise ? await caller : caller);
+      const identity = callerOf(source);
+      const caller = identity instanceof Promise ? await identity : identity;
+      const result = await charge(costs, hold === undefined ? caller : { ...caller, hold });
       return result.ok ? new Work(runtime, result, refund, signal) : result;
     },
   };

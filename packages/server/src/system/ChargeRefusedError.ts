@@ -1,10 +1,11 @@
 import { type ChargeError, formatRetryTime } from '@chargepool/wire';
+import { forClient } from './charging/hidden.ts';
 
 const BRAND = Symbol.for('chargepool.refused');
 
 /**
  * A refusal as an exception: what reads, `topOff` and `grantCharge` reject with when the store fails, and the
- * `cause` of a refused tRPC step. Its message is safe to show to a client.
+ * `cause` of a refused tRPC step. Thrown from a handler, it is answered as the refusal. Its message is safe to show.
  *
  * @example
  * if (error instanceof ChargeRefusedError) console.log(error.charge.code);
@@ -15,7 +16,7 @@ export class ChargeRefusedError extends Error {
   readonly charge: ChargeError;
 
   constructor(charge: ChargeError) {
-    super(messageOf(charge));
+    super(messageOf(forClient(charge)));
     this.code = charge.code;
     this.charge = charge;
     Object.defineProperty(this, BRAND, { value: true });

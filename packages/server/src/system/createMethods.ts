@@ -1,16 +1,14 @@
 import type { ChargeStatus } from '@chargepool/wire';
 import { toThousandths } from '../ledger/amount.ts';
-import { Call } from './Call.ts';
-import { failUnavailable } from './ChargeRefusedError.ts';
 import { chargeWith } from './charging/chargeWith.ts';
-import { checkCaller, entryFor } from './charging/entries.ts';
 import { markIfHidden, visibleStates } from './charging/hidden.ts';
+import { readBuckets } from './charging/readBuckets.ts';
 import { settleCharge } from './charging/settle.ts';
-import { statesOf, untouched } from './charging/states.ts';
+import { statesOf } from './charging/states.ts';
 import { createWaiter } from './charging/waitForCharge.ts';
 import { poolOf } from './config/Pool.ts';
 import { ownerMethods } from './ownerMethods.ts';
-import { type Runtime, withFallback } from './runtime.ts';
+import type { Runtime } from './runtime.ts';
 import { show } from './show.ts';
 import type { Caller, ChargeMethods } from './types.ts';
 
@@ -19,12 +17,8 @@ export function createMethods(runtime: Runtime): ChargeMethods {
   const consumeCharge = chargeWith(runtime, (error) => markIfHidden(pools, { ok: false as const, ...error }));
   const shown = [...pools.values()].filter(({ hidden }) => !hidden).map(({ id }) => id);
 
-  async function read(ids: Iterable<string>, caller: Caller = {}): Promise<ChargeStatus> {
-    checkCaller(runtime, caller);
-    const entries = Array.from(ids, (id) => entryFor(poolOf(pools, id), caller, { type: 'read' }));
-    const call = new Call('read', runtime.now(), entries, caller);
-    const lenient = runtime.allowOnError || runtime.devBypass;
-    const outcome = (await withFallback(runtime, call)) ?? (lenient ? untouched(call) : failUnavailable());
+  async function read(ids: Iterable<string>, caller?: Caller): Promise<ChargeStatus> {
+    const { call, outcome } = await readBuckets(runtime, ids, caller);
     return { now: call.now, pools: statesOf(call, outcome) };
   }
 

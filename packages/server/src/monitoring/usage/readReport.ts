@@ -8,7 +8,7 @@ import { show } from '../../system/show.ts';
 import { addFigures, type Figures, HOUR, Hour, hourAddress, MINUTE } from './Hour.ts';
 import { Top } from './Top.ts';
 
-/** `from` is included and `to` is not. Default: the 24 hours before `to`, which is now. */
+/** `from` is included and `to` is not. Both are rounded down to a minute, so adjacent ranges add up. Default: the 24 hours before `to`, which is now. */
 export interface UsageRange {
   from?: Date | number | undefined;
   to?: Date | number | undefined;
@@ -45,19 +45,20 @@ export async function readReport(
   if (from > to) throw new RangeError(`${place}: from must not be after to.`);
 
   const width = from >= now - HOUR - MINUTE ? MINUTE : HOUR;
-  const first = Math.floor(Math.max(from, now - retention, 0) / width) * width;
-  // A range that reaches now includes what was spent in this very millisecond.
-  const end = to >= now ? now + 1 : to;
+  const first = Math.max(floorTo(from, MINUTE), floorTo(Math.max(now - retention, 0), width));
+  // A range that reaches now includes the running minute.
+  const end = to >= now ? now + 1 : floorTo(to, MINUTE);
   const [spenders, refused] = [new Top(), new Top()];
   const points = new Map<number, Figures>();
-  for (let at = first; at < end && from < end; at += width) points.set(at, [0, 0, 0]);
+  for (let at = floorTo(first, width); at < end && first < end && from <= now; at += width)
+    points.set(at, [0, 0, 0]);
 
   for (const [start, hour] of await readHours(runtime, pool, [...points.keys()])) {
     addUp(spenders, hour.spenders);
     addUp(refused, hour.refused);
     hour.minutes.forEach((figures, minute) => {
-      const point = points.get(width === HOUR ? start : start + minute * MINUTE);
-      if (point) addFigures(point, figures!);
+      const at = start + minute * MINUTE;
+      if (at >= first && at < end) addFigures(points.get(floorTo(at, width))!, figures!);
     });
   }
   const total: Figures = [0, 0, 0];
@@ -75,6 +76,10 @@ export async function readReport(
       topError: { spent: spenders.error / 1000, refusals: refused.error },
     }),
   };
+}
+
+function floorTo(time: number, width: number): number {
+  return Math.floor(time / width) * width;
 }
 
 /** A day to a step and a week at a time, so that a long report never holds the store up. */

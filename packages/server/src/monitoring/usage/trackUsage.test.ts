@@ -176,3 +176,23 @@ test("four processes' usage equals their own books, though replies to their flus
   expect([report.top.length, report.refusals > 0]).toEqual([8, true]);
   for (const { subject, spent } of report.top) expect(spent).toBe(spentBy(subject));
 }, 60_000);
+
+test('adjacent ranges add up, wherever their boundary lies', async () => {
+  const { usage, clock, consumeCharge } = tracked();
+  const start = clock();
+  for (let i = 0; i < 30; i++) {
+    await consumeCharge('ai', { cost: 1 });
+    clock.advance('7m');
+  }
+  for (const minutes of [30, 45, 90.5, 161, 209.9]) {
+    const boundary = start + minutes * 60_000;
+    const parts = [
+      await usage.report('ai', { from: start, to: boundary }),
+      await usage.report('ai', { from: boundary }),
+    ];
+    expect([parts[0].spent, parts[0].spent + parts[1].spent]).toEqual([
+      Math.ceil(Math.floor(minutes) / 7),
+      30,
+    ]);
+  }
+});

@@ -12,6 +12,7 @@ export interface Visit {
     | undefined;
   /** Without a final slash. */
   readonly basePath: string;
+  readonly origin: string | undefined;
   readonly query: URLSearchParams;
   readonly mayWrite: boolean;
 }

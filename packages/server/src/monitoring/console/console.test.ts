@@ -264,3 +264,80 @@ test.each([
   },
   30_000,
 );
+
+test('credits are granted with an expiry and deducted, and the page shows what expires, is held and is withheld', async () => {
+  const { url, charges, post } = await setUp();
+  await charges.consumeCharge({ messages: 40 }, { ...identify('whale'), hold: '1h' });
+  await charges.overrideLimit('messages', { maxCharges: 900 }, identify('whale'));
+  const { page, card, notice } = await open(`${url}/subject?id=whale`);
+  await card('Credits').getByLabel('Amount').fill('200');
+  await card('Credits').getByLabel('Grant: how long').selectOption('for 30 days');
+  await card('Credits').getByRole('button', { name: 'Grant' }).click();
+  await notice('added');
+  await card('Credits').getByLabel('To take back').fill('50');
+  await card('Credits').getByRole('button', { name: 'Deduct' }).dblclick();
+  await card('Credits')
+    .getByText(/^150 expire/)
+    .waitFor();
+  await page.getByRole('button', { name: 'Block' }).click();
+  await card('Messages').getByText('Blocked: 560 withheld').waitFor();
+  await card('Messages').getByText('40 held').waitFor();
+  await page.getByRole('button', { name: 'Lift the block' }).click();
+  await card('Messages').getByText('560 of 900 left').waitFor();
+
+  for (const fields of [
+    { change: 'deduct', pool: 'credits', amount: '5' },
+    { change: 'topOff', pool: 'messages' },
+  ]) {
+    await post('/subject?id=whale', { ...fields, key: fields.change });
+    await charges.consumeCharge('messages', identify('whale'));
+    await post('/subject?id=whale', { ...fields, key: fields.change });
+  }
+  expect(
+    (await charges.getAllChargeStates(identify('whale'))).slice(0, 2).map(({ current }) => current),
+  ).toEqual([899, 145]);
+}, 30_000);
+
+test.each(['/admin/charges', '/charges', ''])(
+  'it serves a request whose basePath is cut to "%s"',
+  async (seen) => {
+    const { handler } = await setUp();
+    const get = (path) => handler(new Request(`http://localhost${seen}${path}`));
+    const statuses = await Promise.all(
+      ['/', '/subject?id=a', '/style.css', '/nothing'].map(async (path) => (await get(path)).status),
+    );
+    expect([statuses, await (await get('/')).text()]).toEqual([
+      [200, 200, 200, 404],
+      expect.stringContaining('href="/admin/charges/style.css"'),
+    ]);
+  },
+);
+
+test('over plain HTTP behind a proxy, it says to set origin, and then takes changes from there alone', async () => {
+  const change = { change: 'topOff', pool: 'messages' };
+  const refused = await (await setUp()).post('/subject?id=ann', change, { origin: 'http://admin.internal' });
+  expect([refused.status, await refused.text()]).toEqual([403, expect.stringContaining('origin to the one')]);
+  const { post } = await setUp({ origin: 'http://admin.internal/' });
+  const statuses = [{ origin: 'http://admin.internal' }, { origin: 'http://other.internal' }, {}].map(
+    async (headers) => (await post('/subject?id=ann', change, headers)).status,
+  );
+  expect(await Promise.all(statuses)).toEqual([303, 403, 403]);
+});
+
+test('a page says when its id has spaces or nothing stored, or its tier is unknown', async () => {
+  const { url } = await setUp({ identify: () => undefined });
+  const text = async (id) => (await fetch(`${url}/subject?id=${id}`)).text();
+  expect(await text('%20whale%20')).toMatch(/Did you mean <a href="[^"]*\?id=whale">.*Nothing is stored/s);
+  expect(await text('whale')).toMatch(
+    /^(?!.*Nothing is stored).*These are the default limits/s,
+  );
+});
+
+test('ids that a spreadsheet would take for numbers or dates stay text in the CSV', async () => {
+  const { url, spend } = await setUp();
+  const ids = ['007', '1234567890123456789', '1e5', '3-4', 'MAR1', 'true'];
+  await Promise.all([...ids, '7f3a', 'user-1'].map((subject) => spend(subject, 1)));
+  const text = await (await fetch(`${url}/report.csv`)).text();
+  for (const cell of [...ids.map((id) => `'${id}`), '7f3a', 'user-1'])
+    expect(text).toContain(`messages,subject,,${cell},`);
+});

@@ -16,8 +16,10 @@ import { Problem, type Visit } from './Visit.ts';
 export interface ConsoleOptions<Id extends string = string> {
   /** Runs on every request. Any other result, or a throw, refuses it. */
   authorize: (request: Request) => 'read' | 'write' | false | Promise<'read' | 'write' | false>;
-  /** Where it is mounted, such as `'/admin/charges'`. Default: the root. */
+  /** Its path as the browser sees it, such as `'/admin/charges'`. Default: the root. */
   basePath?: string | undefined;
+  /** Its origin as the browser sees it. Needed only over plain HTTP behind a proxy. */
+  origin?: string | undefined;
   /** The result of `trackUsage`. Without it there are no charts. */
   usage?: Usage<Id> | undefined;
   /** The caller that an id stands for, so that its real limits are shown. `per` is `'team'` on a team's page. */
@@ -29,6 +31,7 @@ export interface ConsoleOptions<Id extends string = string> {
     | undefined;
 }
 
+const PAGES = ['', '/subject', '/global', '/style.css', '/live.js', '/report.csv'];
 const MAX_FORM_BYTES = 4096;
 const HEADERS = {
   'content-security-policy':
@@ -47,6 +50,11 @@ const optionsSchema = z.strictObject({
   basePath: field(
     "a path such as '/admin/charges'",
     (path: unknown) => typeof path === 'string' && /^(\/[\w.~@%-]+)*\/?$/.test(path),
+  ),
+  origin: field(
+    "an origin such as 'http://admin.internal:8080'",
+    (text: unknown) =>
+      typeof text === 'string' && /^https?:\/\/[^/?#@\s]+\/?$/i.test(text) && URL.canParse(text),
   ),
   usage: field('the result of trackUsage()', (usage: Usage | null) => typeof usage?.report === 'function'),
   identify: field('a function', (value) => typeof value === 'function'),
@@ -68,6 +76,7 @@ export function createConsole<Id extends string>(
   check(optionsSchema, options, 'createConsole');
   const { authorize, usage, identify } = options as unknown as ConsoleOptions;
   const basePath = (options.basePath ?? '').replace(/\/$/, '');
+  const origin = options.origin && new URL(options.origin).origin;
 
   return async (request) => {
     let access: unknown;
@@ -84,19 +93,26 @@ export function createConsole<Id extends string>(
       usage,
       identify,
       basePath,
+      origin,
       query,
       mayWrite: access === 'write',
     };
-    const path = pathname.startsWith(basePath)
-      ? pathname.slice(basePath.length).replace(/\/$/, '')
-      : undefined;
     try {
-      return await route(visit, request, path);
+      return await route(visit, request, pageAt(pathname, basePath));
     } catch (error) {
       const { status, message } = problemOf(visit, error);
       return respond('text/html', errorPage(visit, message).markup, status);
     }
   };
+}
+
+/** Next.js and proxies may strip the start of `basePath`, so any tail of it counts. */
+function pageAt(pathname: string, basePath: string): string | undefined {
+  const path = pathname.replace(/\/$/, '');
+  for (let tail = basePath; ; tail = tail.replace(/^\/[^/]*/, '')) {
+    const page = PAGES.find((name) => path === tail + name);
+    if (page !== undefined || tail === '') return page;
+  }
 }
 
 async function route(visit: Visit, request: Request, path: string | undefined): Promise<Response> {
@@ -120,7 +136,7 @@ async function route(visit: Visit, request: Request, path: string | undefined): 
 
 async function write(visit: Visit, request: Request, isGlobal: boolean): Promise<Response> {
   if (!visit.mayWrite) throw new Problem(403, 'You may look, but not change anything.');
-  if (!isSameOrigin(request)) throw new Problem(403, 'Changes are taken only from the console itself.');
+  checkOrigin(visit, request);
   const form = await readForm(request);
   const payer = await payerOf(visit, isGlobal);
   try {
@@ -133,9 +149,12 @@ async function write(visit: Visit, request: Request, isGlobal: boolean): Promise
 }
 
 /** The browser's own verdict comes first, because behind a proxy the request's URL may not be the page's. */
-function isSameOrigin({ headers, url }: Request): boolean {
-  const site = headers.get('sec-fetch-site');
-  return site === null ? headers.get('origin') === new URL(url).origin : site === 'same-origin';
+function checkOrigin({ origin }: Visit, { headers, url }: Request): void {
+  const [site, sender] = [headers.get('sec-fetch-site'), headers.get('origin')];
+  if (site === null ? sender === new URL(url).origin || sender === origin : site === 'same-origin') return;
+  // Browsers send no verdict over plain HTTP.
+  const cure = " Behind a proxy, set createConsole's origin to the one in your address bar.";
+  throw new Problem(403, `Changes are taken only from the console itself.${site === null ? cure : ''}`);
 }
 
 async function readForm({ body }: Request): Promise<URLSearchParams> {
@@ -153,7 +172,7 @@ function problemOf({ runtime }: Visit, error: unknown): Problem {
   if (Object(error).code === 'CHARGE_UNAVAILABLE')
     return new Problem(
       503,
-      'The store is not answering. Reload in a moment: a grant that is sent again counts once.',
+      'The store is not answering. Reload in a moment: a form that is sent again counts once.',
     );
   runtime.reporter.failure('The console failed', error);
   return new Problem(500, "Something failed. The server's log says what.");

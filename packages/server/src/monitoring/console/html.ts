@@ -26,8 +26,14 @@ export function formatAmount(amount: number): string {
   return amount.toLocaleString('en', { maximumFractionDigits: 3 });
 }
 
-export function formatTime(time: number): string {
+/** With its year. */
+export function formatDate(time: number): string {
+  return formatTime(time, { year: 'numeric' });
+}
+
+export function formatTime(time: number, more?: Intl.DateTimeFormatOptions): string {
   const parts = {
+    ...more,
     month: 'short',
     day: 'numeric',
     hour: '2-digit',

@@ -1,5 +1,6 @@
 import { type ChargeState, formatRetryTime } from '@chargepool/wire';
-import { formatAmount, formatTime, type Html, html } from './html.ts';
+import { MAX_AMOUNT } from '../../ledger/amount.ts';
+import { formatAmount, formatDate, formatTime, type Html, html } from './html.ts';
 import { link, type Visit } from './Visit.ts';
 
 export function page(visit: Visit, title: string, content: Html): Html {
@@ -44,15 +45,30 @@ export function subjectName(subject: string): Html {
 
 /** A bucket's level. Inside an element with `data-source`, the page's script keeps it up to date from that URL. */
 export function meter(state: ChargeState, now: number, isBalance: boolean): Html {
-  const { label, current, max, debt, fullAt, override, unlimited } = state;
-  const isBlocked = override?.maxCharges === 0;
+  const { label, current, max, debt, fullAt, resetsAt, override, blocked, held, expiring, unlimited } = state;
   const level = current === 0 ? 'out' : current <= max / 5 ? 'low' : 'ok';
-  const limit = isBlocked ? 'Blocked' : `Limit set to ${unlimited ? 'unlimited' : formatAmount(max)}`;
   const left = html`<b>${formatAmount(current)}</b> ${isBalance ? 'in the balance' : `of ${formatAmount(max)} left`}`;
+  const next =
+    fullAt !== null
+      ? `Full in ${formatRetryTime(fullAt - now)}`
+      : resetsAt !== undefined && `Resets in ${formatRetryTime(resetsAt - now)}`;
+  const limit = (amount: number) => (amount >= MAX_AMOUNT ? 'unlimited' : formatAmount(amount));
   return html`<div class="meter ${level}">
-    <p><span>${unlimited ? html`<b>Unlimited</b>` : left}</span><span class="note">${fullAt !== null && `Full in ${formatRetryTime(fullAt - now)}`}</span></p>
+    <p><span>${unlimited ? html`<b>Unlimited</b>` : left}</span><span class="note">${next}</span></p>
     ${!isBalance && html`<meter aria-label="${label}" value="${current}" max="${Math.max(max, current) || 1}"></meter>`}
-    ${debt !== undefined && html`<span class="badge bad">Owes ${formatAmount(debt)}</span>`}
-    ${override && html`<span class="badge ${isBlocked ? 'bad' : 'warn'}">${limit}${override.until !== undefined && ` until ${formatTime(override.until)} UTC`}</span>`}
+    ${debt !== undefined && badge('bad', `Owes ${formatAmount(debt)}`)}
+    ${held !== undefined && badge('', `${formatAmount(held)} held`)}
+    ${blocked && badge('bad', `Blocked${until(blocked)}: ${limit(blocked.withheld)} withheld`)}
+    ${override?.maxCharges === 0 && badge('bad', `Blocked${until(override)}`)}
+    ${override && override.maxCharges > 0 && badge('warn', `Limit set to ${limit(override.maxCharges)}${until(override)}`)}
+    ${expiring && html`<ol aria-label="Expiring credits">${expiring.map(({ amount, at }) => html`<li class="note">${formatAmount(amount)} expire ${formatDate(at)} UTC</li>`)}</ol>`}
   </div>`;
+}
+
+function badge(tone: string, text: string): Html {
+  return html`<span class="badge ${tone}">${text}</span>`;
+}
+
+function until({ until: time }: { until?: number }): string {
+  return time === undefined ? '' : ` until ${formatTime(time)} UTC`;
 }

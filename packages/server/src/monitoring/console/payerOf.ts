@@ -8,6 +8,8 @@ export interface Payer {
   readonly id: string | undefined;
   readonly per: string | undefined;
   readonly caller: Caller;
+  /** Whether the app has said which limits it has. If not, the page shows the defaults. */
+  readonly isKnown: boolean;
   readonly pools: Pool[];
   /** Its page, with a notice if one is named. */
   url(done?: string): string;
@@ -21,6 +23,7 @@ export async function payerOf(visit: Visit, isGlobal: boolean): Promise<Payer> {
       id: undefined,
       per: undefined,
       caller: {},
+      isKnown: true,
       pools,
       url: (done) => link(visit, '/global', { done }),
     };
@@ -30,8 +33,17 @@ export async function payerOf(visit: Visit, isGlobal: boolean): Promise<Payer> {
   if (id === null) throw new Problem(400, 'Search for a subject by its exact id.');
   if (per !== undefined && pools.length === 0) throw new Problem(404, 'No pool has this kind of payer.');
   const known = await visit.identify?.(id, per);
-  // Whatever the app says, the buckets are those that the page names.
+  // Whatever the app says, the buckets are those that the page names. A team's keys are no member's.
   const caller =
-    per === undefined ? { ...known, subject: id } : { ...known, subjects: { ...known?.subjects, [per]: id } };
-  return { id, per, caller, pools, url: (done) => link(visit, '/subject', { id, per, done }) };
+    per === undefined
+      ? { ...known, subject: id }
+      : { ...known, subject: undefined, subjects: { ...known?.subjects, [per]: id } };
+  return {
+    id,
+    per,
+    caller,
+    isKnown: known !== undefined,
+    pools,
+    url: (done) => link(visit, '/subject', { id, per, done }),
+  };
 }

@@ -84,7 +84,7 @@ test('token buckets, windows, balances and their keys are stored as it stores th
       const [store, clock] = [mapStore(), manualClock()];
       const pools = [...KINDS.slice(1).map((kind, i) => ({ id: `p${i}`, ...kind, maxCharges: 50 })), credits];
       const charges = createChargeSystem({ pools, store, clock });
-      await charges.grantCharge('credits', 90, { ...ann, idempotencyKey: 'pack' });
+      await charges.grantCharge('credits', 90, ann);
       for (const [i, actual] of [3, 10, 45].entries()) {
         await (
           await charges.consumeCharge({ p0: 10, p1: 10, credits: 10 }, { ...ann, idempotencyKey: `${i}` })

@@ -11,6 +11,7 @@ import {
 } from '../src/adapters/graphql/index.ts';
 import { createChargeSystem, memoryStore } from '../src/index.ts';
 import { manualClock } from '../src/testing/index.ts';
+import { serveGraphQL } from './graphqlHosts.ts';
 import { libraryTypeDefs } from './library.ts';
 
 export const pools = [
@@ -64,6 +65,11 @@ export async function setUp(host, { before = [], after = [], ...options } = {}) 
     spend: (cost) => charges.consumeCharge('api', { subject: 'ann', cost }),
   };
 
+  if (host === 'Apollo')
+    return {
+      ...common,
+      ...(await serveGraphQL(host, schema, charges, { pool: 'api', ...options, identify }, after)),
+    };
   if (host === 'Envelop') {
     const getEnveloped = envelop({
       plugins: [useEngine(graphql), useSchema(schema), ...plugins, useMaskedErrors()],

@@ -1,7 +1,9 @@
+import { ApolloServer } from '@apollo/server';
 import { getChargeError, onOutOfCharge, type PoolIdOf } from '@chargepool/client';
 import { useChargeStatus } from '@chargepool/client/react';
 import { chargeLink } from '@chargepool/client/trpc';
-import { createChargeSystem } from '@chargepool/server';
+import { createChargeSystem, type IssuedResult, type Subject, type SystemConfig } from '@chargepool/server';
+import { chargePlugin } from '@chargepool/server/apollo';
 import { charge as expressCharge } from '@chargepool/server/express';
 import { charge as fastifyCharge } from '@chargepool/server/fastify';
 import { chargeStatusResolvers, useCharge } from '@chargepool/server/graphql';
@@ -218,4 +220,38 @@ test('the names of payers and of balances are inferred', async () => {
   createChargeSystem({ pools: [{ id: 'a', maxCharges: 1, rechargeInterval: 1, overflow: 'credist' }] });
   // @ts-expect-error
   createChargeSystem({ pools: [{ id: 'a', algorithm: 'balance', maxCharges: 1 }] });
+});
+
+test('a configuration with a balance can live apart, and any refusal can be read without narrowing', async () => {
+  const config = {
+    pools: [{ id: 'credits', algorithm: 'balance', alertBelow: [0] }],
+  } as const satisfies SystemConfig;
+  const subject: Subject = 7;
+  const result: IssuedResult<'credits'> = await createChargeSystem(config).consumeCharge('credits', {
+    subject,
+  });
+  if (!result.ok) expectTypeOf(result.poolId).toEqualTypeOf<'credits' | undefined>();
+  expectTypeOf(getChargeError(result)?.label).toEqualTypeOf<string | undefined>();
+  expectTypeOf([result].map(getChargeError)[0]?.reason).toExtend<string | undefined>();
+});
+
+test("a cost function's meta is the router's, and Apollo Server takes the plugin", () => {
+  const { charge } = createTRPCCharge(charges);
+  initTRPC
+    .meta<{ price: number }>()
+    .create()
+    .procedure.use(
+      charge('ai', {
+        cost({ meta }) {
+          expectTypeOf(meta).toEqualTypeOf<{ price: number } | undefined>();
+          return 1;
+        },
+      }),
+    );
+  new ApolloServer<Context>({
+    typeDefs: '',
+    plugins: [chargePlugin(charges, { identify: (ctx) => ctx.user?.id })],
+  });
+  // @ts-expect-error: a misspelt pool
+  chargePlugin(charges, { pool: 'al' });
 });

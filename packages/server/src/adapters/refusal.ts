@@ -31,11 +31,18 @@ export function adapterCharge(runtime: Runtime, zeroFailsOn?: Charge['zeroFailsO
   );
 }
 
+/** The refusal in an error or one of its causes, as a client may see it. */
+export function thrownRefusal(error: unknown, depth = 0): ChargeError | undefined {
+  if (!(error instanceof Error) || depth > 10) return undefined;
+  const own = refusalIn(error);
+  return own ? refusalFrom(own) : thrownRefusal(error.cause ?? Object(error).lastError, depth + 1);
+}
+
 /** The refusal in a result of `consumeCharge`, or in an error or one of its causes. */
 export function refusalFrom(value: unknown, depth = 0): ChargeError | undefined {
   if (typeof value !== 'object' || value === null || depth > 10) return undefined;
   if (value instanceof Error)
-    return refusalIn(value) ?? refusalFrom(value.cause ?? Object(value).lastError, depth + 1);
+    return refusalFrom(refusalIn(value) ?? value.cause ?? Object(value).lastError, depth + 1);
   const { ok: _, ...error } = forClient(value as ChargeError) as ChargeError & { ok?: false };
   return Object.hasOwn(HTTP_ERRORS, error.code) ? error : undefined;
 }

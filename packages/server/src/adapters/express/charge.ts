@@ -3,6 +3,7 @@ import type { ChargeMethods, Costs } from '../../system/types.ts';
 import { type HttpChargeOptions, httpTariff } from '../http/httpTariff.ts';
 import { watchNodeResponse } from '../http/watchNodeResponse.ts';
 import { runtimeOf } from '../runtimeOf.ts';
+import { answerThrownRefusals, sendRefusal } from './refusals.ts';
 
 /**
  * Express middleware that charges before the route runs. The receipt is `res.locals.charge`.
@@ -19,18 +20,11 @@ export function charge<Id extends string, Payer extends string = string>(
   return (req, res, next) => {
     tariff(req, req)
       .then(async (paid) => {
-        if ('refusal' in paid) {
-          const { refusal } = paid;
-          const body = new Uint8Array(await refusal.arrayBuffer());
-          // An earlier charge's headers are replaced.
-          for (const [name, value] of refusal.headers)
-            res[name === 'set-cookie' || name === 'vary' ? 'append' : 'setHeader'](name, value);
-          res.status(refusal.status).end(body);
-          return;
-        }
+        if ('refusal' in paid) return sendRefusal(res, paid.refusal);
         res.locals.charge = paid.work.receipt;
         res.set(paid.headers());
         watchNodeResponse(req.socket, res, paid.work);
+        answerThrownRefusals(req, paid);
         next();
       })
       .catch(next);

@@ -1,7 +1,8 @@
 import type { FastifyReply, FastifyRequest } from 'fastify';
 import type { ChargeMethods, Costs, IssuedReceipt } from '../../system/types.ts';
-import { type HttpChargeOptions, httpTariff } from '../http/httpTariff.ts';
+import { type HttpChargeOptions, httpTariff, type PaidRequest } from '../http/httpTariff.ts';
 import { watchNodeResponse } from '../http/watchNodeResponse.ts';
+import { thrownRefusal } from '../refusal.ts';
 import { runtimeOf } from '../runtimeOf.ts';
 
 declare module 'fastify' {
@@ -31,8 +32,22 @@ export function charge<Id extends string, Payer extends string = string>(
         request.charge = paid.work.receipt;
         reply.headers(paid.headers());
         watchNodeResponse(request.raw.socket, reply.raw, paid.work);
+        answerThrownRefusals(reply, paid);
         done();
       })
       .catch(done);
+  };
+}
+
+/** Fastify sends what a handler throws, and then what the error handler makes of it. A refusal replaces a 500. */
+function answerThrownRefusals(reply: FastifyReply, paid: PaidRequest): void {
+  const send = reply.send.bind(reply);
+  let thrown: unknown;
+  reply.send = (payload?: unknown) => {
+    const answer = reply.statusCode === 500 && paid.answerTo(thrown);
+    thrown = !answer && thrownRefusal(payload) ? payload : undefined;
+    if (!answer) return send(payload);
+    answer.then(send, send);
+    return reply;
   };
 }

@@ -1,26 +1,38 @@
+import type { Duration } from '@chargepool/wire';
 import type { ExecutionArgs, ExecutionResult } from 'graphql';
 import { forClient, markIfHidden } from '../../system/charging/hidden.ts';
 import { poolOf } from '../../system/config/Pool.ts';
 import type { Runtime } from '../../system/runtime.ts';
+import { show } from '../../system/show.ts';
 import type { Caller, Costs, IssuedReceipt } from '../../system/types.ts';
 import type { AdapterCharge, Refusal } from '../refusal.ts';
 import type { HeaderFormat } from '../types.ts';
-import { type Amounts, raiseTo } from './pricing/amounts.ts';
+import { type Amounts, addTo, raiseTo } from './pricing/amounts.ts';
 import type { PricedOperation } from './pricing/Pricer.ts';
+import type { PriceTable } from './pricing/PriceTable.ts';
 import { withTypeNames } from './pricing/withTypeNames.ts';
 import { Tally } from './Tally.ts';
+import { offerTally } from './talliesOf.ts';
 
 /** The plugin's options, checked. */
 export interface Terms {
   readonly runtime: Runtime;
+  /** It refuses even an amount of 0 from a pool that is in debt. */
   readonly charge: AdapterCharge;
+  /** For work that is done. It never refuses an amount of 0, which can then be settled upwards. */
+  readonly chargeLate: AdapterCharge;
   readonly pool: string | undefined;
   readonly minCost: number;
   readonly maxCost: Costs;
   readonly settle: boolean;
+  readonly refund: 'never' | 'on-error';
+  readonly hold: Duration | undefined;
   readonly extensions: boolean;
   readonly formats: readonly HeaderFormat[];
 }
+
+/** The tables whose resolvers have been seen to run, so that a silent tally means that nothing ran. */
+const seenRunning = new WeakSet<PriceTable>();
 
 /** What one operation owes. */
 export class Bill {
@@ -28,20 +40,25 @@ export class Bill {
   readonly requested: Costs;
   /** The alias of the type names that only pricing asked for. */
   addedKey: string | undefined;
+  /** Undefined if the estimate is the price. */
+  tally: Tally | undefined;
   readonly #priced: PricedOperation;
-  readonly #pools: readonly (string | undefined)[];
-  #tally: Tally | undefined;
+  readonly #table: PriceTable;
+  /** What the result proves, and what the tally may add to that. The estimate, until there is a result. */
+  #found: { least: Amounts; tallied?: { discount: Amounts; countsUnknown: boolean } };
+  #isAbandoned = false;
 
-  constructor(terms: Terms, priced: PricedOperation, pools: readonly (string | undefined)[]) {
+  constructor(terms: Terms, priced: PricedOperation, table: PriceTable) {
     this.terms = terms;
     this.#priced = priced;
-    this.#pools = pools;
+    this.#table = table;
+    this.#found = { least: priced.estimate };
     this.requested = this.#costs(priced.estimate);
   }
 
   /** Charges the estimate, unless it is above `maxCost`. */
   reserve(caller: Caller): Promise<IssuedReceipt | Refusal> | Refusal {
-    const { runtime, maxCost, charge } = this.terms;
+    const { runtime, maxCost, charge, hold } = this.terms;
     for (const poolId in maxCost) {
       const cost = this.requested[poolId] ?? 0;
       const max = maxCost[poolId] ?? Infinity;
@@ -54,57 +71,103 @@ export class Bill {
         };
       }
     }
-    return charge(this.requested, caller);
+    return charge(this.requested, hold === undefined ? caller : { ...caller, hold });
   }
 
-  /** The arguments to execute with, so that `actual` can tell the types in the result and the lists behind it. */
-  prepare(args: ExecutionArgs): ExecutionArgs {
-    if (!this.terms.settle) return args;
-    this.#tally = new Tally(args.contextValue, this.#priced.node);
-    const typed = withTypeNames(args.document, this.#priced.plan);
+  /** Has the resolvers that run with this context report to the bill. */
+  watch(context: unknown, role: Parameters<typeof offerTally>[1]['role']): void {
+    const { terms } = this;
+    if (!terms.settle) return;
+    // Whatever a resolver throws once its caller has left, the cause is the caller.
+    const refunds = (error: unknown) =>
+      terms.refund === 'on-error' &&
+      !this.#isAbandoned &&
+      !Object(context).request?.signal?.aborted &&
+      Object(error).name !== 'AbortError';
+    this.tally = new Tally(this.#table, this.#priced.node, refunds);
+    offerTally(context, { plugin: terms, tally: this.tally, role });
+  }
+
+  /** The arguments to execute with, so that the result tells the types that its price depends on. */
+  withTypeNames(args: ExecutionArgs): ExecutionArgs {
+    const typed = this.terms.settle ? withTypeNames(args.document, this.#priced.plan) : undefined;
     this.addedKey = typed?.key;
     return typed ? { ...args, document: typed.document } : args;
   }
 
-  /** The cost of a result, which is not `whole` if execution was cut short. It also removes what `prepare` added. */
-  actual(result: ExecutionResult, whole = true): Costs {
-    const tally = this.#tally;
-    if (!tally) return this.requested;
+  /** Takes note of the result, and removes the added type names. Its `ending` is `cut` if its caller has left. */
+  read(result: ExecutionResult, ending: 'clean' | 'failed' | 'cut'): void {
+    const { tally } = this;
+    if (!tally) return;
     const { plan, quote, estimate } = this.#priced;
-    const amounts = quote.actual(plan.root, result.data, this.addedKey);
-    tally.state = 'closed';
-    if (whole && result.data && !result.errors?.length) return this.#costs(amounts);
-
-    // An error can null out work that was done.
-    raiseTo(amounts, estimate);
-    if (!whole || tally.iterated || hasLostData(result)) {
-      raiseTo(amounts, quote.observed(plan.root, tally.lists));
-      tally.state = 'cut';
-    }
-    return this.#costs(amounts);
+    const isClean = ending === 'clean' && Boolean(result.data) && !result.errors?.length;
+    if (tally.hasRun) seenRunning.add(this.#table);
+    const ranHere = tally.hasRun || (!result.data && seenRunning.has(this.#table));
+    const isSeen = ranHere && !tally.isAmbiguous && !this.#table.isGateway;
+    const { amounts, discount } = quote.actual(plan.root, result.data, this.addedKey, isSeen);
+    // An error can hide work that was done out of sight.
+    if (!isSeen && !isClean) raiseTo(amounts, estimate);
+    this.#isAbandoned = ending === 'cut';
+    this.#found = {
+      // The result cannot tell how often an executor ran a field that was deferred too.
+      least: isSeen && plan.defers ? this.#table.zero : amounts,
+      ...((isSeen || !isClean) && { tallied: { discount, countsUnknown: !isClean || plan.defers } }),
+    };
   }
 
-  differs(actual: Costs): boolean {
-    for (const id in actual) if (actual[id] !== this.requested[id]) return true;
-    return false;
+  /** The cost as it stands. Resolvers that outlast their operation can still change it. */
+  actual(): Costs {
+    const { tally } = this;
+    if (!tally) return this.requested;
+    const { least, tallied } = this.#found;
+    const amounts = tallied ? tally.total(tallied.countsUnknown) : this.#table.zero.slice();
+    if (tallied) addTo(amounts, tallied.discount, -1);
+    if (tallied) addTo(amounts, this.#priced.plan.root.variants[0]!.weight);
+    raiseTo(amounts, least);
+    return this.#costs(amounts, tally.corrections());
+  }
+
+  /** The own weights of the resolvers that are still running, by pool. */
+  running(): Costs {
+    const costs: Costs = {};
+    for (const [place, id] of this.#table.pools.entries())
+      if (id !== undefined && this.tally?.running[place]) costs[id] = this.tally.running[place] / 1000;
+    return costs;
+  }
+
+  /** For a subscription whose `subscribe` function threw. */
+  refundRoot(): void {
+    const { plan, quote, estimate } = this.#priced;
+    const least = estimate.slice();
+    for (const { site } of plan.root.variants[0]!.fields) addTo(least, quote.priceOf(site).own, -1);
+    if (this.tally?.corrections().size === 0) this.#found = { least };
+  }
+
+  /** Starts again from nothing, for a subscription's next event. */
+  reset(): void {
+    this.tally?.reset();
+    this.#found = { least: this.#table.zero, tallied: { discount: this.#table.zero, countsUnknown: true } };
   }
 
   /** A pool that only the result may turn out to need is listed at 0, so that it can be settled. */
-  #costs(amounts: Amounts): Costs {
+  #costs(amounts: Amounts, corrections?: Map<string, number>): Costs {
     const { plan, touched } = this.#priced;
+    const { runtime, minCost } = this.terms;
     const costs: Costs = {};
-    this.#pools.forEach((id, place) => {
+    this.#table.pools.forEach((id, place) => {
       if (id === undefined) return;
-      if (place === 0) costs[id] = plan.free ? 0 : Math.max(amounts[0]! / 1000, this.terms.minCost);
-      else if (touched[place]! > 0) costs[id] = amounts[place]! / 1000;
+      const amount = Math.max(0, amounts[place]! + (corrections?.get(id) ?? 0)) / 1000;
+      if (place === 0) costs[id] = plan.free ? 0 : Math.max(amount, minCost);
+      else if (touched[place]! > 0) costs[id] = amount;
     });
+    for (const [id, amount] of corrections ?? []) {
+      if (Object.hasOwn(costs, id) || amount <= 0 || !runtime.pools.has(id)) continue;
+      costs[id] = amount / 1000;
+      runtime.reporter.mistake(
+        `unreserved ${id}`,
+        `A resolver settled pool ${show(id)}, which its operation did not reserve. It is paid, but an empty bucket cannot stop it. Give the field a @cost in that pool.`,
+      );
+    }
     return costs;
   }
-}
-
-/** Whether an error has nulled more than its own field. */
-function hasLostData({ data, errors = [] }: ExecutionResult): boolean {
-  const parentOf = (path: readonly (string | number)[]) =>
-    path.slice(0, -1).reduce<unknown>((value, key) => (value as Record<string, unknown> | null)?.[key], data);
-  return !data || errors.some(({ path }) => !path || !parentOf(path));
 }

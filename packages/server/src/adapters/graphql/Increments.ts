@@ -24,7 +24,7 @@ export class Increments {
   readonly #paths = new Map<string | undefined, Path>();
   readonly #addedKey: string | undefined;
   /** Any part's error may have nulled work that was done. */
-  failed = false;
+  #hasFailed = false;
 
   constructor(addedKey: string | undefined) {
     this.#addedKey = addedKey;
@@ -34,10 +34,14 @@ export class Increments {
     return { data: (this.#root.data ?? null) as Data | null };
   }
 
+  ending(isWhole: boolean): 'clean' | 'failed' | 'cut' {
+    return !isWhole ? 'cut' : this.#hasFailed ? 'failed' : 'clean';
+  }
+
   /** It also removes from the part the type names that only pricing asked for. */
   add(part: Part): void {
     for (const { id, path } of part.pending ?? []) this.#paths.set(id, path);
-    this.failed ||= [part, ...(part.incremental ?? []), ...(part.completed ?? [])].some(
+    this.#hasFailed ||= [part, ...(part.incremental ?? []), ...(part.completed ?? [])].some(
       ({ errors }) => errors?.length,
     );
     this.#put([], part.data);

@@ -1,212 +1,224 @@
 import type { ChargeState } from '@chargepool/wire';
-import type { OnExecuteHook, OnSubscribeHook } from '@envelop/core';
 import { type ExecutionArgs, type ExecutionResult, GraphQLError, type GraphQLSchema } from 'graphql';
 import { skippedReceipt } from '../../system/charging/receipt.ts';
-import type { Caller, ChargeMethods, Costs, IssuedReceipt } from '../../system/types.ts';
+import type { Caller, ChargeMethods, IssuedReceipt } from '../../system/types.ts';
 import { andThen } from '../andThen.ts';
 import { identifier } from '../identifier.ts';
-import type { Awaitable, Identify } from '../types.ts';
+import type { Awaitable } from '../types.ts';
 import { Work } from '../Work.ts';
-import { watchIterator } from '../watchIterator.ts';
 import { Bill, type Terms } from './Bill.ts';
-import { isCacheHit } from './cacheHits.ts';
 import { chargeEvents } from './chargeEvents.ts';
 import { offerStatus, type ReadStatus } from './chargeStatus.ts';
 import type { Figures } from './costExtension.ts';
-import { Increments, type Part } from './Increments.ts';
-import type { Pricer } from './pricing/Pricer.ts';
+import type { Part } from './Increments.ts';
+import { checkedTerms, type UseChargeOptions } from './options.ts';
+import { Payments } from './Payments.ts';
+import type { PlanSettings } from './pricing/compilePlan.ts';
+import { type PricedOperation, Pricer, planSettings } from './pricing/Pricer.ts';
+import { checkedSlicingArguments } from './pricing/sizeLists.ts';
+import { firstRefusal, unmasked, unmaskedStream } from './refusal.ts';
 import { badRequest, isRefusal, refuse, report } from './report.ts';
-import { withWatchedFieldResolver } from './Tally.ts';
+import { settleAtEnd } from './settleAtEnd.ts';
+import { watchResolvers, withWatchedFieldResolver } from './watchResolvers.ts';
 
-type Result = ExecutionResult | AsyncIterable<ExecutionResult>;
+export type Result = ExecutionResult | AsyncIterable<ExecutionResult>;
 type Execute = (args: ExecutionArgs) => Awaitable<Result>;
 
+/** What an executor gives if the operation was answered without it after all. It then costs nothing. */
+export const NOT_EXECUTED: ExecutionResult = {};
+
 /** An operation that may run. */
-interface Paid {
+export interface Admitted {
   readonly bill: Bill;
   readonly caller: Caller;
   readonly receipt: IssuedReceipt;
 }
 
-/**
- * The hooks that wrap the executor. All charging happens inside that wrapper, so an operation that never reaches
- * the executor costs nothing, and each of several plugins prices the document that it passes on.
- */
-export function chargeHooks(
-  charges: ChargeMethods,
-  terms: Terms,
-  { identify, skip }: { identify?: Identify<object>; skip?: (context: object) => Awaitable<boolean> },
-  pricerFor: (schema: GraphQLSchema) => Pricer,
-): { onExecute: OnExecuteHook<object>; onSubscribe: OnSubscribeHook<object> } {
-  const callerOf = identifier(
-    terms.runtime,
-    identify,
-    terms.pool === undefined ? [...terms.runtime.pools.keys()] : [terms.pool],
-  );
+/** Prices, charges and settles operations around an executor. It knows no server; the plugins are its wiring. */
+export class Operations {
+  readonly #charges: ChargeMethods;
+  readonly #terms: Terms;
+  readonly #settings: PlanSettings;
+  readonly #slicingArguments: readonly string[];
+  readonly #skip: UseChargeOptions<object>['skip'];
+  readonly #callerOf: (context: object) => Awaitable<Caller>;
+  /** A subscription's events have prices of their own if a weight is paid only `once`. */
+  readonly #pricers = new WeakMap<GraphQLSchema, { start: Pricer; events: Pricer }>();
+
+  /** `place` is how an error names the plugin. */
+  constructor(place: string, charges: object, options: UseChargeOptions<object>) {
+    const terms = checkedTerms(place, charges, options);
+    const { runtime, pool } = terms;
+    this.#charges = charges as ChargeMethods;
+    this.#terms = terms;
+    this.#settings = planSettings(options);
+    this.#slicingArguments = checkedSlicingArguments(options.slicingArguments);
+    this.#skip = options.skip;
+    this.#callerOf = identifier(
+      runtime,
+      options.identify,
+      pool === undefined ? [...runtime.pools.keys()] : [pool],
+    );
+  }
+
+  /** Reads a schema's prices, and throws on a bad one. */
+  pricersOf(schema: GraphQLSchema): { start: Pricer; events: Pricer } {
+    const known = this.#pricers.get(schema);
+    if (known) return known;
+    const { pool, settle, runtime } = this.#terms;
+    const options = {
+      pool,
+      knownPools: runtime.pools,
+      reporter: runtime.reporter,
+      slicingArguments: this.#slicingArguments,
+    };
+    const start = new Pricer(schema, options, this.#settings);
+    const events = start.table.hasOnce
+      ? new Pricer(schema, { ...options, isForEvents: true }, this.#settings)
+      : start;
+    if (settle) watchResolvers(start.table);
+    this.#pricers.set(schema, { start, events });
+    return { start, events };
+  }
+
+  /** `tell` hears the figures, and again whenever they change. The caller adds them to the result, with `report`. */
+  execute(args: ExecutionArgs, execute: Execute, tell: (figures: Figures) => void): Promise<Result> {
+    return this.#admit(args, execute, async (given, { bill, caller, receipt }) => {
+      const { terms, requested } = bill;
+      const work = new Work(terms.runtime, receipt, 'never');
+      const figures = (actual: Figures['actual']) => ({ terms, requested, actual, states: receipt.pools });
+      function settle(result: ExecutionResult, ending: Parameters<Bill['read']>[1]): Awaitable<unknown> {
+        bill.read(result, ending);
+        const actual = bill.actual();
+        const settling = new Payments(bill, caller).settle(receipt, actual);
+        const ended = work.isWatched ? andThen(settling, () => work.end('finished')) : settling;
+        return andThen(ended, () => tell({ ...figures(actual), error: firstRefusal(result) }));
+      }
+
+      let result: Result;
+      try {
+        bill.watch(given.contextValue, 'operation');
+        result = await execute(bill.withTypeNames(given));
+      } catch (error) {
+        await settle({}, 'cut');
+        throw error;
+      }
+      if (isIncremental(result)) {
+        const { initialResult, subsequentResults } = result;
+        const rest = settleAtEnd(unmaskedStream(subsequentResults), bill, work, settle, initialResult);
+        const first = report(unmasked(initialResult), figures(requested), false);
+        return { initialResult: first, subsequentResults: rest } as ExecutionResult;
+      }
+      if (isStream(result)) {
+        tell(figures(requested));
+        return settleAtEnd(unmaskedStream(result), bill, work, settle);
+      }
+      const shown = unmasked(result);
+      if (result !== NOT_EXECUTED && !isRefusal(result)) return andThen(settle(shown, 'clean'), () => shown);
+      if (bill.tally) bill.tally.isClosed = true;
+      await work.end('unstarted');
+      if (result !== NOT_EXECUTED) tell(figures(null));
+      return result;
+    });
+  }
+
+  subscribe(args: ExecutionArgs, subscribe: Execute): Promise<Result> {
+    return this.#admit(args, subscribe, async (given, start) => {
+      const { bill, caller, receipt } = start;
+      const { terms, requested } = bill;
+      const work = new Work(terms.runtime, receipt, 'never');
+      const pricer = this.pricersOf(given.schema).events;
+      // It has been priced once, so it can be again.
+      const events = new Bill(terms, price(pricer, given) as PricedOperation, pricer.table);
+      bill.watch(given.contextValue, 'start');
+      events.watch(given.contextValue, 'events');
+      /** Starting costs the estimate, unless the `subscribe` function has settled for something else. */
+      async function end(): Promise<void> {
+        if (events.tally) events.tally.isClosed = true;
+        await new Payments(bill, caller).settle(receipt, bill.actual());
+        await work.end('finished');
+      }
+
+      let result: Result;
+      try {
+        result = await subscribe(events.withTypeNames(given));
+      } catch (error) {
+        await end();
+        throw error;
+      }
+      if (isStream(result)) return chargeEvents(unmaskedStream(result), events, caller, work, end);
+      const wasRefused = isRefusal(result);
+      if (wasRefused) await work.end('unstarted');
+      else if (terms.refund === 'on-error') bill.refundRoot();
+      await end();
+      const [shown, actual] = [unmasked(result), wasRefused ? null : bill.actual()];
+      return report(
+        shown,
+        { terms, requested, actual, states: receipt.pools, error: firstRefusal(shown) },
+        true,
+      );
+    });
+  }
 
   /** Prices and charges, then calls `run`; or answers with a refusal; or executes as it is, if there is no bill. */
-  async function admit(
+  async #admit(
     given: ExecutionArgs,
     execute: Execute,
-    run: (args: ExecutionArgs, paid: Paid) => Awaitable<Result>,
+    run: (args: ExecutionArgs, admitted: Admitted) => Promise<Result>,
   ): Promise<Result> {
-    const pricer = pricerFor(given.schema);
+    const terms = this.#terms;
+    const pricer = this.pricersOf(given.schema).start;
     const args = withWatchedFieldResolver(given);
     const context = args.contextValue as object;
     let identity: Awaitable<Caller> | undefined;
-    const whoPays = () => (identity ??= callerOf(context));
-    const readStatus = offerStatus(context, terms, async () => charges.getChargeStatus(await whoPays()));
-    if (skip && (await skip(context))) return execute(args);
+    const whoPays = () => (identity ??= this.#callerOf(context));
+    const readStatus = offerStatus(context, terms, async () =>
+      this.#charges.getChargeStatus(await whoPays()),
+    );
+    if (this.#skip && (await this.#skip(context))) return this.#unpriced(await execute(args));
 
-    const priced = priceOrErrors(pricer, args);
+    const priced = price(pricer, args);
     // There is no operation to run, and the executor says so best.
     if (priced === undefined) return execute(args);
     if ('errors' in priced) return badRequest(priced.errors);
 
-    const bill = new Bill(terms, priced, pricer.table.pools);
-    if (priced.plan.free)
-      return run(args, {
-        bill,
-        caller: {},
-        receipt: { ...skippedReceipt(), pools: await statesOfFree(readStatus) },
-      });
+    const bill = new Bill(terms, priced, pricer.table);
+    if (priced.plan.free) {
+      const receipt = { ...skippedReceipt(), pools: await this.#statesOfFree(readStatus) };
+      return run(args, { bill, caller: {}, receipt });
+    }
     const known = whoPays();
     const caller = known instanceof Promise ? await known : known;
     const receipt = await bill.reserve(caller);
     return receipt.ok ? run(args, { bill, caller, receipt }) : refuse(bill, receipt, true);
   }
 
+  /** A skipped operation's resolvers can still be refused. */
+  #unpriced(result: Result): Result {
+    if (isStream(result)) return unmaskedStream(result);
+    const shown = unmasked(result);
+    const terms = { ...this.#terms, extensions: false };
+    return report(
+      shown,
+      { terms, requested: {}, actual: {}, states: [], error: firstRefusal(shown) },
+      shown !== result,
+    );
+  }
+
   /** A free operation has no charge to learn its bucket from. */
-  async function statesOfFree(readStatus: ReadStatus): Promise<ChargeState[]> {
-    if (terms.pool === undefined || !terms.extensions) return [];
+  async #statesOfFree(readStatus: ReadStatus): Promise<ChargeState[]> {
+    const { pool, extensions } = this.#terms;
+    if (pool === undefined || !extensions) return [];
     try {
-      return (await readStatus()).pools.filter(({ id }) => id === terms.pool);
+      return (await readStatus()).pools.filter(({ id }) => id === pool);
     } catch {
       // Introspection answers even when the store is down, or when `identify` turns strangers away.
       return [];
     }
   }
-
-  return {
-    onExecute({ executeFn, setExecuteFn }) {
-      if (isCacheHit(executeFn)) return undefined;
-      let figures: Figures | undefined;
-
-      async function run(args: ExecutionArgs, { bill, receipt }: Paid): Promise<Result> {
-        const { requested } = bill;
-        const work = new Work(terms.runtime, receipt, 'never');
-        function settle(actual: Costs | null): Awaitable<unknown> {
-          const note = () => (figures = { terms, requested, actual, states: receipt.pools });
-          // A result that cost exactly its estimate needs no visit to the store.
-          const isExact = actual && !bill.differs(actual);
-          if (isExact && !work.isWatched) return note();
-          return Promise.resolve(isExact || receipt.settle(actual ?? 0))
-            .then(() => work.end('finished'))
-            .then(note);
-        }
-        let result: Result;
-        try {
-          result = await executeFn(bill.prepare(args));
-        } catch (error) {
-          await settle(bill.actual({}, false));
-          throw error;
-        }
-        if (isIncremental(result)) {
-          const { initialResult, subsequentResults } = result;
-          const first = report(
-            initialResult,
-            { terms, requested, actual: requested, states: receipt.pools },
-            false,
-          );
-          const rest = settleAtEnd(
-            subsequentResults,
-            bill,
-            work,
-            async (actual) => settle(actual),
-            initialResult,
-          );
-          return { initialResult: first, subsequentResults: rest } as ExecutionResult;
-        }
-        if (!isStream(result))
-          return andThen(settle(isRefusal(result) ? null : bill.actual(result)), () => result);
-        figures = { terms, requested, actual: requested, states: receipt.pools };
-        return settleAtEnd(result, bill, work, async (actual) => settle(actual));
-      }
-
-      setExecuteFn((args) => admit(args, executeFn, run));
-      return {
-        onExecuteDone({ result, setResult }) {
-          if (figures === undefined) return undefined;
-          if (!isStream(result)) return setResult(report(result as ExecutionResult, figures, true));
-          let reported: Figures | undefined;
-          return {
-            // The first part has the estimate, and the last what was paid.
-            onNext(part) {
-              if (reported !== figures) part.setResult(report(part.result, figures!, false));
-              reported = figures;
-            },
-          };
-        },
-      };
-    },
-
-    onSubscribe({ subscribeFn, setSubscribeFn }) {
-      async function run(args: ExecutionArgs, { bill, caller, receipt }: Paid): Promise<Result> {
-        const work = new Work(terms.runtime, receipt, 'never');
-        let result: Result;
-        try {
-          result = await subscribeFn(bill.prepare(args));
-        } catch (error) {
-          await work.end('failed');
-          throw error;
-        }
-        if (isStream(result)) return chargeEvents(result, bill, caller, work);
-        const actual = isRefusal(result) ? null : bill.requested;
-        await work.end(actual === null ? 'unstarted' : 'failed');
-        return report(result, { terms, requested: bill.requested, actual, states: receipt.pools }, true);
-      }
-      setSubscribeFn((args) => admit(args, subscribeFn, run));
-    },
-  };
 }
 
-/** Settles an incremental result before its last part is delivered, or as soon as it is dropped. */
-function settleAtEnd(
-  stream: AsyncIterable<Part>,
-  bill: Bill,
-  work: Work,
-  settle: (actual: Costs) => Promise<unknown>,
-  first?: Part,
-): AsyncIterableIterator<Part> {
-  const parts = new Increments(bill.addedKey);
-  if (first) parts.add(first);
-  work.idle = true;
-  let settling: Promise<unknown> | undefined;
-  const end = (whole: boolean) => (settling ??= settle(bill.actual(parts.result, whole && !parts.failed)));
-  const watched = watchIterator(
-    stream[Symbol.asyncIterator](),
-    () => end(false),
-    async (part) => {
-      parts.add(part);
-      if (part.hasNext === false) await end(true);
-      return part;
-    },
-  );
-  return {
-    ...watched,
-    next() {
-      work.idle = false;
-      return watched.next();
-    },
-    // The executor's own `return` may wait for a part that never comes.
-    return() {
-      bill.terms.runtime.reporter.background(end(false));
-      return watched.return!();
-    },
-  };
-}
-
-function priceOrErrors(pricer: Pricer, args: ExecutionArgs): ReturnType<Pricer['price']> {
+function price(pricer: Pricer, args: ExecutionArgs): ReturnType<Pricer['price']> {
   try {
     return pricer.price(args.document, args.operationName, args.variableValues);
   } catch (error) {
@@ -216,12 +228,12 @@ function priceOrErrors(pricer: Pricer, args: ExecutionArgs): ReturnType<Pricer['
 }
 
 /** graphql 17 gives the first part by itself, where other executors give one stream. */
-function isIncremental(
+export function isIncremental(
   result: object,
 ): result is { initialResult: Part; subsequentResults: AsyncIterable<Part> } {
   return 'subsequentResults' in result;
 }
 
-function isStream(result: object): result is AsyncIterable<ExecutionResult> {
+export function isStream(result: object): result is AsyncIterable<ExecutionResult> {
   return Symbol.asyncIterator in result;
 }

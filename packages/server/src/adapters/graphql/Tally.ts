@@ -1,156 +1,144 @@
-import {
-  defaultFieldResolver,
-  type ExecutionArgs,
-  type GraphQLField,
-  type GraphQLFieldResolver,
-  type GraphQLResolveInfo,
-  getNamedType,
-  isObjectType,
-  type OperationDefinitionNode,
-} from 'graphql';
-import { andThen } from '../andThen.ts';
-import { isZero } from './pricing/amounts.ts';
-import { listDepth, type PriceTable } from './pricing/PriceTable.ts';
-import type { ObservedList } from './pricing/Quote.ts';
+import type { GraphQLResolveInfo, OperationDefinitionNode } from 'graphql';
+import { type Amounts, addTo, isZero, raiseTo } from './pricing/amounts.ts';
+import type { FieldPrice, PriceTable, TypePrice } from './pricing/PriceTable.ts';
+import { type InputMemo, ownPrice } from './pricing/priceArguments.ts';
 
-const TALLIES = Symbol.for('chargepool.tallies');
-const WATCHED = Symbol.for('chargepool.watched');
+type Path = GraphQLResolveInfo['path'];
 
-type Context = { [TALLIES]?: Tally[] } | undefined;
-type Count = { readonly path: GraphQLResolveInfo['path']; length: number };
-type Resolver = GraphQLFieldResolver<unknown, unknown> & { [WATCHED]?: true };
+/** What a run of a field pays in place of its own weights. */
+interface Correction {
+  readonly own: Amounts;
+  /** Thousandths by pool, from `chargeOf`. */
+  readonly settled: Map<string, number>;
+  isRefunded: boolean;
+}
 
-type Watched = [field: GraphQLField<unknown, unknown>, listDepth: number, startsEvent: boolean];
-
-const defaultedFields = new WeakMap<object, Watched[]>();
-
-/** The lengths of the lists that one operation's resolvers gave. A result can lose them, to an error or a hang-up. */
+/** What one operation's resolvers did, in the terms of one price table. A result can hide that, after an error. */
 export class Tally {
+  readonly table: PriceTable;
   readonly node: OperationDefinitionNode;
+  /** The own weights of the resolvers that have not returned yet. */
+  readonly running: number[];
+  hasRun = false;
+  /** Once it is closed, no further priced resolver runs. */
+  isClosed = false;
+  /** Another subscription has the same context and document, so their events cannot be told apart. */
+  isAmbiguous = false;
+  /** Hears of each change after the operation has been priced. */
+  onChange: (() => void) | undefined;
+  readonly #refunds: (error: unknown) => boolean;
+  readonly #memo: InputMemo = new Map();
+  #counted: number[];
+  /** The values of interfaces and unions, whose weight depends on what they turn out to be. */
+  #untyped: [TypePrice, unknown][] = [];
+  #typeNames: Map<unknown, unknown> | undefined;
+  #corrections: Map<Path, Correction> | undefined;
 
-  counts: Count[] = [];
-  /** Whether a list came from an iterator, which can fail after some of its items have run. */
-  iterated = false;
-  /** `cut` once it has been priced with work still running, whose lists nobody will pay for or see. */
-  state: 'open' | 'closed' | 'cut' = 'open';
-
-  constructor(contextValue: unknown, node: OperationDefinitionNode) {
+  /** `refunds` says whether a resolver that failed with this error is let off its own weight. */
+  constructor(table: PriceTable, node: OperationDefinitionNode, refunds: (error: unknown) => boolean) {
+    this.table = table;
     this.node = node;
-
-    const context = contextValue as NonNullable<Context>;
-    context[TALLIES] = context[TALLIES]
-      ? [...context[TALLIES].filter(({ state }) => state === 'open'), this]
-      : [this];
+    this.#refunds = refunds;
+    this.running = table.zero.slice();
+    this.#counted = table.zero.slice();
   }
 
-  get lists(): ObservedList[] {
-    return this.counts.map(({ path, length }) => {
-      const keys: string[] = [];
-      for (let at: typeof path | undefined = path; at; at = at.prev)
-        if (typeof at.key === 'string') keys.unshift(at.key);
-      return { keys, length };
-    });
+  /** Notes that a resolver starts, and gives its own weight. */
+  started(info: GraphQLResolveInfo, args: Record<string, unknown>): Amounts {
+    const own = this.ownPrice(info, args);
+    this.hasRun = true;
+    if (own === this.table.zero) return own;
+    addTo(this.#counted, own);
+    addTo(this.running, own);
+    return own;
   }
-}
 
-/** Makes the schema's list fields report to their operation's tally. No other field of a query is touched. */
-export function watchLists(table: PriceTable): void {
-  const { schema } = table;
-  const defaulted: Watched[] = [];
-  for (const type of Object.values(schema.getTypeMap())) {
-    if (!isObjectType(type) || type.name.startsWith('__')) continue;
-    const startsEvent = type === schema.getSubscriptionType();
-    for (const field of Object.values(type.getFields())) {
-      const { isLeaf, weight } = table.type(getNamedType(field.type));
-      const depth = isLeaf && isZero(weight) ? 0 : listDepth(field.type);
-      if ((depth === 0 && !startsEvent) || (field.resolve as Resolver | undefined)?.[WATCHED]) continue;
-      if (!field.resolve) defaulted.push([field, depth, startsEvent]);
-      field.resolve = watched(field.resolve ?? defaultFieldResolver, depth, startsEvent);
+  returned(own: Amounts): void {
+    if (own === this.table.zero) return;
+    addTo(this.running, own, -1);
+    this.onChange?.();
+  }
+
+  failed(info: GraphQLResolveInfo, own: Amounts, error: unknown): void {
+    // A resolver that has settled has done its work.
+    if (!this.#corrections?.has(info.path) && this.#refunds(error))
+      this.#correctionOf(info, own).isRefunded = true;
+    this.returned(own);
+  }
+
+  /** Notes a value that a resolver gave, or an item of its list. */
+  gave(info: GraphQLResolveInfo, value: unknown): void {
+    const { returns, free } = this.#fieldOf(info);
+    if (free) return;
+    const weight = this.table.commonWeight(returns);
+    if (weight) addTo(this.#counted, weight);
+    else this.#untyped.push([returns, value]);
+    this.onChange?.();
+  }
+
+  typed(value: unknown, typeName: unknown): void {
+    this.#typeNames ??= new Map();
+    this.#typeNames.set(value, typeName);
+  }
+
+  settled(info: GraphQLResolveInfo, own: Amounts, amounts: ReadonlyMap<string, number>): void {
+    const { settled } = this.#correctionOf(info, own);
+    for (const [id, amount] of amounts) settled.set(id, amount);
+    this.onChange?.();
+  }
+
+  ownPrice(info: GraphQLResolveInfo, args: Record<string, unknown>): Amounts {
+    const field = this.#fieldOf(info);
+    if (field.free || field.weightless) return this.table.zero;
+    const own = ownPrice(this.table, field, args, this.#memo);
+    return isZero(own) ? this.table.zero : own;
+  }
+
+  /** The weights of all that ran. A value of unknown type counts as the dearest, or else not at all. */
+  total(countsUnknown: boolean): number[] {
+    const { table } = this;
+    const total = this.#counted.slice();
+    for (const [type, value] of this.#untyped) {
+      const types = table.possibleTypes(type);
+      const known = types[type.places!.get(this.#typeNames?.get(value) ?? Object(value).__typename) ?? -1];
+      const dearest = table.zero.slice();
+      for (const { weight } of known ? [known] : countsUnknown ? types : []) raiseTo(dearest, weight);
+      addTo(total, dearest);
     }
+    return total;
   }
-  if (defaulted.length > 0) defaultedFields.set(schema, defaulted);
-}
 
-/** An executor's own `fieldResolver` serves only fields with no resolver. They get theirs taken off, and it is watched. */
-export function withWatchedFieldResolver(args: ExecutionArgs): ExecutionArgs {
-  const { fieldResolver, schema } = args;
-  const defaulted = fieldResolver && defaultedFields.get(schema);
-  if (!defaulted) return args;
-  const resolvers = new Map<unknown, Resolver>();
-  for (const [field, depth, startsEvent] of defaulted) {
-    if ((field.resolve as Resolver | undefined)?.[WATCHED]) delete field.resolve;
-    resolvers.set(field, watched(fieldResolver, depth, startsEvent));
+  /** By pool, in thousandths: what settlements and refunds add to the weights, or take from them. */
+  corrections(): Map<string, number> {
+    const sums = new Map<string, number>();
+    const add = (id: string, amount: number) => sums.set(id, (sums.get(id) ?? 0) + amount);
+    for (const { own, settled, isRefunded } of this.#corrections?.values() ?? []) {
+      for (const [id, amount] of settled) add(id, amount);
+      for (const [place, id] of this.table.pools.entries())
+        if (id !== undefined && (isRefunded || settled.has(id))) add(id, -own[place]!);
+    }
+    return sums;
   }
-  return {
-    ...args,
-    fieldResolver: (source, values, context, info) =>
-      (resolvers.get(info.parentType.getFields()[info.fieldName]) ?? fieldResolver)(
-        source,
-        values,
-        context,
-        info,
-      ),
-  };
-}
 
-function watched(own: Resolver, depth: number, startsEvent: boolean): Resolver {
-  const resolve: Resolver = (source, args, context, info) => {
-    const tallies = (context as Context)?.[TALLIES];
-    const value = own(source, args, context, info);
-    if (tallies === undefined) return value;
-    // A plugin may have rewritten the operation, and a resolver may run one of its own with this context.
-    const isOwn = ({ node }: Tally) =>
-      node === info.operation || (node.loc !== undefined && node.loc === info.operation.loc);
-    for (const tally of startsEvent ? tallies.filter(isOwn) : [])
-      Object.assign(tally, { state: 'open', counts: [] });
-    if (depth === 0) return value;
-    const count = { path: info.path, length: 0 };
-    const isCut = () => tallies.every((tally) => tally.state === 'cut' && isOwn(tally));
-    let noted = false;
-    return counted(value, depth, isCut, (items, iterated) => {
-      count.length += items;
-      for (const tally of tallies) {
-        if (!noted && tally.state === 'open') tally.counts.push(count);
-        tally.iterated ||= iterated;
-      }
-      noted = true;
-    });
-  };
-  resolve[WATCHED] = true;
-  return resolve;
-}
+  /** For a subscription's next event. */
+  reset(): void {
+    this.hasRun = false;
+    this.#counted = this.table.zero.slice();
+    this.#untyped = [];
+    this.#typeNames = this.#corrections = undefined;
+    this.#memo.clear();
+  }
 
-/** The same list, with its innermost items reported to `add`. Once `isCut`, it has no more. */
-function counted(
-  value: unknown,
-  depth: number,
-  isCut: () => boolean,
-  add: (items: number, iterated: boolean) => void,
-): unknown {
-  if (typeof value !== 'object' || value === null) return value;
-  if (Array.isArray(value)) {
-    if (isCut()) return [];
-    add(depth === 1 ? value.length : 0, false);
-    return depth === 1 ? value : value.map((inner) => counted(inner, depth - 1, isCut, add));
+  #fieldOf({ parentType, fieldName }: GraphQLResolveInfo): FieldPrice {
+    const { table } = this;
+    // A plugin may execute on a copy of the schema.
+    return table.field(table.type(table.schema.getType(parentType.name) ?? parentType), fieldName)!;
   }
-  if (typeof (value as Promise<unknown>).then === 'function') {
-    return Promise.resolve(value).then((list) => counted(list, depth, isCut, add));
+
+  #correctionOf({ path }: GraphQLResolveInfo, own: Amounts): Correction {
+    this.#corrections ??= new Map();
+    const correction = this.#corrections.get(path) ?? { own, settled: new Map(), isRefunded: false };
+    this.#corrections.set(path, correction);
+    return correction;
   }
-  const symbol = Symbol.asyncIterator in value ? Symbol.asyncIterator : Symbol.iterator;
-  if (!(symbol in value)) return value;
-  const iterator = (value as Record<symbol, () => Iterator<unknown>>)[symbol]!();
-  function pass(next: IteratorResult<unknown>): IteratorResult<unknown> {
-    if (next.done) return next;
-    if (isCut()) return { done: true, value: void Promise.resolve(iterator.return?.()).catch(() => {}) };
-    add(depth === 1 ? 1 : 0, true);
-    return depth === 1 ? next : { value: counted(next.value, depth - 1, isCut, add) };
-  }
-  const counting = {
-    next: () => andThen(iterator.next(), pass),
-    return: () =>
-      iterator.return?.() ??
-      andThen(symbol === Symbol.iterator ? 0 : Promise.resolve(0), () => ({ done: true })),
-    [symbol]: () => counting,
-  };
-  return counting;
 }

@@ -1,6 +1,7 @@
 import type { ChargeStatus } from '@chargepool/wire';
 import { GraphQLError, type GraphQLResolveInfo } from 'graphql';
 import { refusalIn } from '../../system/ChargeRefusedError.ts';
+import type { Terms } from './Bill.ts';
 import { toGraphQLError } from './refusal.ts';
 
 /** Reads the caller's status once for an operation, or once for each `event` of a subscription. */
@@ -9,12 +10,12 @@ export type ReadStatus = (event?: object) => Promise<ChargeStatus>;
 /** The context property where each plugin leaves its `ReadStatus`. */
 const READERS: unique symbol = Symbol.for('chargepool.statusReaders');
 
-type Context = { [READERS]?: { plugin: object; read: ReadStatus }[] };
+type Context = { [READERS]?: { plugin: Terms; read: ReadStatus }[] };
 
 /** Lets `chargeStatus` read from this plugin's system during one operation. */
 export function offerStatus(
   context: Context,
-  plugin: object,
+  plugin: Terms,
   readAfresh: () => Promise<ChargeStatus>,
 ): ReadStatus {
   let last: { event: object | undefined; status: Promise<ChargeStatus> } | undefined;
@@ -25,6 +26,11 @@ export function offerStatus(
   const others = context[READERS]?.filter((other) => other.plugin !== plugin);
   context[READERS] = others ? [{ plugin, read }, ...others] : [{ plugin, read }];
   return read;
+}
+
+/** The plugins that have seen this context's operation. */
+export function pluginsOf(context: unknown): Terms[] {
+  return (context as Context | undefined)?.[READERS]?.map(({ plugin }) => plugin) ?? [];
 }
 
 /**
@@ -47,6 +53,16 @@ export const chargeStatusTypeDefs: string = /* GraphQL */ `
     until: Float
   }
 
+  type ChargeBlock {
+    until: Float
+    withheld: Float!
+  }
+
+  type ChargeExpiry {
+    amount: Float!
+    at: Float!
+  }
+
   "One of the caller's buckets. Times are epoch milliseconds."
   type ChargeState {
     id: String!
@@ -64,6 +80,10 @@ export const chargeStatusTypeDefs: string = /* GraphQL */ `
     unlimited: Boolean
     overflow: String
     override: ChargeOverride
+    blocked: ChargeBlock
+    held: Float
+    expiring: [ChargeExpiry!]
+    resetsAt: Float
   }
 
   type ChargeStatus {
@@ -96,7 +116,7 @@ export const chargeStatusResolvers: {
   Query: {
     async chargeStatus(_source, _args, context, info) {
       const readers = (context as Context | undefined)?.[READERS];
-      if (!readers) throw new GraphQLError('chargeStatus needs the useCharge plugin.');
+      if (!readers) throw new GraphQLError('chargeStatus needs the useCharge plugin, or chargePlugin.');
       try {
         const statuses = await Promise.all(readers.map(({ read }) => read(eventOf(info))));
         const pools = statuses.flatMap((status) => status.pools);

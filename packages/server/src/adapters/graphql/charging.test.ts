@@ -3,7 +3,7 @@ import { describe, expect, test } from 'vitest';
 import { doubling } from '../../../test/library.ts';
 import { setUp } from '../../../test/libraryServer.ts';
 
-describe.each(['Yoga', 'Envelop'])('on %s', (host) => {
+describe.each(['Yoga', 'Envelop', 'Apollo'])('on %s', (host) => {
   test('it reserves the estimate, returns what was not used, and reports both', async () => {
     const { run, left } = await setUp(host);
     const { data, extensions } = await run(
@@ -32,7 +32,7 @@ describe.each(['Yoga', 'Envelop'])('on %s', (host) => {
     ['a mutation', 'mutation { paint(count: 5) { url } }', [90, 13]],
     ['minCost', '{ version }', [99, 20]],
     ['an alias named __schema', 'query IntrospectionQuery { __schema: version }', [99, 20]],
-    ['a null that bubbles up', '{ author { books(first: 30) { must } } }', [69, 20]],
+    ['a null that bubbles up', '{ author { books(first: 30) { must } } }', [98, 20]],
     ['a type that the result does not tell', '{ named { name } }', [99, 20]],
     ['a forged type name', '{ finds { ... on Named { _chargeType: name __typename: name } } }', [93, 20]],
   ])('%s is charged', async (_, query, expected) => {
@@ -111,6 +111,23 @@ describe.each(['Yoga', 'Envelop'])('on %s', (host) => {
     expect((await run('{ chargeStatus { now } version }')).status).toBe(429);
   });
 
+  test('skip, settle, extensions, minCost and defaultListSize', async () => {
+    const skipping = await setUp(host, { skip: async () => true });
+    expect((await skipping.run('{ authors { name } chargeStatus { now } }')).errors).toBeUndefined();
+    expect(await skipping.left()).toEqual([100, 20]);
+    const { run, left } = await setUp(host, {
+      settle: false,
+      extensions: false,
+      minCost: 5,
+      defaultListSize: 30,
+    });
+    expect((await run('{ authors { name } }')).extensions).toBeUndefined();
+    await run('{ version }');
+    expect(await left()).toEqual([65, 20]);
+  });
+});
+
+describe.each(['Yoga', 'Envelop'])('among the plugins of %s', (host) => {
   test.each([
     ['answers', ({ setResultAndStopExecution }) => setResultAndStopExecution({ data: { author: null } })],
     ['throws', () => Promise.reject(new graphql.GraphQLError('Forbidden'))],
@@ -127,19 +144,15 @@ describe.each(['Yoga', 'Envelop'])('on %s', (host) => {
     await run('{ author { books { title } } }');
     expect(await left()).toEqual([98, 20]);
   });
+});
 
-  test('skip, settle, extensions, minCost and defaultListSize', async () => {
-    const skipping = await setUp(host, { skip: async () => true });
-    expect((await skipping.run('{ authors { name } chargeStatus { now } }')).errors).toBeUndefined();
-    expect(await skipping.left()).toEqual([100, 20]);
-    const { run, left } = await setUp(host, {
-      settle: false,
-      extensions: false,
-      minCost: 5,
-      defaultListSize: 30,
-    });
-    expect((await run('{ authors { name } }')).extensions).toBeUndefined();
-    await run('{ version }');
-    expect(await left()).toEqual([65, 20]);
-  });
+test('on Apollo Server, an operation costs nothing if a later plugin answers or fails it', async () => {
+  const answers = [
+    async ({ response }) => ({ http: response.http, body: { kind: 'single', singleResult: { data: {} } } }),
+    () => Promise.reject(new Error('broken')),
+  ];
+  const plugin = { requestDidStart: async () => ({ responseForOperation: answers.shift() }) };
+  const { run, left } = await setUp('Apollo', { after: [plugin] });
+  expect([(await run('{ author { name } }')).status, await left()]).toEqual([200, [100, 20]]);
+  expect([(await run('{ author { name } }')).status, await left()]).toEqual([500, [100, 20]]);
 });

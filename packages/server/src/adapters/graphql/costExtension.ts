@@ -31,7 +31,7 @@ export function costExtension(all: readonly Figures[]): CostExtension {
   const pools: CostExtension['pools'] = {};
   let top: PoolCost | undefined;
   for (const { terms, requested, actual, states } of all) {
-    for (const id in requested) {
+    for (const id in { ...requested, ...actual }) {
       if (terms.runtime.pools.get(id)?.hidden || (id !== main && !requested[id] && !actual?.[id])) continue;
       const cost = (id === main ? top : Object.hasOwn(pools, id) && pools[id]) || {
         requestedQueryCost: 0,

@@ -1,6 +1,7 @@
 import { type DocumentNode, GraphQLError, type GraphQLSchema, parse } from 'graphql';
 import type { PlanSettings } from './pricing/compilePlan.ts';
 import { Pricer, planSettings, SETTING_NAMES } from './pricing/Pricer.ts';
+import { checkedSlicingArguments } from './pricing/sizeLists.ts';
 
 /** Options of `estimateCost`. */
 export interface EstimateCostOptions extends Partial<PlanSettings> {
@@ -11,12 +12,14 @@ export interface EstimateCostOptions extends Partial<PlanSettings> {
   operationName?: string | null | undefined;
   /** The pool of everything that names none. */
   pool?: string | undefined;
+  /** As for `useCharge`. */
+  slicingArguments?: readonly string[] | undefined;
 }
 
 const MAX_PRICERS = 16;
 const pricers = new WeakMap<
   GraphQLSchema,
-  { pool: string | undefined; settings: PlanSettings; pricer: Pricer }[]
+  { pool: string | undefined; sliced: string; settings: PlanSettings; pricer: Pricer }[]
 >();
 
 /**
@@ -52,12 +55,17 @@ export function estimateCost(options: EstimateCostOptions): Record<string, numbe
 function pricerFor(options: EstimateCostOptions): Pricer {
   const { schema, pool } = options;
   const settings = planSettings(options);
+  const slicingArguments = checkedSlicingArguments(options.slicingArguments);
+  const sliced = slicingArguments.join();
   const known = pricers.get(schema) ?? [];
   const match = known.find(
-    (other) => other.pool === pool && SETTING_NAMES.every((name) => other.settings[name] === settings[name]),
+    (other) =>
+      other.pool === pool &&
+      other.sliced === sliced &&
+      SETTING_NAMES.every((name) => other.settings[name] === settings[name]),
   );
   if (match) return match.pricer;
-  const pricer = new Pricer(schema, { pool }, settings);
-  pricers.set(schema, [{ pool, settings, pricer }, ...known.slice(0, MAX_PRICERS - 1)]);
+  const pricer = new Pricer(schema, { pool, slicingArguments }, settings);
+  pricers.set(schema, [{ pool, sliced, settings, pricer }, ...known.slice(0, MAX_PRICERS - 1)]);
   return pricer;
 }

@@ -1,52 +1,12 @@
-import type { Plugin } from '@envelop/core';
-import type { GraphQLSchema } from 'graphql';
-import { checkedAmount } from '../../system/charging/entries.ts';
-import { poolOf } from '../../system/config/Pool.ts';
-import type { ChargeMethods, Costs } from '../../system/types.ts';
-import { checkOptions } from '../checkOptions.ts';
-import { headerFormats } from '../headers.ts';
-import { adapterCharge } from '../refusal.ts';
+import type { OnExecuteHook, OnSubscribeHook, Plugin } from '@envelop/core';
+import type { ExecutionResult } from 'graphql';
+import type { ChargeMethods } from '../../system/types.ts';
 import { runtimeOf } from '../runtimeOf.ts';
-import type { Awaitable, HeaderFormat, Identify } from '../types.ts';
-import type { Terms } from './Bill.ts';
-import { markCacheHits } from './cacheHits.ts';
-import { chargeHooks } from './chargeHooks.ts';
-import type { PlanSettings } from './pricing/compilePlan.ts';
-import { Pricer, planSettings, SETTING_NAMES } from './pricing/Pricer.ts';
-import { watchLists } from './Tally.ts';
-
-/** Options of `useCharge`. */
-export interface UseChargeOptions<Context, Id extends string = string, Payer extends string = string>
-  extends Partial<PlanSettings> {
-  /** The pool of every weight that names none. Without it, only weights that name a pool are charged. */
-  pool?: Id;
-  /** Who pays. Without it, all callers share one bucket. */
-  identify?: Identify<Context, Id, Payer>;
-  /** Lets an operation through unpriced and uncharged. */
-  skip?: (context: Context) => Awaitable<boolean>;
-  /** The least that `pool` is charged for an operation that is not free. Default 1. */
-  minCost?: number;
-  /** Refuses a higher estimate with COST_TOO_HIGH. A number is for `pool`, or without that for every pool. */
-  maxCost?: number | Costs<Id>;
-  /** Settle to the actual cost after execution. Default true. */
-  settle?: boolean;
-  /** Report `extensions.cost`. Default true. */
-  extensions?: boolean;
-  /** Rate limit headers for Yoga to send. Default: none but `Retry-After`. */
-  headers?: HeaderFormat | readonly HeaderFormat[];
-}
-
-const OPTION_NAMES = [
-  'pool',
-  'identify',
-  'skip',
-  'minCost',
-  'maxCost',
-  'settle',
-  'extensions',
-  'headers',
-  ...SETTING_NAMES,
-];
+import { isCacheHit, markCacheHits } from './cacheHits.ts';
+import type { Figures } from './costExtension.ts';
+import { isStream, Operations } from './Operations.ts';
+import type { UseChargeOptions } from './options.ts';
+import { report } from './report.ts';
 
 /**
  * An Envelop plugin that charges each operation its estimate before it runs, and settles to the actual cost.
@@ -60,25 +20,10 @@ export function useCharge<
   Payer extends string = string,
 >(
   charges: ChargeMethods<Id, Payer>,
-  typedOptions: UseChargeOptions<Context, NoInfer<Id>, NoInfer<Payer>> = {},
+  options: UseChargeOptions<Context, NoInfer<Id>, NoInfer<Payer>> = {},
 ): Plugin<Context> {
-  const options = typedOptions as UseChargeOptions<object>;
-  checkOptions('useCharge', options, OPTION_NAMES);
-  const terms = checkedTerms(charges, options);
-  const settings = planSettings(options);
-  const pricers = new WeakMap<GraphQLSchema, Pricer>();
-
-  function pricerFor(schema: GraphQLSchema): Pricer {
-    if (!pricers.has(schema)) {
-      const { pools: knownPools, reporter } = terms.runtime;
-      const pricer = new Pricer(schema, { pool: terms.pool, knownPools, reporter }, settings);
-      if (terms.settle) watchLists(pricer.table);
-      pricers.set(schema, pricer);
-    }
-    return pricers.get(schema)!;
-  }
-
-  const hooks = chargeHooks(charges as unknown as ChargeMethods, terms, options, pricerFor);
+  const operations = new Operations('useCharge', charges, options as UseChargeOptions<object>);
+  const hooks = hooksOf(operations);
   let runsLast = false;
   const last: Plugin = {
     ...hooks,
@@ -95,30 +40,49 @@ export function useCharge<
       if (plugins.includes(last)) plugins.splice(plugins.indexOf(last), 1);
       plugins.push(last);
     },
-    onSchemaChange: ({ schema }) => void pricerFor(schema),
+    onSchemaChange: ({ schema }) => void operations.pricersOf(schema),
     // Should a host not let the list be extended, charging from here is better than not charging.
     onExecute: (payload) => (runsLast ? undefined : hooks.onExecute(payload)),
     onSubscribe: (payload) => (runsLast ? undefined : hooks.onSubscribe(payload)),
   };
-  return plugin as unknown as Plugin<Context>;
+  // Apollo Server takes any object as a plugin, and would call only this.
+  const serverWillStart = async () =>
+    runtimeOf(charges).reporter.mistake(
+      'useCharge in Apollo',
+      "useCharge charges nothing in Apollo Server. Use chargePlugin from '@chargepool/server/apollo', which takes the same options.",
+    );
+  return { ...plugin, serverWillStart } as unknown as Plugin<Context>;
 }
 
-function checkedTerms(charges: object, options: UseChargeOptions<object>): Terms {
-  const runtime = runtimeOf(charges);
-  const { pool, minCost = 1, maxCost = {}, settle = true, extensions = true } = options;
-  if (pool !== undefined) checkedAmount(minCost, 'minCost', poolOf(runtime.pools, pool).id);
-  const capped = pool === undefined ? [...runtime.pools.keys()] : [pool];
-  const caps = typeof maxCost === 'object' ? maxCost : Object.fromEntries(capped.map((id) => [id, maxCost]));
-  for (const [id, max] of Object.entries(caps))
-    checkedAmount(max === Infinity ? 0 : max, 'maxCost', poolOf(runtime.pools, id).id);
+/**
+ * All charging happens around the executor. So an operation that never reaches it costs nothing, and each of several
+ * plugins prices the document that it passes on.
+ */
+function hooksOf(operations: Operations): {
+  onExecute: OnExecuteHook<object>;
+  onSubscribe: OnSubscribeHook<object>;
+} {
   return {
-    runtime,
-    charge: adapterCharge(runtime, 'debt'),
-    pool,
-    minCost,
-    maxCost: caps,
-    settle,
-    extensions,
-    formats: headerFormats(options.headers),
+    onExecute({ executeFn, setExecuteFn }) {
+      if (isCacheHit(executeFn)) return undefined;
+      let figures: Figures | undefined;
+      setExecuteFn((args) => operations.execute(args, executeFn, (latest) => (figures = latest)));
+      return {
+        onExecuteDone({ result, setResult }) {
+          if (figures === undefined) return undefined;
+          if (!isStream(result)) return setResult(report(result as ExecutionResult, figures, true));
+          let reported: Figures | undefined;
+          return {
+            // The first part has the estimate, and the last what was paid.
+            onNext(part) {
+              if (reported !== figures) part.setResult(report(part.result, figures!, false));
+              reported = figures;
+            },
+          };
+        },
+      };
+    },
+    onSubscribe: ({ subscribeFn, setSubscribeFn }) =>
+      setSubscribeFn((args) => operations.subscribe(args, subscribeFn)),
   };
 }

@@ -7,7 +7,7 @@ import { createSchema, useExecutionCancellation } from 'graphql-yoga';
 import { expect, test } from 'vitest';
 import { startSummaries } from '../../../test/summaryServer.ts';
 import { createChargeSystem } from '../../index.ts';
-import { chargeTypeDefs, useCharge } from './index.ts';
+import { chargeOf, chargeTypeDefs, useCharge } from './index.ts';
 
 const start = (options) =>
   startSummaries({
@@ -57,7 +57,7 @@ test('a list that arrives after its operation has failed runs nothing below it',
   expect((await run('{ late { summary } slowBoom }')).data).toBeNull();
   release();
   await run('{ __typename }');
-  expect([await paid(), ran.summaries]).toEqual([50, 0]);
+  expect([await paid(), ran.summaries]).toEqual([0, 0]);
 });
 
 test('an operation that can draw on a pool in debt is refused, whatever its estimate', async () => {
@@ -116,7 +116,7 @@ test.each([
   ['graphql-js', graphql.execute],
   ["Yoga's executor", normalizedExecutor],
 ])(
-  'on %s, no generated operation pays less than the weights of the resolvers that ran',
+  'on %s, a generated operation pays exactly for the resolvers that ran, and the values that they gave',
   async (_, execute) => {
     const seen = { lost: 0, streams: 0 };
     for (let seed = 1; seed <= 400; seed++) {
@@ -125,13 +125,31 @@ test.each([
       const failureRate = pick([0, 0.02, 0.2]);
       // Both executors leave rejections unhandled where a list mixes the two kinds of resolver.
       const isAsync = pick([false, true]);
-      let owed = 0;
-      const resolver = (weight, make) => () => {
-        owed += weight;
-        const value = random() < failureRate ? new Error('failed') : make();
-        return isAsync ? Promise.resolve().then(() => value) : value;
+      const refund = pick(['never', 'on-error']);
+      const weights = { A: pick([0, 1, 7]), B: pick([0, 1]) };
+      let [owed, running, hasLeft] = [0, 0, false];
+      const resolver = (weight, make) => (_source, _args, context, info) => {
+        function finish() {
+          if (random() < failureRate) {
+            owed += refund === 'on-error' && !hasLeft ? 0 : weight;
+            throw new Error('failed');
+          }
+          const actual = pick([weight, weight, weight, 0, 9]);
+          if (actual !== weight) chargeOf(context, info).settle({ api: actual });
+          owed += actual;
+          return random() < 0.1 && !graphql.isNonNullType(info.returnType) ? null : make();
+        }
+        if (!isAsync) return finish();
+        running++;
+        return pick([() => Promise.resolve(), () => new Promise(setImmediate)])().then(
+          () => running-- && finish(),
+        );
       };
-      const node = () => ({ __typename: pick(['A', 'B']) });
+      function node() {
+        const type = pick(['A', 'B']);
+        owed += weights[type];
+        return { type, __typename: type };
+      }
       const nodes = () =>
         pick([(list) => list, (list) => new Set(list)])(Array.from({ length: pick([0, 1, 6]) }, node));
       const fields = {
@@ -147,14 +165,29 @@ test.each([
         },
       };
       const schema = createSchema({
-        typeDefs: [chargeTypeDefs, typeDefs.replace(/type (A|B) implements Node/g, '$& @cost(weight: 0)')],
-        resolvers: { Query: fields, A: fields, B: { ...fields, rare: resolver(50, () => 1) } },
+        typeDefs: [
+          chargeTypeDefs,
+          typeDefs.replace(
+            /type (A|B) implements Node/g,
+            (head, name) => `${head} @cost(weight: ${weights[name]})`,
+          ),
+        ],
+        resolvers: {
+          Node: { __resolveType: ({ type }) => type },
+          Query: fields,
+          A: fields,
+          B: { ...fields, rare: resolver(50, () => 1) },
+        },
       });
       const charges = createChargeSystem({
         pools: [{ id: 'api', maxCharges: 1e9, rechargeInterval: '30d' }],
       });
       const enveloped = envelop({
-        plugins: [useEngine({ ...graphql, execute }), useSchema(schema), useCharge(charges, { pool: 'api' })],
+        plugins: [
+          useEngine({ ...graphql, execute }),
+          useSchema(schema),
+          useCharge(charges, { pool: 'api', minCost: 0, refund }),
+        ],
       })();
       const query = generate(pick);
       const result = await enveloped.execute({ schema, document: graphql.parse(query), contextValue: {} });
@@ -162,13 +195,14 @@ test.each([
       if (Symbol.asyncIterator in result) {
         seen.streams++;
         let patience = pick([1, 3, Infinity]);
-        for await (const _ of result) if (--patience === 0) break;
+        for await (const { hasNext } of result) {
+          hasLeft = --patience === 0 && hasNext;
+          if (hasLeft) break;
+        }
       }
       // Resolvers that were still running finish first.
-      await new Promise(setImmediate);
-      expect(1e9 - (await charges.getChargeState('api')).current, `${seed}: ${query}`).toBeGreaterThanOrEqual(
-        owed,
-      );
+      for (let quiet = 0; quiet < 3; quiet = running > 0 ? 0 : quiet + 1) await new Promise(setImmediate);
+      expect(1e9 - (await charges.getChargeState('api')).current, `${seed}: ${query}`).toBe(owed);
     }
     expect([seen.lost > 10, seen.streams > 10]).toEqual([true, execute === normalizedExecutor]);
   },

@@ -28,9 +28,16 @@ export function charge<Id extends string, Payer extends string = string>(
       await next();
     } catch (error) {
       await work.end(endingOfThrow(error));
-      throw error;
+      return paid.answerTo(error) ?? Promise.reject(error);
     }
     if (c.error) await work.end(endingOfThrow(c.error));
+    // Any other status was chosen by the app's own error handler.
+    const refusal = c.res.status === 500 && (await paid.answerTo(c.error));
+    if (refusal) {
+      // Hono would lay the headers of the error page over it.
+      c.res = undefined;
+      c.res = c.newResponse(refusal.body, refusal);
+    }
     const response = withHeaders(await watchResponse(c.res, work, signal), paid.headers());
     if (response !== c.res) c.res = response;
     return undefined;

@@ -49,7 +49,7 @@ export function createHandlers(methods: ChargeMethods, runtime: Runtime): Charge
           response = await handler(request, ...rest);
         } catch (error) {
           await paid.work.end(endingOfThrow(error));
-          throw error;
+          return paid.answerTo(error) ?? Promise.reject(error);
         }
         return withHeaders(await watchResponse(response, paid.work, request?.signal), paid.headers());
       };

@@ -1,4 +1,4 @@
-import type { ChargeError } from '@chargepool/wire';
+import type { ChargeError, Duration } from '@chargepool/wire';
 import { visibleStates } from '../../system/charging/hidden.ts';
 import type { Runtime } from '../../system/runtime.ts';
 import type { Costs, IssuedReceipt } from '../../system/types.ts';
@@ -6,6 +6,7 @@ import { giveBack, type Link, receiptOf } from '../chain.ts';
 import { checkOptions } from '../checkOptions.ts';
 import { createTariff } from '../createTariff.ts';
 import { chargeHeaders, headerFormats } from '../headers.ts';
+import { type Refusal, thrownRefusal } from '../refusal.ts';
 import type { Awaitable, Cost, HeaderFormat, Identify, RefundPolicy } from '../types.ts';
 import { type RequestHeaders, readHeader } from './readHeader.ts';
 import { refusalResponse } from './refusalResponse.ts';
@@ -21,6 +22,8 @@ export interface HttpChargeOptions<Req = Request, Id extends string = string, Pa
   skip?: (request: Req) => Awaitable<boolean>;
   /** An error is a thrown one, or a status of 400 or more. Default `'never'`. */
   refund?: RefundPolicy;
+  /** Says that the handler will settle within this time. Until then the charge shows as `held`. */
+  hold?: Duration;
   /** Rate limit headers to send. Default: none but `Retry-After`. */
   headers?: HeaderFormat | readonly HeaderFormat[];
   /** Answers a refusal in place of the standard JSON. The charge's headers are added where it sets none. */
@@ -32,6 +35,8 @@ export interface PaidRequest extends Link {
   readonly formats: readonly HeaderFormat[];
   /** For the response; call it once the handler is done, where the framework allows. */
   headers(): Record<string, string>;
+  /** The answer to what the handler threw. Undefined unless that is a refusal. */
+  answerTo(thrown: unknown): Promise<Response> | undefined;
 }
 
 /** What the tariff needs of a request, whatever the framework calls it. */
@@ -55,10 +60,19 @@ export function httpTariff<Req, Id extends string, Payer extends string>(
   isLast = false,
 ): (source: Req, request: Incoming, signal?: AbortSignal) => Promise<PaidRequest | { refusal: Response }> {
   const options = typedOptions as HttpChargeOptions<Req>;
-  checkOptions('charge', options, ['identify', 'cost', 'skip', 'refund', 'headers', 'onRefused']);
+  checkOptions('charge', options, ['identify', 'cost', 'skip', 'refund', 'hold', 'headers', 'onRefused']);
   const tariff = createTariff(runtime, target, options);
   const poolIds = Object.keys(tariff.listed);
   const own = headerFormats(options.headers);
+
+  async function answer(
+    source: Req,
+    { error, pools }: Omit<Refusal, 'ok'>,
+    formats: readonly HeaderFormat[],
+  ): Promise<Response> {
+    const response = (await options.onRefused?.(error, source)) ?? refusalResponse(error);
+    return withHeaders(response, chargeHeaders(formats, pools, runtime.now(), error));
+  }
 
   return async (source, request, signal) => {
     const { open = [] } = (request as Charged)[CHAIN] ?? {};
@@ -70,21 +84,18 @@ export function httpTariff<Req, Id extends string, Payer extends string>(
       await giveBack(open);
       const formats =
         own.length > 0 ? own : (open.findLast((paid) => paid.formats.length > 0)?.formats ?? own);
-      const response = (await options.onRefused?.(work.error, source)) ?? refusalResponse(work.error);
-      return {
-        refusal: withHeaders(response, chargeHeaders(formats, work.pools, runtime.now(), work.error)),
-      };
+      return { refusal: await answer(source, work, formats) };
     }
-    const paid = {
+    const states = () => (own.length > 0 ? visibleStates(runtime.pools, work.receipt.pools) : []);
+    const paid: PaidRequest = {
       work,
       poolIds,
       formats: own,
-      headers: () =>
-        chargeHeaders(
-          own,
-          own.length > 0 ? visibleStates(runtime.pools, work.receipt.pools) : [],
-          runtime.now(),
-        ),
+      headers: () => chargeHeaders(own, states(), runtime.now()),
+      answerTo(thrown) {
+        const error = thrownRefusal(thrown);
+        return error && answer(source, { error, pools: states() }, own);
+      },
     };
     (request as Charged)[CHAIN] = { chain: [...open, paid], open: isLast ? [] : [...open, paid] };
     return paid;

@@ -8,14 +8,14 @@ import { createTariff } from '../createTariff.ts';
 import { endingOfThrow } from '../Work.ts';
 import { PRICE } from './priceList.ts';
 import type { RecentCalls } from './RecentCalls.ts';
-import { refusalError } from './refusalError.ts';
+import { refusalBehind, refusalError } from './refusalError.ts';
 import type { ProcedureCall, TRPCChargeOptions } from './types.ts';
 import { watchResult } from './watchResult.ts';
 
 /** The buckets that each call met, for `responseMeta`. A call is known by its `getRawInput`. */
-export type Ledger = WeakMap<object, { pools: ChargeState[] }[]>;
+export type SeenStates = WeakMap<object, { pools: ChargeState[] }[]>;
 
-type Result = { ok: true; data: unknown } | { ok: false; error: unknown };
+type Result = { ok: true; data: unknown } | { ok: false; error: TRPCError };
 
 interface MiddlewareCall extends ProcedureCall<{ charge?: unknown }, unknown> {
   getRawInput: () => Promise<unknown>;
@@ -35,9 +35,9 @@ export function chargeMiddleware(
   runtime: Runtime,
   pools: string | Costs,
   options: TRPCChargeOptions<unknown, unknown>,
-  { ledger, recent }: { ledger: Ledger | undefined; recent: RecentCalls },
+  { seen, recent }: { seen: SeenStates | undefined; recent: RecentCalls },
 ): (call: MiddlewareCall) => Promise<Result> {
-  checkOptions('charge', options, ['cost', 'refund', 'skip', 'identify']);
+  checkOptions('charge', options, ['cost', 'refund', 'hold', 'skip', 'identify']);
   const { identify } = options;
   const tariff = createTariff(runtime, pools, {
     ...options,
@@ -52,8 +52,8 @@ export function chargeMiddleware(
       await giveBack(earlier);
       throw error;
     });
-    ledger?.set(first.getRawInput, [
-      ...(ledger.get(first.getRawInput) ?? []),
+    seen?.set(first.getRawInput, [
+      ...(seen.get(first.getRawInput) ?? []),
       'error' in work ? work : work.receipt,
     ]);
     if ('error' in work) {
@@ -73,7 +73,8 @@ export function chargeMiddleware(
     clearTimeout(waited);
     if (!result.ok) {
       await work.end(endingOfThrow(result.error));
-      return result;
+      const thrown = result.error.code === 'INTERNAL_SERVER_ERROR' && refusalBehind(result.error);
+      return thrown ? { ...result, error: refusalError(thrown, runtime.reporter, {}) } : result;
     }
 
     const { data, drop } = watchResult(result.data, work, isLazy);
@@ -90,6 +91,16 @@ export function chargeMiddleware(
     return { ...result, data };
   }
   return Object.assign(middleware, { [PRICE]: tariff.listed });
+}
+
+/** Whether this very call has passed a `charge` middleware. */
+export function wasCharged({ ctx, path }: { ctx: unknown; path?: string }): boolean {
+  const chain: Chain | undefined = Object(Object(ctx).charge)[CHAIN];
+  return (
+    chain !== undefined &&
+    chain.first.path === path &&
+    chain.links.some(({ work }) => work.receipt.pools.length > 0)
+  );
 }
 
 /**

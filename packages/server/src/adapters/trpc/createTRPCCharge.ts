@@ -2,15 +2,16 @@ import type { ChargeError, ChargeState } from '@chargepool/wire';
 import type { TRPCError } from '@trpc/server';
 import { refusalIn } from '../../system/ChargeRefusedError.ts';
 import { visibleStates } from '../../system/charging/hidden.ts';
+import { show } from '../../system/show.ts';
 import type { ChargeMethods, Costs } from '../../system/types.ts';
 import { checkOptions } from '../checkOptions.ts';
 import { chargeHeaders, headerFormats } from '../headers.ts';
 import { identifier } from '../identifier.ts';
 import { runtimeOf } from '../runtimeOf.ts';
 import type { HeaderFormat, Identify } from '../types.ts';
-import { chargeMiddleware, type Ledger } from './chargeMiddleware.ts';
+import { chargeMiddleware, type SeenStates, wasCharged } from './chargeMiddleware.ts';
 import { type Failure, RecentCalls } from './RecentCalls.ts';
-import { formatted, refusalError, withRefusal } from './refusalError.ts';
+import { formatted, refusalBehind, refusalError, withRefusal } from './refusalError.ts';
 import type { TRPCCharge, TRPCChargeOptions } from './types.ts';
 
 /**
@@ -34,21 +35,36 @@ export function createTRPCCharge<Id extends string, Ctx = object, Payer extends 
   const runtime = runtimeOf(charges);
   const formats = headerFormats(options.headers);
   const identify = options.identify as Identify<unknown> | undefined;
-  const ledger: Ledger | undefined = formats.length > 0 ? new WeakMap() : undefined;
+  const seen: SeenStates | undefined = formats.length > 0 ? new WeakMap() : undefined;
 
   const recent = new RecentCalls();
   const callerOf = identifier(runtime, identify);
 
+  let hasOwnIdentify = false;
+
+  function checkStatus(call: { ctx: unknown; path?: string }): void {
+    const { reporter, pools } = runtime;
+    if (wasCharged(call))
+      reporter.mistake(
+        'charged status',
+        `The status query ${show(call.path)} is charged, so it will be refused when the bucket is empty. Build it on a procedure without charge().`,
+      );
+    if (!identify && hasOwnIdentify && [...pools.values()].some(({ global }) => !global))
+      reporter.mistake(
+        'anonymous status',
+        'status reads the shared bucket, because identify was given only to charge(). Give it to createTRPCCharge too.',
+      );
+  }
+
   const adapter = {
-    charge: (pools: string | Costs, own: TRPCChargeOptions<unknown, unknown> = {}) =>
-      chargeMiddleware(
-        runtime,
-        pools,
-        identify && !own.identify ? { ...own, identify: (ctx) => identify(ctx) } : own,
-        { ledger, recent },
-      ),
+    charge(pools: string | Costs, own: TRPCChargeOptions<unknown, unknown> = {}) {
+      hasOwnIdentify ||= own.identify !== undefined;
+      const options = identify && !own.identify ? { ...own, identify: (ctx: unknown) => identify(ctx) } : own;
+      return chargeMiddleware(runtime, pools, options, { seen, recent });
+    },
 
     async status(call: { ctx: unknown; path?: string; signal?: unknown }) {
+      checkStatus(call);
       try {
         return await (charges as unknown as ChargeMethods).getChargeStatus(await callerOf(call.ctx));
       } catch (error) {
@@ -64,9 +80,9 @@ export function createTRPCCharge<Id extends string, Ctx = object, Payer extends 
     },
 
     responseMeta({ errors, info }: Parameters<TRPCCharge<unknown>['responseMeta']>[0]) {
-      const refusals = errors.flatMap((error) => refusalIn(error.cause) ?? []);
+      const refusals = errors.flatMap((error) => refusalBehind(error) ?? []);
       const states = info?.calls
-        .flatMap((call) => ledger?.get(call.getRawInput) ?? [])
+        .flatMap((call) => seen?.get(call.getRawInput) ?? [])
         .flatMap(({ pools }) => pools);
       const headers = chargeHeaders(
         formats,

@@ -1,4 +1,4 @@
-import type { ChargeError, ChargeStatus } from '@chargepool/wire';
+import type { ChargeError, ChargeStatus, Duration } from '@chargepool/wire';
 import type {
   TRPCDefaultErrorShape,
   TRPCError,
@@ -9,8 +9,10 @@ import type { Costs, IssuedReceipt } from '../../system/types.ts';
 import type { Awaitable, Cost, Identify, RefundPolicy } from '../types.ts';
 
 /** The call that is about to be charged. */
-export interface ProcedureCall<Ctx, Input> {
+export interface ProcedureCall<Ctx, Input, Meta = unknown> {
   ctx: Ctx;
+  /** The procedure's `.meta()`. */
+  meta?: Meta | undefined;
   /** As parsed by the `.input()` calls before the charge. */
   input: Input;
   path: string;
@@ -18,15 +20,17 @@ export interface ProcedureCall<Ctx, Input> {
 }
 
 /** Options of `charge`. */
-export interface TRPCChargeOptions<Ctx, Input, Id extends string = string> {
+export interface TRPCChargeOptions<Ctx, Input, Id extends string = string, Meta = unknown> {
   /** Default: 1, or the amounts given by pool. */
-  cost?: Cost<ProcedureCall<Ctx, Input>, Id>;
+  cost?: Cost<ProcedureCall<Ctx, Input, Meta>, Id>;
   /** Default `'never'`. A stream or subscription succeeds or fails when it ends. */
   refund?: RefundPolicy;
+  /** Says that the resolver will settle within this time. Until then the charge shows as `held`. */
+  hold?: Duration;
   /** Lets a call through uncharged. */
-  skip?: (call: ProcedureCall<Ctx, Input>) => Awaitable<boolean>;
+  skip?: (call: ProcedureCall<Ctx, Input, Meta>) => Awaitable<boolean>;
   /** Replaces the `identify` of `createTRPCCharge`. It also gets the call, to charge by something in the input. */
-  identify?: (ctx: Ctx, call: ProcedureCall<Ctx, Input>) => ReturnType<Identify<Ctx, Id>>;
+  identify?: (ctx: Ctx, call: ProcedureCall<Ctx, Input, Meta>) => ReturnType<Identify<Ctx, Id>>;
 }
 
 type Merged<Ctx, Overrides> = Parameters<
@@ -38,7 +42,7 @@ export interface TRPCCharge<RootCtx, Id extends string = string> {
   /** Middleware that charges one pool, or several all or none. The receipt is `ctx.charge`. */
   charge: <Ctx extends RootCtx, Meta, Overrides, Input>(
     pools: Id | Costs<Id>,
-    options?: TRPCChargeOptions<Merged<NoInfer<Ctx>, NoInfer<Overrides>>, NoInfer<Input>, Id>,
+    options?: TRPCChargeOptions<Merged<NoInfer<Ctx>, NoInfer<Overrides>>, NoInfer<Input>, Id, NoInfer<Meta>>,
   ) => TRPCMiddlewareFunction<Ctx, Meta, Overrides, { charge: IssuedReceipt<Id> }, Input>;
   /** The resolver of a free status query. */
   status: (call: { ctx: RootCtx }) => Promise<ChargeStatus<Id>>;

@@ -121,7 +121,8 @@ function createStore(maxBuckets: number): ChargeStore {
   return {
     apply(step: Step) {
       const entry = step.entries[0];
-      const resident = step.kind === 'charge' && step.addresses.length === 1 && entry ? residentAt(entry) : undefined;
+      const resident =
+        step.kind === 'charge' && step.addresses.length === 1 && entry ? residentAt(entry) : undefined;
       return (resident?.isPlain && chargePlainly(resident, entry!, step.now)) || apply(step);
     },
   };

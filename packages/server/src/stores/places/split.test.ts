@@ -18,7 +18,8 @@ function storeOfPlaces(meddle = (_place, _step, run) => run()) {
   return { apply: applyOf(splitting(({ subject }) => subject, submitAt)) };
 }
 
-describe('with every payer in a place of its own', () => storeSuite(storeOfPlaces, 60, { slowClocks: false }));
+describe('with every payer in a place of its own', () =>
+  storeSuite(storeOfPlaces, 60, { slowClocks: false }));
 
 const ann = { subject: 'ann', subjects: { team: 'acme' } };
 const plan = { id: 'plan', algorithm: 'calendar', period: 'year', maxCharges: 10, overflow: 'credits' };

@@ -31,6 +31,7 @@ export interface Collection {
 export class FieldCollector {
   readonly conditions: Map<string, unknown> = new Map();
   work = 0;
+  defers = false;
   readonly #schema: GraphQLSchema;
   readonly #fragments: ReadonlyMap<string, FragmentDefinitionNode>;
   readonly #variables: Record<string, unknown>;
@@ -143,6 +144,7 @@ export class FieldCollector {
       if ((name === 'skip' || name === 'include') && this.#conditionOf(directive) === (name === 'skip'))
         return 'skipped';
     }
+    this.defers ||= deferred;
     return deferred ? 'deferred' : 'included';
   }
 

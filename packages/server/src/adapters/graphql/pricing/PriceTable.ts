@@ -17,7 +17,8 @@ import {
 import { type Amounts, isZero, raiseTo } from './amounts.ts';
 import type { SchemaElement } from './directives.ts';
 import type { ListSize } from './listSize.ts';
-import { type Annotations, type PoolChoice, readAnnotations } from './readAnnotations.ts';
+import { type Annotations, type PriceOptions, readAnnotations } from './readAnnotations.ts';
+import { sizeOfField, unsizedLists } from './sizeLists.ts';
 
 type Field = GraphQLField<unknown, unknown>;
 
@@ -39,6 +40,8 @@ export interface TypePrice {
   /** Filled in as fields are asked for. */
   readonly fields: Map<string, FieldPrice | undefined>;
   possibleTypes?: TypePrice[];
+  /** Null if its possible types differ in weight. */
+  commonWeight?: Amounts | null;
   /** The place of each possible type, by its name. */
   places?: Map<unknown, number>;
 }
@@ -62,20 +65,29 @@ export interface FieldPrice {
 export class PriceTable {
   readonly schema: GraphQLSchema;
   readonly pools: Annotations['pools'];
-
+  /** Whether a subscription's events cost less than its start. */
+  readonly hasOnce: boolean;
+  /** Whether other servers do its work, where no resolver of this one can see it. */
+  readonly isGateway: boolean;
   readonly zero: Amounts;
   readonly #one: Amounts;
+  readonly #slicingArguments: readonly string[];
   readonly #annotations: Annotations;
   readonly #types = new Map<GraphQLNamedType, TypePrice>();
   readonly #inputs = new Map<GraphQLInputObjectType, { weight: Amounts; fields: InputPrice[] }>();
 
-  constructor(schema: GraphQLSchema, choice: PoolChoice) {
+  constructor(schema: GraphQLSchema, options: PriceOptions) {
     this.schema = schema;
-    this.#annotations = readAnnotations(schema, choice);
+    this.#annotations = readAnnotations(schema, options);
     this.pools = this.#annotations.pools;
 
     this.zero = this.pools.map(() => 0);
     this.#one = this.inDefaultPool(1);
+    this.#slicingArguments = options.slicingArguments ?? [];
+    this.hasOnce = this.#annotations.hasOnce;
+    this.isGateway = isGateway(schema);
+    const unsized = options.reporter && unsizedLists(this);
+    if (unsized) options.reporter!.mistake(unsized, unsized);
   }
 
   inDefaultPool(charges: number): Amounts {
@@ -101,6 +113,30 @@ export class PriceTable {
       : [price];
     price.places ??= new Map(price.possibleTypes.map((possible, place) => [possible.type.name, place]));
     return price.possibleTypes;
+  }
+
+  /** What a value of this type weighs, whichever type it turns out to be; null if that depends. A discount counts as 0. */
+  commonWeight(price: TypePrice): Amounts | null {
+    if (price.commonWeight !== undefined) return price.commonWeight;
+    const [first = this.zero, ...others] = this.possibleTypes(price).map(({ weight }) => weight);
+    const isCommon = others.every((weight) => weight.every((amount, place) => amount === first[place]));
+    price.commonWeight = isCommon ? first.map((amount) => Math.max(0, amount)) : null;
+    return price.commonWeight;
+  }
+
+  /** Whether a value of this type, or anything that can be selected on it, is charged in some pool. */
+  canCost(price: TypePrice, visited: Set<TypePrice> = new Set()): boolean {
+    const isCharged = (weight: Amounts) => weight.some((amount, place) => amount > 0 && this.pools[place]);
+    return this.possibleTypes(price).some((possible) => {
+      if (visited.has(possible)) return false;
+      visited.add(possible);
+      const names = possible.isLeaf ? [] : Object.keys((possible.type as GraphQLObjectType).getFields());
+      const fields = names.map((name) => this.field(possible, name)!);
+      return (
+        isCharged(possible.weight) ||
+        fields.some(({ weight, returns }) => isCharged(weight) || this.canCost(returns, visited))
+      );
+    });
   }
 
   /** Undefined for a field that the type lacks. The executor skips those. */
@@ -139,9 +175,10 @@ export class PriceTable {
         inherited.flatMap((field) => field.args.filter((other) => other.name === arg.name)),
       ),
     );
-    const listSize = [definition, ...inherited]
+    const declared = [definition, ...inherited]
       .map((field) => this.#annotations.listSizes.get(field))
       .find(Boolean);
+    const listSize = sizeOfField(this.schema, definition, declared, this.#slicingArguments);
     const returns = this.type(getNamedType(definition.type));
     return {
       coordinate: `${parent.name}.${name}`,
@@ -153,7 +190,7 @@ export class PriceTable {
       returns,
       free: meta !== undefined || (isRoot && name === 'chargeStatus' && returns.type.name === 'ChargeStatus'),
       weightless:
-        returns.isLeaf && isZero(weight) && isZero(returns.weight) && args.length === 0 && !listSize,
+        returns.isLeaf && isZero(weight) && isZero(returns.weight) && args.length === 0 && !declared,
     };
   }
 
@@ -182,6 +219,14 @@ export class PriceTable {
     for (const other of others) raiseTo(highest, other);
     return highest;
   }
+}
+
+/** Stitched and wrapped schemas of graphql-tools, which Hive Gateway and Mesh build on. */
+function isGateway(schema: GraphQLSchema): boolean {
+  const roots = Object.values(schema.getQueryType()?.getFields() ?? {});
+  return (
+    'stitchingInfo' in schema.extensions || roots.some(({ resolve }) => resolve?.name === 'proxyingResolver')
+  );
 }
 
 export function listDepth(type: GraphQLType): number {

@@ -14,7 +14,7 @@ import { PriceTable } from './PriceTable.ts';
 import type { Plan } from './plan.ts';
 import { type ArgumentPrice, type InputMemo, priceArguments } from './priceArguments.ts';
 import { Quote } from './Quote.ts';
-import type { PoolChoice } from './readAnnotations.ts';
+import type { PriceOptions } from './readAnnotations.ts';
 import { argumentValues, coerceVariables, type Variables } from './variables.ts';
 
 export interface PricedOperation {
@@ -61,8 +61,8 @@ export class Pricer {
   #documents = new WeakMap<DocumentNode, Map<string | undefined, Compiled> | null>();
   #keptWork = 0;
 
-  constructor(schema: GraphQLSchema, choice: PoolChoice, settings: PlanSettings) {
-    this.table = new PriceTable(schema, choice);
+  constructor(schema: GraphQLSchema, options: PriceOptions, settings: PlanSettings) {
+    this.table = new PriceTable(schema, options);
     this.#settings = settings;
   }
 

@@ -256,5 +256,12 @@ export function compilePlan(
   const root = compileShape(table.type(rootType), [node.selectionSet], NONE, 0, base);
   if (root.height > settings.maxDepth) throw tooComplex('maxDepth', settings.maxDepth);
   checkIntrospectionSize(table.schema, root.introspected);
-  return { root, sites, free: free && node.operation === 'query', touched, untyped };
+  return {
+    root,
+    sites,
+    free: free && node.operation === 'query',
+    defers: collector.defers,
+    touched,
+    untyped,
+  };
 }

@@ -13,6 +13,8 @@ export interface Plan {
 
   /** Selects only introspection and `chargeStatus`. */
   readonly free: boolean;
+  /** Has a fragment with `@defer`. */
+  readonly defers: boolean;
 
   /** Above 0 for each pool that a result could draw on, even if the estimate does not. */
   readonly touched: Amounts;

@@ -23,14 +23,16 @@ export function priceArguments(
   defaultListSize: number,
   memo: InputMemo,
 ): ArgumentPrice {
-  let own = field.weight;
-  if (field.args.length > 0 || own !== table.zero) {
-    const total = [...own];
-    addInputs(table, total, field.args, values, memo);
-    raiseTo(total, table.zero);
-    own = total;
-  }
-  return { own, size: sizeOf(field, values, defaultListSize) };
+  return { own: ownPrice(table, field, values, memo), size: sizeOf(field, values, defaultListSize) };
+}
+
+/** max(0, F + A) */
+export function ownPrice(table: PriceTable, field: FieldPrice, values: Values, memo: InputMemo): Amounts {
+  if (field.args.length === 0 && field.weight === table.zero) return table.zero;
+  const total = [...field.weight];
+  addInputs(table, total, field.args, values, memo);
+  raiseTo(total, table.zero);
+  return total;
 }
 
 function addInputs(

@@ -15,13 +15,16 @@ import { directivesOn, type SchemaElement } from './directives.ts';
 import { linkedNames } from './linkedNames.ts';
 import { type ListSize, readListSize } from './listSize.ts';
 
-export interface PoolChoice {
+export interface PriceOptions {
   /** The pool of every weight that names none. */
   readonly pool: string | undefined;
   /** Absent where any name will do. */
   readonly knownPools?: { has(id: string): boolean };
   /** Hears of weights that will not be charged as they are written. */
   readonly reporter?: Reporter;
+  readonly slicingArguments?: readonly string[];
+  /** Leaves out the weights that a subscription pays only `once`. */
+  readonly isForEvents?: boolean;
 }
 
 export interface Annotations {
@@ -29,20 +32,22 @@ export interface Annotations {
   readonly pools: readonly (string | undefined)[];
   readonly weights: ReadonlyMap<SchemaElement, Amounts>;
   readonly listSizes: ReadonlyMap<SchemaElement, ListSize>;
+  readonly hasOnce: boolean;
 }
 
 /** Reads and checks every `@cost` and `@listSize` of a schema. An error names the schema coordinate. */
-export function readAnnotations(schema: GraphQLSchema, choice: PoolChoice): Annotations {
-  const pools = [choice.pool];
+export function readAnnotations(schema: GraphQLSchema, options: PriceOptions): Annotations {
+  const pools = [options.pool];
   const weights = new Map<SchemaElement, number[]>();
   const listSizes = new Map<SchemaElement, ListSize>();
 
+  let hasOnce = false;
   const [costNames, listSizeNames] = [linkedNames(schema, 'cost'), linkedNames(schema, 'listSize')];
   const costsOn = (element: SchemaElement) => costNames.flatMap((name) => directivesOn(element, name));
 
   function noteIgnored(element: SchemaElement, coordinate: string): void {
     if (costsOn(element).length === 0) return;
-    choice.reporter?.mistake(
+    options.reporter?.mistake(
       `@cost ${coordinate}`,
       `@cost on ${coordinate} is not charged there. Put it on the fields, arguments or object types that it is meant for.`,
     );
@@ -50,14 +55,17 @@ export function readAnnotations(schema: GraphQLSchema, choice: PoolChoice): Anno
 
   function readCost(element: SchemaElement, coordinate: string): void {
     for (const args of costsOn(element)) {
-      const pool = checkedPool(args.pool, choice, coordinate);
+      const pool = checkedPool(args.pool, options, coordinate);
       if (!pools.includes(pool)) pools.push(pool);
       const place = pools.indexOf(pool);
       const amounts = weights.get(element) ?? [];
       const weight = checkedWeight(args.weight, coordinate);
-      if (choice.reporter)
-        checkRounding(choice.reporter, pool, Math.abs(Number(args.weight)), Math.abs(weight));
-      amounts[place] = (amounts[place] ?? 0) + weight;
+      if (options.reporter)
+        checkRounding(options.reporter, pool, Math.abs(Number(args.weight)), Math.abs(weight));
+      if (typeof (args.once ?? false) !== 'boolean')
+        throw new TypeError(`@cost on ${coordinate}: once must be true or false, not ${show(args.once)}.`);
+      hasOnce ||= args.once === true;
+      amounts[place] = (amounts[place] ?? 0) + (args.once && options.isForEvents ? 0 : weight);
       weights.set(element, amounts);
     }
   }
@@ -97,10 +105,10 @@ export function readAnnotations(schema: GraphQLSchema, choice: PoolChoice): Anno
       element,
       pools.map((_, place) => sparse[place] ?? 0),
     );
-  return { pools, weights, listSizes };
+  return { pools, weights, listSizes, hasOnce };
 }
 
-function checkedPool(named: unknown, { pool, knownPools }: PoolChoice, coordinate: string): string {
+function checkedPool(named: unknown, { pool, knownPools }: PriceOptions, coordinate: string): string {
   const id = named ?? pool;
   if (id === undefined) {
     throw new TypeError(

@@ -1,0 +1,1 @@
+export { chargePlugin } from './chargePlugin.ts';

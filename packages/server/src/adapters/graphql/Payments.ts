@@ -1,0 +1,108 @@
+import { kindOf } from '../../ledger/kinds/kindOf.ts';
+import { poolOf } from '../../system/config/Pool.ts';
+import type { Caller, Costs, IssuedReceipt } from '../../system/types.ts';
+import type { Bill, Terms } from './Bill.ts';
+
+/**
+ * Keeps what is paid equal to a bill. An error or a hang-up ends an operation while resolvers are still running. Their
+ * weights then move to a charge of their own, which settles when they return, and whatever else comes late is added.
+ */
+export class Payments {
+  readonly #bill: Bill;
+  readonly #caller: Caller;
+  #paid: Costs = {};
+  #forRunning: { receipt: IssuedReceipt; costs: Costs } | undefined;
+  #queue: Promise<void> | undefined;
+  #isQueued = false;
+
+  constructor(bill: Bill, caller: Caller) {
+    this.#bill = bill;
+    this.#caller = caller;
+  }
+
+  /** Settles the reservation to `actual`. Gives undefined if that needs no visit to the store. */
+  settle(receipt: IssuedReceipt, actual: Costs): Promise<void> | undefined {
+    const { terms, requested } = this.#bill;
+    const running = withoutSlots(terms, this.#bill.running());
+    this.#paid = mapCosts(requested, (id) => less(actual[id], running[id]));
+    const isExact = isNothing(running) && Object.keys(actual).every((id) => actual[id] === requested[id]);
+    this.#queue = isExact && terms.hold === undefined ? undefined : this.#settle(receipt, actual, running);
+    this.followUp();
+    return this.#queue;
+  }
+
+  /** Stops further resolvers, and pays for those that return later. `paid` is what the bill has had so far. */
+  followUp(paid: Costs = this.#paid): void {
+    const { tally } = this.#bill;
+    this.#paid = paid;
+    if (!tally) return;
+    tally.isClosed = true;
+    tally.onChange = () => this.catchUp();
+  }
+
+  catchUp(): void {
+    if (this.#isQueued) return;
+    this.#isQueued = true;
+    this.#queue = Promise.resolve(this.#queue).then(() => {
+      this.#isQueued = false;
+      return this.#payRest();
+    });
+    this.#bill.terms.runtime.reporter.background(this.#queue);
+  }
+
+  async #settle(receipt: IssuedReceipt, actual: Costs, running: Costs): Promise<void> {
+    await receipt.settle(this.#paid);
+    if (!isNothing(running)) {
+      const costs = mapCosts(running, (id) => less(actual[id], this.#paid[id]));
+      const kept = await this.#bill.terms.chargeLate(costs, this.#caller);
+      if (kept.ok) this.#forRunning = { receipt: kept, costs };
+    }
+    await this.#payRest();
+  }
+
+  async #payRest(): Promise<void> {
+    const bill = this.#bill;
+    const kept = this.#forRunning;
+    const owed = (id: string, actual: Costs) => less(actual[id], this.#paid[id]);
+    if (kept && isNothing(bill.running())) {
+      const actual = bill.actual();
+      this.#forRunning = undefined;
+      await this.#pay(
+        kept.receipt,
+        mapCosts(kept.costs, (id) => owed(id, actual)),
+      );
+    }
+    const actual = withoutSlots(bill.terms, bill.actual());
+    const rest = mapCosts(actual, (id) => less(owed(id, actual), this.#forRunning?.costs[id]));
+    if (isNothing(rest)) return;
+    const receipt = await bill.terms.chargeLate(
+      mapCosts(rest, () => 0),
+      this.#caller,
+    );
+    if (receipt.ok) await this.#pay(receipt, rest);
+  }
+
+  #pay(receipt: IssuedReceipt, costs: Costs): Promise<void> {
+    this.#paid = { ...this.#paid, ...mapCosts(costs, (id) => (this.#paid[id] ?? 0) + costs[id]!) };
+    return receipt.settle(costs);
+  }
+}
+
+/** An operation holds its slots from its start to its end, so no later charge takes any. */
+export function withoutSlots({ runtime }: Terms, costs: Costs): Costs {
+  return Object.fromEntries(
+    Object.entries(costs).filter(([id]) => !kindOf(poolOf(runtime.pools, id).limits).isLeased),
+  );
+}
+
+function mapCosts(costs: Costs, amountOf: (id: string) => number): Costs {
+  return Object.fromEntries(Object.keys(costs).map((id) => [id, amountOf(id)]));
+}
+
+function less(amount = 0, other = 0): number {
+  return Math.max(0, Math.round((amount - other) * 1000) / 1000);
+}
+
+function isNothing(costs: Costs): boolean {
+  return Object.values(costs).every((amount) => amount === 0);
+}

@@ -1,0 +1,71 @@
+import type { GraphQLResolveInfo } from 'graphql';
+import type { Tally } from './Tally.ts';
+
+// How a resolver finds the tallies of its execution, one for each plugin. They wait on the context. Operations may
+// share a context, so the first resolver moves them to `info.variableValues`, which each execution has for itself.
+
+const WAITING = Symbol.for('chargepool.waitingTallies');
+const BOUND = Symbol.for('chargepool.tallies');
+
+interface Waiting {
+  readonly plugin: object;
+  readonly tally: Tally;
+  /** A subscription has one tally for starting, and one that each of its events binds again. */
+  readonly role: 'operation' | 'start' | 'events';
+}
+
+type Holder = { [WAITING]?: Waiting[]; [BOUND]?: Tally[] };
+
+const NONE: readonly Tally[] = [];
+
+export function offerTally(context: unknown, waiting: Waiting): void {
+  const holder: Holder = Object(context);
+  const others = holder[WAITING]?.filter(({ tally }) => !tally.isClosed) ?? [];
+  for (const { plugin, role, tally } of waiting.role === 'events' ? others : [])
+    if (plugin === waiting.plugin && role === 'events' && isSame(tally.node, waiting.tally.node))
+      tally.isAmbiguous = waiting.tally.isAmbiguous = true;
+  holder[WAITING] = [...others, waiting];
+}
+
+export function talliesOf(context: unknown, info: GraphQLResolveInfo): readonly Tally[] {
+  const bound = (info.variableValues as Holder | undefined)?.[BOUND];
+  if (info.path.prev !== undefined || (bound && !bound[0]!.isClosed)) return bound ?? NONE;
+  const found = waitingFor(
+    context,
+    info,
+    info.operation.operation === 'subscription' ? 'events' : 'operation',
+  );
+  if (found.length === 0) return bound ?? NONE;
+  const holder = context as Holder;
+  holder[WAITING] = holder[WAITING]!.filter(
+    ({ tally, role }) => role !== 'operation' || !found.includes(tally),
+  );
+  Object.defineProperty(Object(info.variableValues), BOUND, { value: found, configurable: true });
+  return found;
+}
+
+/** The tallies of a subscription's `subscribe` function. */
+export function startTalliesOf(context: unknown, info: GraphQLResolveInfo): readonly Tally[] {
+  return waitingFor(context, info, 'start');
+}
+
+function waitingFor(context: unknown, { operation }: GraphQLResolveInfo, role: Waiting['role']): Tally[] {
+  const own = ((context as Holder | undefined)?.[WAITING] ?? []).filter(
+    (waiting) =>
+      waiting.role === role &&
+      (role === 'start' || !waiting.tally.isClosed) &&
+      isSame(waiting.tally.node, operation),
+  );
+  return own.flatMap(({ plugin, tally }, i) =>
+    own.findIndex((other) => other.plugin === plugin) === i ? tally : [],
+  );
+}
+
+/** A plugin may have rewritten the operation, and a resolver may run one of its own with this context. */
+function isSame(a: Tally['node'], b: Tally['node']): boolean {
+  return (
+    a === b ||
+    (a.loc !== undefined && a.loc === b.loc) ||
+    (!a.loc && !b.loc && a.name?.value === b.name?.value && a.operation === b.operation)
+  );
+}

@@ -116,7 +116,10 @@ const checks: Record<string, () => Promise<void>> = {
     const hooks = read('packages/client/src/react/hooks.test.tsx');
     old.write(
       'hooks.test.tsx',
-      hooks.replace('../../test/', './').replace('./index.ts', '@chargepool/client/react'),
+      hooks
+        .replace('../../test/', './')
+        .replace('../trpc/index.ts', '@chargepool/client/trpc')
+        .replace('./index.ts', '@chargepool/client/react'),
     );
     await old.bin('node', 'node_modules/vitest/vitest.mjs', 'run');
   },

@@ -41,7 +41,7 @@ describe('nextjs', () => {
       const url = `http://127.0.0.1:${port}`;
       await until('Next.js', async () => (await fetch(`${url}/api/trpc/charges`)).ok);
 
-      const page = await browser.newPage({ viewport: { width: 900, height: 620 } });
+      const page = await (await browser.newContext({ viewport: { width: 900, height: 620 } })).newPage();
       const errors = [];
       page.on('pageerror', (error) => errors.push(error));
       await page.goto(url);
@@ -76,13 +76,21 @@ describe('nextjs', () => {
       // The Server Action is another bundle, and must draw on the same bucket.
       await press('Name this chat');
       await meter().toMatch(/^0 of 3 today/);
-      for (const spend of [() => say('One more'), () => press('Name this chat')]) {
-        await spend();
-        await page.getByText('Out of charge for messages. Try again in').waitFor();
-      }
+      await press('Name this chat');
+      await page.getByText('Out of charge for messages. Try again in').waitFor();
       await shoot('refused');
+
+      // The server's HTML has the meter and a disabled button, and the countdown starts without a hydration error.
+      expect(await (await fetch(url)).text()).toMatch(
+        /0 of 3 today.*<button type="submit" disabled="">Send</s,
+      );
+      const otherTab = await page.context().newPage();
+      otherTab.on('pageerror', (error) => errors.push(error));
+      await otherTab.goto(url);
+      await otherTab.getByRole('button', { name: /^Send in \d/, disabled: true }).waitFor();
       await press('Buy 5 credits');
       await meter().toMatch(/^0 of 3 today · 5 credits/);
+      await otherTab.getByRole('button', { name: 'Send', exact: true, disabled: false }).waitFor();
       await say('Now with credits');
       await shows('0 of 3 today · 4 credits', spent + ANSWER);
       await press('switch');

@@ -3,7 +3,7 @@
 import { useChat } from '@ai-sdk/react';
 import { getChargeError } from '@chargepool/client';
 import { useChargeStatus, useRetryCountdown } from '@chargepool/client/react';
-import { useMutation } from '@tanstack/react-query';
+import { useMutation, useSuspenseQuery } from '@tanstack/react-query';
 import type { UIMessage } from 'ai';
 import { useState } from 'react';
 import { buyCredits, nameChat, switchUser } from './actions';
@@ -17,7 +17,9 @@ export function Chat({ plan, modelName }: { plan: string; modelName: string }) {
   const [input, setInput] = useState('');
   const [problem, setProblem] = useState<unknown>();
   const { messages, sendMessage, stop, status } = useChat({ onError: setProblem });
-  const { pools } = useChargeStatus(trpc.charges.queryOptions(), { follow: status });
+  useSuspenseQuery(trpc.charges.queryOptions());
+  const { pools, affordableAt } = useChargeStatus(trpc.charges.queryOptions(), { follow: status });
+  const nextMessage = useRetryCountdown(affordableAt('messages'));
   const suggest = useMutation(
     trpc.suggest.mutationOptions({ onSuccess: (idea = '') => setInput(idea), onError: setProblem }),
   );
@@ -85,8 +87,8 @@ export function Chat({ plan, modelName }: { plan: string; modelName: string }) {
             Stop
           </button>
         ) : (
-          <button key="send" type="submit">
-            Send
+          <button key="send" type="submit" disabled={!nextMessage.ready}>
+            {nextMessage.ready || !nextMessage.text ? 'Send' : `Send in ${nextMessage.text}`}
           </button>
         )}
         <button type="button" onClick={() => suggest.mutate()}>

@@ -1,8 +1,8 @@
-type Carrier<Id extends string> = {
-  data?: { charge?: { poolId: Id } | { code: 'CHARGE_UNAVAILABLE' } } | null | undefined;
-};
+type OfCarrier<T> = T extends { data?: { charge?: infer Refusal } | null | undefined }
+  ? IdsIn<Extract<Refusal, { poolId: string }>>
+  : string;
 
-type OfCarrier<T> = T extends Carrier<infer Id> ? Id : string;
+type IdsIn<Refusal extends { poolId: string }> = [Refusal] extends [never] ? string : Refusal['poolId'];
 
 /**
  * The pool ids of a charge system, a tRPC router or a tRPC client error; a union of ids stands for itself.

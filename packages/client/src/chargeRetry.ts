@@ -1,6 +1,6 @@
 import type { Duration } from '@chargepool/wire';
 import { getChargeError } from './getChargeError.ts';
-import { checkedMaxWait, hadStarted, isWorthWaiting, withJitter } from './retryPolicy.ts';
+import { checkedMaxWait, exhausted, hadStarted, isWorthWaiting, withJitter } from './retryPolicy.ts';
 
 /** Options of `chargeRetry`. */
 export interface ChargeRetryOptions {
@@ -22,6 +22,7 @@ export function chargeRetry({ maxWait = '30s' }: ChargeRetryOptions = {}): {
   const maxWaitMs = checkedMaxWait(maxWait);
   return {
     retry(failureCount, error) {
+      if (exhausted.has(error as object)) return false;
       const refusal = getChargeError(error);
       // On a server React Query repeats nothing.
       const isServer = typeof window === 'undefined' || 'Deno' in globalThis;

@@ -1,7 +1,15 @@
-import { getChargeError, type OutOfChargeError, type Worded } from './getChargeError.ts';
+import {
+  type ClientChargeError,
+  getChargeError,
+  type OutOfChargeError,
+  type Worded,
+  type WordingOptions,
+} from './getChargeError.ts';
 
 /** Options of `createChargeFetch` and `useChargeFetch`. */
-export interface ChargeFetchOptions {
+export interface ChargeFetchOptions extends WordingOptions {
+  /** Called with every refusal, whatever its status. */
+  onRefused?: ((refusal: ClientChargeError & Worded) => void) | undefined;
   /** Called with the body of an `out_of_charge` 429, and its wait in words. */
   onOutOfCharge?:
     | ((body: OutOfChargeError & Worded & { error: 'out_of_charge' }, retryText: string) => void)
@@ -11,7 +19,7 @@ export interface ChargeFetchOptions {
 }
 
 /**
- * A `fetch` that reports refusals. Every Response comes back unread, and anyone else's 429 passes through.
+ * A `fetch` that reports refusals. Every Response comes back unread, and anyone else's error passes through.
  *
  * @example
  * const chargeFetch = createChargeFetch({ onOutOfCharge: (body, retryText) => toast(`Back in ${retryText}`) });
@@ -21,13 +29,17 @@ export function createChargeFetch(
 ): (input: RequestInfo | URL, init?: RequestInit) => Promise<Response> {
   return async (input, init) => {
     const response = await (options.fetch ?? fetch)(input, init);
-    if (response.status === 429 && /json/i.test(response.headers.get('content-type') ?? '')) {
+    const mayRefuse =
+      response.status === 429 || (options.onRefused && [400, 402, 403, 503].includes(response.status));
+    if (mayRefuse && /json/i.test(response.headers.get('content-type') ?? '')) {
       const refusal = getChargeError(
         await response
           .clone()
           .json()
           .catch(() => undefined),
+        options,
       );
+      if (refusal) options.onRefused?.(refusal);
       if (refusal?.code === 'OUT_OF_CHARGE')
         options.onOutOfCharge?.({ error: 'out_of_charge', ...refusal }, refusal.retryText);
     }

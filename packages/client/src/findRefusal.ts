@@ -75,5 +75,8 @@ function readRefusal(node: Loose): ChargeError | undefined {
     refusal[name] = value;
   }
   if (typeof node.reason === 'string') refusal.reason = node.reason;
+  const { poolId, label, remaining } = Object(node.balance);
+  if (typeof poolId === 'string' && typeof label === 'string' && remaining >= 0)
+    refusal.balance = { poolId, label, remaining };
   return refusal as ChargeError;
 }

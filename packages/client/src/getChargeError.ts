@@ -24,13 +24,19 @@ export interface Worded {
   message: string;
 }
 
+/** Options of the functions that read a refusal. */
+export interface WordingOptions {
+  /** The language of `retryText`. Default: English. */
+  locale?: string | string[] | undefined;
+}
+
 const readings = new WeakMap<object, ClientChargeError & Worded>();
 let lastText = { bodyText: '' };
 
 /**
  * The refusal in an error of tRPC, Apollo Client, urql or graphql-request, in a GraphQL result, in a parsed HTTP
- * body, in `refusalText`'s text, or in the `cause` of any error. Anything else gives undefined; it never throws. The same error always
- * gives the same object.
+ * body, in `refusalText`'s text, or in the `cause` of any error. Anything else gives undefined; it never throws. Without a
+ * `locale`, the same error always gives the same object.
  *
  * @example
  * const refusal = getChargeError<AppRouter>(error);
@@ -38,11 +44,36 @@ let lastText = { bodyText: '' };
  */
 export function getChargeError<Source = unknown>(
   error: Source,
+  options?: WordingOptions,
+): (ClientChargeError<PoolIdOf<Source>> & Worded) | undefined;
+export function getChargeError<Source>(
+  error: unknown,
+  options: WordingOptions | undefined,
 ): (ClientChargeError<PoolIdOf<Source>> & Worded) | undefined;
 export function getChargeError<Source>(
   error: unknown,
 ): (ClientChargeError<PoolIdOf<Source>> & Worded) | undefined;
-export function getChargeError(error: unknown): (ClientChargeError & Worded) | undefined {
+export function getChargeError(
+  error: unknown,
+  options?: WordingOptions,
+): (ClientChargeError & Worded) | undefined {
+  const reading = read(error);
+  try {
+    if (options?.locale && reading?.retryText)
+      return remembered({ ...reading, retryText: formatRetryTime(reading.retryAfterMs, options) });
+  } catch {
+    // The locale is not valid.
+  }
+  return reading;
+}
+
+/** Reading a reading, as a hook may be asked to, gives itself. */
+function remembered(reading: ClientChargeError & Worded): ClientChargeError & Worded {
+  readings.set(reading, reading);
+  return reading;
+}
+
+function read(error: unknown): (ClientChargeError & Worded) | undefined {
   try {
     // Text has no identity, so the last one gets a holder that keeps its reading.
     if (typeof error === 'string' && error !== lastText.bodyText) lastText = { bodyText: error };
@@ -59,9 +90,8 @@ export function getChargeError(error: unknown): (ClientChargeError & Worded) | u
             retryAt: Date.now() + refusal.retryAfterMs,
             retryText: formatRetryTime(refusal.retryAfterMs),
           });
-    // Reading a reading, as a hook may be asked to, gives itself.
-    readings.set(holder, reading).set(reading, reading);
-    return reading;
+    readings.set(holder, reading);
+    return remembered(reading);
   } catch {
     // A getter or a proxy threw.
     return undefined;

@@ -8,4 +8,5 @@ export {
   type OutOfChargeError,
 } from './getChargeError.ts';
 export { onOutOfCharge } from './onOutOfCharge.ts';
+export { onRefused } from './onRefused.ts';
 export type { PoolIdOf } from './PoolIdOf.ts';

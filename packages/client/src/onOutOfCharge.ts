@@ -1,4 +1,4 @@
-import { getChargeError, type OutOfChargeError, type Worded } from './getChargeError.ts';
+import { getChargeError, type OutOfChargeError, type Worded, type WordingOptions } from './getChargeError.ts';
 import type { PoolIdOf } from './PoolIdOf.ts';
 
 /**
@@ -11,9 +11,10 @@ import type { PoolIdOf } from './PoolIdOf.ts';
 export function onOutOfCharge<Failure = unknown, Rest extends unknown[] = unknown[]>(
   handler: NoInfer<(refusal: OutOfChargeError<PoolIdOf<Failure>> & Worded, ...rest: Rest) => unknown>,
   otherwise?: NoInfer<(error: Failure, ...rest: Rest) => unknown>,
+  options?: WordingOptions,
 ): (error: Failure, ...rest: Rest) => unknown {
   return (error, ...rest) => {
-    const refusal = getChargeError(error);
+    const refusal = getChargeError(error, options);
     return refusal?.code === 'OUT_OF_CHARGE' ? handler(refusal, ...rest) : otherwise?.(error, ...rest);
   };
 }

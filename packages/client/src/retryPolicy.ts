@@ -26,3 +26,6 @@ export function withJitter(retryAfterMs: number): number {
 export function hadStarted(error: unknown): boolean | undefined {
   return Object(Object(error).data).chargeStarted;
 }
+
+/** The errors on which `chargeLink` has used up its tries. Trying again above it would multiply them. */
+export const exhausted: WeakSet<object> = new WeakSet();

@@ -26,9 +26,10 @@ test('the client knows when a plan can pay, as the server does', async () => {
   await charges.grantCharge('credits', 3);
   const { now, pools } = await charges.getChargeStatus();
   const waits = [
-    { day: 3 },
-    { day: 4 },
-    { day: 3, credits: 1 },
+    // The credits pay the debt of 2 first.
+    { day: 1 },
+    { day: 2 },
+    { day: 1, credits: 1 },
     { day: 9 },
     { credits: 4 },
     { free: 1e9 },
@@ -38,4 +39,28 @@ test('the client knows when a plan can pay, as the server does', async () => {
     2,
     { current: 5, fullAt: null },
   ]);
+});
+
+test('it agrees with the server on expiring credits and blocks', async () => {
+  const clock = manualClock();
+  const charges = createChargeSystem({
+    clock,
+    pools: [
+      { id: 'hour', maxCharges: 5, rechargeInterval: '1h', overflow: 'credits' },
+      { id: 'credits', algorithm: 'balance' },
+    ],
+  });
+  await charges.consumeCharge({ hour: 5 });
+  await charges.grantCharge('credits', 1);
+  await charges.grantCharge('credits', 2, { expiresAt: clock() + 1.5 * HOUR });
+  async function waits(...all) {
+    const { now, pools } = await charges.getChargeStatus();
+    return all.map((costs) => (timeOfCosts(pools, costs, now) - now) / HOUR);
+  }
+  expect(await waits({ hour: 3 }, { hour: 4 }, { hour: 5 }, { hour: 7 })).toEqual([0, 1, 4, Infinity]);
+  await charges.overrideLimit('hour', { blocked: true, until: clock() + 2 * HOUR });
+  expect(await waits({ hour: 1 }, { credits: 3 })).toEqual([2, 0]);
+  const before = await charges.getChargeState('credits');
+  clock.advance(2 * HOUR);
+  expect(stateAt(before, clock())).toEqual(await charges.getChargeState('credits'));
 });

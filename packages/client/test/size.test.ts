@@ -4,8 +4,8 @@ import { build } from 'esbuild';
 import { expect, test } from 'vitest';
 
 test.each([
-  ['index', 2000],
-  ['react', 4000],
+  ['index', 2500],
+  ['react', 5000],
 ])('%s is at most %i bytes, minified and gzipped, and imports only peers', async (entry, limit) => {
   const { outputFiles, metafile } = await build({
     entryPoints: [fileURLToPath(new URL(`../dist/${entry}.mjs`, import.meta.url))],

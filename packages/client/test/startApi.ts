@@ -15,19 +15,27 @@ import { createSchema, createYoga } from 'graphql-yoga';
 import { onTestFinished } from 'vitest';
 
 /** A real server with one pool of 3, behind tRPC, GraphQL and plain HTTP. */
-export async function startApi(rechargeInterval = '45m') {
+export async function startApi(rechargeInterval = '45m', morePools = []) {
   const clock = manualClock();
   const charges = createChargeSystem({
     clock,
-    pools: [{ id: 'ai', label: 'AI', maxCharges: 3, rechargeInterval }],
+    pools: [{ id: 'ai', label: 'AI', maxCharges: 3, rechargeInterval }, ...morePools],
   });
   const { charge, status, errorFormatter } = createTRPCCharge(charges);
   const t = initTRPC.create({ errorFormatter });
   const orders = { count: 0 };
+  const gate = {};
+  gate.promise = new Promise((resolve) => (gate.open = resolve));
   const router = t.router({
     ask: t.procedure.use(charge('ai')).mutation(() => 'answer'),
     look: t.procedure.use(charge('ai')).query(() => 'answer'),
     huge: t.procedure.use(charge('ai', { cost: 4 })).query(() => 'answer'),
+    stream: t.procedure.use(charge('ai', { cost: 3 })).mutation(async function* ({ ctx }) {
+      yield 'first';
+      await gate.promise;
+      await ctx.charge.settle(1);
+    }),
+    free: t.procedure.query(() => 'answer'),
     order: t.procedure.mutation(() => ++orders.count && router.createCaller({}).ask()),
     charges: t.procedure.query(status),
   });
@@ -46,6 +54,7 @@ export async function startApi(rechargeInterval = '45m') {
     },
     wrapped: charges.withCharge('ai', (req) => fetchRequestHandler({ endpoint: '/wrapped', req, router })),
     ask: charges.withCharge('ai', () => new Response('answer')),
+    dear: charges.withCharge({ ai: 4 }, () => new Response('answer')),
     status: charges.chargeStatusHandler(),
     html429: () => new Response('<h1>Slow down</h1>', { status: 429 }),
     json429: () => Response.json({ error: 'rate_limited', retryAfterMs: 5 }, { status: 429 }),
@@ -60,6 +69,8 @@ export async function startApi(rechargeInterval = '45m') {
   onTestFinished(server.stop);
   return {
     url: server.url,
+    charges,
+    endStream: gate.open,
     clock,
     requests,
     orders,

@@ -6,9 +6,10 @@ import {
   QueryClient,
   QueryClientProvider,
   useMutation,
+  useQuery,
 } from '@tanstack/react-query';
 import { act, cleanup, renderHook } from '@testing-library/react';
-import { createTRPCClient, httpLink } from '@trpc/client';
+import { createTRPCClient, httpBatchStreamLink, httpLink } from '@trpc/client';
 import { createTRPCReact } from '@trpc/react-query';
 import { createTRPCOptionsProxy } from '@trpc/tanstack-react-query';
 import { StrictMode, version } from 'react';
@@ -16,6 +17,7 @@ import { hydrateRoot } from 'react-dom/client';
 import { renderToString } from 'react-dom/server';
 import { afterEach, beforeEach, describe, expect, inject, test, vi } from 'vitest';
 import { REFUSAL, startApi } from '../../test/startApi.ts';
+import { chargeLink } from '../trpc/index.ts';
 import { useChargeFetch, useChargeStatus, useRetryCountdown } from './index.ts';
 
 globalThis.IS_REACT_ACT_ENVIRONMENT = true;
@@ -44,8 +46,8 @@ const classic = createTRPCReact();
 // jsdom's AbortSignal is not one that Node's fetch accepts.
 const plainFetch = (url, init) => fetch(url, { ...init, signal: undefined });
 
-async function setUp(interval = '10s') {
-  const api = await startApi(interval);
+async function setUp(interval = '10s', morePools = []) {
+  const api = await startApi(interval, morePools);
   const queryClient = new QueryClient({ defaultOptions: { queries: { retry: false, staleTime: Infinity } } });
   const client = createTRPCClient({ links: [httpLink({ url: `${api.url}/trpc`, fetch: plainFetch })] });
   const wrapper = ({ children }) => (
@@ -226,6 +228,74 @@ describe('useChargeStatus', () => {
     vi.setSystemTime(Date.now() + 31 * 24 * HOUR);
     act(() => void document.dispatchEvent(new Event('visibilitychange')));
     expect(result.current.pools.ai.current).toBe(2);
+  });
+});
+
+describe('the meter follows', () => {
+  test('credits that expire, with no request', async () => {
+    const { render, trpc, charges, clock, requests } = await setUp('10s', [
+      { id: 'credits', algorithm: 'balance' },
+    ]);
+    await charges.grantCharge('credits', 5);
+    await charges.grantCharge('credits', 20, { expiresAt: clock() + 60_000 });
+    const { result } = render(() => useChargeStatus(trpc.charges.queryOptions()));
+    await eventually(() => result.current.pools.credits?.current, 25);
+    const count = requests.length;
+    await pass(59_999);
+    expect(result.current.canAfford('credits', 6)).toBe(true);
+    await pass(1);
+    const { pools, canAfford } = result.current;
+    expect([pools.credits.current, pools.credits.expiring, canAfford('credits', 6), requests.length]).toEqual(
+      [5, undefined, false, count],
+    );
+  });
+
+  test('a query that says it is charged, and no other', async () => {
+    const { render, trpc, requests } = await setUp();
+    const meter = render(() => useChargeStatus(trpc.charges.queryOptions()));
+    await eventually(() => meter.result.current.pools.ai?.current, 3);
+    const free = render(() => useQuery(trpc.free.queryOptions()));
+    await eventually(() => free.result.current.data, 'answer');
+    expect(requests.at(-1)).toBe('/trpc/free');
+    render(() => useQuery({ ...trpc.look.queryOptions(), meta: { charged: true } }));
+    await eventually(() => meter.result.current.pools.ai.current, 2);
+  });
+
+  test('a streamed mutation to its settlement, through chargeLink', async () => {
+    const { render, trpc, url, endStream } = await setUp();
+    const client = createTRPCClient({
+      links: [chargeLink(), httpBatchStreamLink({ url: `${url}/trpc`, fetch: plainFetch })],
+    });
+    const { result } = render(() => ({
+      ...useChargeStatus(trpc.charges.queryOptions()),
+      stream: useMutation({ mutationFn: () => client.stream.mutate() }),
+    }));
+    await eventually(() => result.current.pools.ai?.current, 3);
+    act(() => result.current.stream.mutate());
+    await eventually(() => result.current.pools.ai.current, 0);
+    const read = async () => {
+      for await (const _ of result.current.stream.data) endStream();
+    };
+    void read();
+    await eventually(() => result.current.pools.ai.current, 2);
+  });
+
+  test("another tab's spending, and tells other tabs of its own", async () => {
+    const { render, trpc, spend } = await setUp();
+    const [otherTab, heard] = [new BroadcastChannel('chargepool'), []];
+    otherTab.onmessage = ({ data }) => heard.push(data);
+    const { result } = render(() => ({
+      ...useChargeStatus(trpc.charges.queryOptions()),
+      ask: useMutation(trpc.ask.mutationOptions()),
+    }));
+    act(() => result.current.ask.mutate());
+    await eventually(() => result.current.pools.ai?.current, 2);
+    await eventually(() => heard.length, 1);
+    await spend(2);
+    otherTab.postMessage(heard[0]);
+    await eventually(() => result.current.pools.ai.current, 0);
+    otherTab.close();
+    expect(heard).toHaveLength(1);
   });
 });
 

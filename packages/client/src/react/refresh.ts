@@ -1,34 +1,28 @@
 import { hashKey, type QueryClient, type QueryKey } from '@tanstack/react-query';
 import { getChargeError } from '../getChargeError.ts';
+import { tellOtherTabs } from '../otherTabs.ts';
 
 /** The status queries of each client, by hash, and whether each is about to be fetched again. */
 const followed = new WeakMap<QueryClient, Map<string, { queryKey: QueryKey; due: boolean }>>();
 
-/** Mounted meters, which hear of refusals that React Query did not see. */
-export const listeners: Set<() => void> = new Set();
-
 /**
- * Keeps a status query up to date after any mutation and any refusal. It does so for as long as the client has the
- * query, because spending goes on while no meter is mounted.
+ * Keeps a status query up to date after any mutation, a charged query and a refusal, in this tab or another. It does so
+ * for as long as the client has the query, because spending goes on while no meter is mounted.
  */
 export function follow(client: QueryClient, queryKey: QueryKey): void {
   if (!followed.has(client)) {
     const queries = new Map<string, { queryKey: QueryKey; due: boolean }>();
     followed.set(client, queries);
     const refreshAll = () => {
-      for (const [hash, { queryKey }] of queries) void refresh(client, queryKey, hash);
+      for (const { queryKey } of queries.values()) refresh(client, queryKey);
     };
     client.getMutationCache().subscribe((event) => {
-      if (event.type === 'updated' && /^(success|error|failed)$/.test(event.action.type)) refreshAll();
+      if (event.type === 'updated' && hasEnded(event.action)) refreshAll();
     });
     client.getQueryCache().subscribe((event) => {
-      if (
-        event.type !== 'updated' ||
-        !('error' in event.action) ||
-        queries.has(hashKey(event.query.queryKey))
-      )
+      if (event.type !== 'updated' || !hasEnded(event.action) || queries.has(hashKey(event.query.queryKey)))
         return;
-      if (getChargeError(event.action.error)) refreshAll();
+      if (event.query.meta?.charged || getChargeError(Object(event.action).error)) refreshAll();
     });
   }
   const queries = followed.get(client)!;
@@ -36,13 +30,20 @@ export function follow(client: QueryClient, queryKey: QueryKey): void {
   if (!queries.has(hash)) queries.set(hash, { queryKey, due: false });
 }
 
+/** `setQueryData` is a success too, but costs nothing. */
+function hasEnded(action: { type: string; manual?: boolean | undefined }): boolean {
+  return /^(success|error|failed)$/.test(action.type) && !action.manual;
+}
+
+/** For when something may have been spent. Other tabs with this query hear of it too. */
+export function refresh(client: QueryClient, queryKey: QueryKey): void {
+  tellOtherTabs(hashKey(queryKey));
+  void reread(client, queryKey);
+}
+
 /** Many calls at once make one request. */
-export async function refresh(
-  client: QueryClient,
-  queryKey: QueryKey,
-  hash: string = hashKey(queryKey),
-): Promise<void> {
-  const own = followed.get(client)?.get(hash);
+export async function reread(client: QueryClient, queryKey: QueryKey): Promise<void> {
+  const own = followed.get(client)?.get(hashKey(queryKey));
   if (!own || own.due) return;
   own.due = true;
   const filter = { queryKey, exact: true };

@@ -1,6 +1,6 @@
 import { useEffect, useMemo, useRef } from 'react';
 import { type ChargeFetchOptions, createChargeFetch } from '../createChargeFetch.ts';
-import { listeners } from './refresh.ts';
+import { announceSpending } from '../spending.ts';
 
 /**
  * `createChargeFetch` as a hook. The function keeps its identity, uses the latest options, and refreshes
@@ -20,10 +20,14 @@ export function useChargeFetch(
     () =>
       createChargeFetch({
         fetch: (input, init) => (latest.current.fetch ?? fetch)(input, init),
-        onOutOfCharge(body, retryText) {
-          for (const listener of listeners) listener();
-          latest.current.onOutOfCharge?.(body, retryText);
+        get locale() {
+          return latest.current.locale;
         },
+        onRefused(refusal) {
+          if (refusal.code !== 'CHARGE_UNAVAILABLE') announceSpending();
+          latest.current.onRefused?.(refusal);
+        },
+        onOutOfCharge: (body, retryText) => latest.current.onOutOfCharge?.(body, retryText),
       }),
     [],
   );

@@ -7,7 +7,9 @@ import {
   useQueryClient,
 } from '@tanstack/react-query';
 import { useEffect, useRef } from 'react';
-import { follow, listeners, refresh } from './refresh.ts';
+import { hearOtherTabs } from '../otherTabs.ts';
+import { FOLLOW_UP_MS, listeners } from '../spending.ts';
+import { follow, refresh, reread } from './refresh.ts';
 import { useNow, useRenderAt } from './useNow.ts';
 
 type Costs<Id extends string> = { [Pool in Id]?: number };
@@ -38,9 +40,6 @@ const NOT_A_STATUS = /* @__PURE__ */ new TypeError(
 /** The least time between two renders, for buckets that recharge many times a second. */
 const FRAME_MS = 100;
 
-/** After a Stop the server settles a little later than the client hears of it, so one read is not enough. */
-const FOLLOW_UP_MS = [0, 300, 800, 1600];
-
 /** An answer that is older than this when a meter first sees it is asked for again. */
 const FRESH_MS = 1000;
 
@@ -52,7 +51,7 @@ const arrivals = new WeakMap<object, { updatedAt: number; at: number | undefined
 
 /**
  * Live quota meters from a status query of tRPC, GraphQL (`{ chargeStatus }`) or plain HTTP. It counts recharge
- * up locally, and asks the server again only after a mutation or a refusal, or when React Query would anyway.
+ * up locally, and asks the server again only after a mutation, a query with `meta: { charged: true }` or a refusal, or when React Query would anyway.
  * For work that is no mutation, `follow` is any value that changes when it starts or ends, such as `useChat`'s status.
  *
  * @example
@@ -79,9 +78,11 @@ export function useChargeStatus<Data, Failure = Error, Selected = Data, Key exte
 
   // biome-ignore lint/correctness/useExhaustiveDependencies: the hash stands for the key, which is new at each render
   useEffect(() => {
-    const again = () => void refresh(client, queryKey);
+    const again = () => void reread(client, queryKey);
+    const onSpending = () => refresh(client, queryKey);
+    const stopHearing = hearOtherTabs(hash, again);
     follow(client, queryKey);
-    listeners.add(again);
+    listeners.add(onSpending);
     if (arrival && !arrival.checked) {
       arrival.checked = true;
       // It was prefetched or restored, and nobody followed the spending since.
@@ -91,7 +92,10 @@ export function useChargeStatus<Data, Failure = Error, Selected = Data, Key exte
         .some(({ state }) => state.submittedAt > arrival.updatedAt && state.status !== 'pending');
       if (spent || Date.now() - (arrival.at ?? Infinity) > FRESH_MS) again();
     }
-    return () => void listeners.delete(again);
+    return () => {
+      listeners.delete(onSpending);
+      stopHearing();
+    };
   }, [client, hash, arrival]);
 
   const last = useRef(followed);
@@ -107,12 +111,12 @@ export function useChargeStatus<Data, Failure = Error, Selected = Data, Key exte
   const onThisClock = (serverTime: number) => serverTime - serverNow + (now ?? serverNow);
   const live = states.map((state) => (elapsed > 0 ? stateAt(state, serverNow) : state));
 
-  const overrideEnds = Math.min(...states.map(({ override }) => override?.until ?? Infinity));
-  const isOutdated = serverNow >= overrideEnds;
+  const knownUntil = Math.min(...states.map(lastKnownAt));
+  const isOutdated = serverNow >= knownUntil;
   // biome-ignore lint/correctness/useExhaustiveDependencies: as above
-  useEffect(() => void (isOutdated && refresh(client, queryKey)), [client, hash, isOutdated]);
+  useEffect(() => void (isOutdated && reread(client, queryKey)), [client, hash, isOutdated]);
   const nextChange = Math.min(
-    isOutdated ? Infinity : overrideEnds,
+    isOutdated ? Infinity : knownUntil,
     ...states.map((state, i) => changesAt(state, live[i]!, serverNow)),
   );
   useRenderAt(now === undefined ? Infinity : onThisClock(nextChange));
@@ -155,8 +159,13 @@ function arrivalOf(
   return arrival;
 }
 
+/** From then on only the server knows the state: an override or a block has ended, or a new period has begun. */
+function lastKnownAt({ override, blocked, resetsAt }: ChargeState): number {
+  return Math.min(override?.until ?? Infinity, blocked?.until ?? Infinity, resetsAt ?? Infinity);
+}
+
 function changesAt(reported: ChargeState, live: ChargeState, now: number): number {
-  if (!live.fullAt) return Infinity;
+  if (!live.fullAt) return live.expiring?.[0]?.at ?? Infinity;
   // A sliding window rises all the time; it is shown at each whole charge, and at least once a second.
   const next = live.sliding
     ? Math.min(now + 1000, timeOfAmount(reported, Math.floor(live.current) + 1, now))

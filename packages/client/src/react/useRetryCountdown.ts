@@ -4,7 +4,7 @@ import { useNow, useRenderAt } from './useNow.ts';
 
 /** What `useRetryCountdown` returns. */
 export interface RetryCountdown {
-  /** Infinity if waiting can never help. */
+  /** Infinity if waiting can never help, and for a time that is still to come while the page hydrates. */
   remainingMs: number;
   /** `remainingMs` in words, such as `45s`; empty if waiting can never help. */
   text: string;
@@ -26,7 +26,9 @@ export function useRetryCountdown(
   const refusal = getChargeError(errorOrTime);
   const now = useNow();
   let remainingMs = 0;
-  if (refusal?.retryAt === null || errorOrTime === Infinity) remainingMs = Infinity;
+  // The server's HTML has no clock to count by, and must not offer what cannot be paid for.
+  const isUnknown = now === undefined && typeof errorOrTime === 'number' && errorOrTime > 0;
+  if (refusal?.retryAt === null || errorOrTime === Infinity || isUnknown) remainingMs = Infinity;
   else if (refusal)
     remainingMs = now === undefined ? refusal.retryAfterMs : Math.max(0, refusal.retryAt - now);
   else if (typeof errorOrTime === 'number' && now !== undefined && errorOrTime > now)

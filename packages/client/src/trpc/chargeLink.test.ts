@@ -2,12 +2,14 @@ import { createChargeSystem, memoryStore } from '@chargepool/server';
 import { manualClock } from '@chargepool/server/testing';
 import { createTRPCCharge } from '@chargepool/server/trpc';
 import { listen } from '@chargepool/testkit';
+import { QueryClient } from '@tanstack/react-query';
 import { createTRPCClient, httpBatchLink, httpSubscriptionLink } from '@trpc/client';
 import { initTRPC, tracked } from '@trpc/server';
 import { createHTTPHandler } from '@trpc/server/adapters/standalone';
 import { EventSource } from 'eventsource';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { startApi } from '../../test/startApi.ts';
+import { chargeRetry, createChargeFetch, onRefused } from '../index.ts';
 import { chargeLink } from './index.ts';
 
 async function setUp(interval, options) {
@@ -123,4 +125,30 @@ test('over SSE it hears every refusal, and resumes after the last event', async 
     [1, 2, 3, 4],
     ['CHARGE_UNAVAILABLE', 'OUT_OF_CHARGE'],
   ]);
+});
+
+test('under chargeRetry, its tries are not multiplied', async () => {
+  const { client, heard, requests } = await setUp(10, { maxWait: '1s' });
+  const asking = new QueryClient().fetchQuery({
+    queryKey: ['look'],
+    queryFn: () => client.look.query(),
+    ...chargeRetry(),
+  });
+  await expect(asking).rejects.toThrow('Out of charge');
+  expect([requests.length, heard.filter((entry) => entry === '1s').length]).toEqual([4, 1]);
+});
+
+test('every listener can hear all refusals, with the wait in its locale', async () => {
+  const { client, heard, url } = await setUp('45m', { locale: 'de' });
+  const seen = [];
+  const note = ({ code, retryText }) => seen.push([code, retryText]);
+  await client.ask.mutate().catch(onRefused(note, undefined, { locale: 'de' }));
+  await client.huge.query().catch(onRefused(note));
+  const chargeFetch = createChargeFetch({ onRefused: note, locale: 'de' });
+  for (const path of ['/ask', '/dear', '/json429']) await chargeFetch(url + path);
+  const both = [
+    ['OUT_OF_CHARGE', '45 Min.'],
+    ['COST_TOO_HIGH', null],
+  ];
+  expect([seen, heard[1]]).toEqual([[...both, ...both], '45 Min.']);
 });

@@ -8,12 +8,14 @@ import {
   getChargeError,
   type OutOfChargeError,
   type Worded,
+  type WordingOptions,
 } from '../getChargeError.ts';
 import type { PoolIdOf } from '../PoolIdOf.ts';
-import { checkedMaxWait, hadStarted, isWorthWaiting, withJitter } from '../retryPolicy.ts';
+import { checkedMaxWait, exhausted, hadStarted, isWorthWaiting, withJitter } from '../retryPolicy.ts';
+import { announceEnd, watchStreams } from './watchStreams.ts';
 
 /** Options of `chargeLink`. */
-export interface ChargeLinkOptions<Id extends string = string> {
+export interface ChargeLinkOptions<Id extends string = string> extends WordingOptions {
   /** Hears every refusal, and whether the link will try again. */
   onRefused?: (refusal: ClientChargeError<Id> & Worded, call: { op: Operation; willRetry: boolean }) => void;
   /** Hears each `OUT_OF_CHARGE` that reaches the caller. */
@@ -26,6 +28,7 @@ export interface ChargeLinkOptions<Id extends string = string> {
 
 /**
  * A tRPC link that reports refusals in one place and, if asked, waits and retries. An abort cancels the wait.
+ * It also tells `useChargeStatus` when a streamed mutation or a subscription ends.
  *
  * @example
  * links: [chargeLink({ onOutOfCharge: (e) => toast(e.retryText), maxWait: '5s' }), httpBatchLink({ url })]
@@ -75,13 +78,13 @@ export function chargeLink<Router extends AnyTRPCRouter = AnyTRPCRouter>(
               } = envelope.result as { type?: string; id?: string; error?: unknown };
               if (type === 'data') [lastEventId, failures] = [id ?? lastEventId, 0];
               // Over SSE, tRPC reconnects after a 503 by itself, and tells of it only in the connection's state.
-              const refusal = type === 'state' && getChargeError(error);
+              const refusal = type === 'state' && getChargeError(error, options);
               if (refusal) tell(refusal, true);
-              observer.next(envelope);
+              observer.next(op.type === 'mutation' ? watchStreams(envelope) : envelope);
             },
             complete: () => observer.complete(),
             error(error) {
-              const refusal = getChargeError(error as unknown);
+              const refusal = getChargeError(error as unknown, options);
               if (!refusal) return observer.error(error);
               // Where the server does not say, only a refusal of the whole HTTP request proves that no mutation ran.
               const started = hadStarted(error) ?? (op.type === 'mutation' && error.data !== undefined);
@@ -91,6 +94,7 @@ export function chargeLink<Router extends AnyTRPCRouter = AnyTRPCRouter>(
                 timer = setTimeout(attempt, withJitter(refusal.retryAfterMs), failures + 1);
                 op.signal?.addEventListener('abort', abort);
               }
+              if (!willRetry && failures > 0) exhausted.add(error);
               tell(refusal, willRetry);
               if (!willRetry) observer.error(error);
             },
@@ -101,6 +105,7 @@ export function chargeLink<Router extends AnyTRPCRouter = AnyTRPCRouter>(
         return () => {
           stopWaiting();
           request?.unsubscribe();
+          if (op.type === 'subscription') announceEnd(false);
         };
       });
 }

@@ -2,7 +2,7 @@
 import assert from 'node:assert/strict';
 import { mkdtempSync, readdirSync, readFileSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
-import { join } from 'node:path';
+import { basename, join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { startPostgres, startRedis, startRedisCluster, startRestBridge } from '@chargepool/testkit';
 import { checkMongoDb } from './mongodb.ts';
@@ -149,21 +149,28 @@ const checks: Record<string, () => Promise<void>> = {
       'ai@7',
       '@ai-sdk/openai@4',
       '@ai-sdk/anthropic@4',
+      '@ai-sdk/google@4',
+      '@ai-sdk/openai-compatible@3',
       'zod',
       'vitest@4',
       'typescript@5',
       '@types/node@22',
     ]);
-    // The repository's own table of endings, pointed at the installed package.
+    // The repository's own tables of endings and providers, pointed at the installed package.
     write('listen.ts', read('packages/testkit/src/listen.ts'));
-    write(
-      'provider.ts',
-      read('packages/server/test/provider.ts').replace('@chargepool/testkit', './listen.ts'),
-    );
-    write(
-      'endings.test.ts',
-      read('packages/server/src/adapters/ai/endings.test.ts').replace('../../../test/', './'),
-    );
+    const files = [
+      'test/provider',
+      'test/billingProviders',
+      'src/adapters/ai/endings.test',
+      'src/adapters/ai/providers.test',
+    ];
+    for (const file of files) {
+      const text = read(`packages/server/${file}.ts`);
+      write(
+        `${basename(file)}.ts`,
+        text.replace('@chargepool/testkit', './listen.ts').replace('../../../test/', './'),
+      );
+    }
     await bin('node', 'node_modules/vitest/vitest.mjs', 'run');
     await bin(
       'tsc',

@@ -17,10 +17,11 @@ const OPTIONS = {
   countTokens: () => 100,
   maxOutputTokens: 200,
 };
-/** The input, and 10 tokens for the text that was streamed. */
-const ESTIMATE = 120;
 
 describe.each(Object.keys(PROVIDERS))('%s', (name) => {
+  /** The input, which Anthropic reports at the start, and 10 tokens for the text that was streamed. */
+  const ESTIMATE = (name === 'Anthropic' ? 30 : 100) + 20;
+
   async function setUp(answers, { budget = 10_000, passesSignal = true, ...options } = {}) {
     const { model, caps } = await startProvider(name, answers);
     const settled = [];
@@ -74,7 +75,7 @@ describe.each(Object.keys(PROVIDERS))('%s', (name) => {
     ['a tool loop', [{ usage: [30, 20], tool: true }, { usage: [60, 5] }], 140],
     ['a retry', [{ status: 500 }, { status: 429 }, { usage: [30, 20] }], 70],
     ['a rejection', [{ status: 400 }], 0],
-    ['no usage', [{}], ESTIMATE],
+    ['no usage', [{}], 120],
   ])('%s is settled by the time its stream closes', async (_, answers, spend) => {
     const { ask, bill, caps } = await setUp(answers);
     const { error } = await ask();

@@ -1,68 +1,100 @@
-// Generous estimates, for when no tokenizer is at hand. English runs at about four characters a token.
+import type { Extras, ModelRequest } from './providers.ts';
+
+// Estimates for when no tokenizer is at hand.
+
+/** How many tokens things are taken for. */
+export interface Scale {
+  /** Of letters and spaces; and of the bytes of any other text. */
+  readonly lettersAToken: number;
+  readonly bytesAToken: number;
+  /** The least for an image or another file. One that is only linked may be a long document. */
+  readonly file: number;
+  readonly linkedFile: number;
+  /** Of a document or a recording, which are mostly not text. */
+  readonly fileBytesAToken: number;
+  /** A conversation that the provider has stored; and the results of one use of a tool that it runs. */
+  readonly storedInput: number;
+  readonly toolUse: number;
+}
+
+/** For a reservation, which must not be too small. */
+export const GENEROUS: Scale = {
+  lettersAToken: 3,
+  bytesAToken: 2,
+  file: 5000,
+  linkedFile: 20_000,
+  fileBytesAToken: 10,
+  storedInput: 128_000,
+  toolUse: 20_000,
+};
+/** For a bill that the provider has given no figure for. English runs at about four characters a token. */
+export const LIKELY: Scale = {
+  lettersAToken: 4.5,
+  bytesAToken: 3,
+  file: 1000,
+  linkedFile: 1000,
+  fileBytesAToken: 1000,
+  storedInput: 0,
+  toolUse: 0,
+};
 
 /** Roles and separators around a message; and the instructions that providers add for tools. */
-const [MESSAGE_TOKENS, TOOL_USE_TOKENS] = [4, 400];
-/** The least for an image or another file. One that is only linked may be a long document. */
-const [FILE_TOKENS, LINKED_FILE_TOKENS] = [5000, 20_000];
-/** Of a document or a recording, which are mostly not text. */
-const BYTES_A_TOKEN = 10;
+const [MESSAGE_TOKENS, TOOL_INSTRUCTION_TOKENS] = [4, 400];
+const TEXT_TYPE = /^text\b|[/+](json|xml)\b/;
 
 const utf8 = new TextEncoder();
 
-/** A third of a token for each letter or space, and a half for each byte of anything else. Not rounded. */
-export function textTokens(text: string): number {
+/** Not rounded. */
+export function textTokens(text: string, scale: Scale): number {
   const others = text.replace(/[a-zA-Z ]+/g, '');
-  return (text.length - others.length) / 3 + utf8.encode(others).length / 2;
+  return (text.length - others.length) / scale.lettersAToken + utf8.encode(others).length / scale.bytesAToken;
 }
 
-/** The tokens of a call's messages, files, tools and response schema. */
-export function promptTokens({
-  prompt,
-  tools = [],
-  responseFormat,
-}: {
-  prompt: unknown[];
-  tools?: unknown[];
-  responseFormat?: unknown;
-}): number {
-  const definitions = [...tools, responseFormat].map((definition) =>
-    textTokens(JSON.stringify(definition) ?? ''),
+/** The tokens of a call's messages, files, tools and response schema, and of the input that its options add. */
+export function promptTokens(
+  {
+    prompt,
+    tools = [],
+    responseFormat,
+    providerOptions = {},
+  }: ModelRequest & { prompt: unknown[]; responseFormat?: unknown },
+  { hasStoredInput, toolUses }: Extras,
+  scale: Scale,
+): number {
+  // Options such as `instructions` are input too.
+  const texts = [...tools, responseFormat, ...Object.values(providerOptions)].map((value) =>
+    textTokens(JSON.stringify(value) ?? '', scale),
   );
-  const messages = prompt.map((message) => MESSAGE_TOKENS + contentTokens(Object(message).content));
-  return Math.ceil(
-    [...definitions, ...messages].reduce(
-      (sum, tokens) => sum + tokens,
-      tools.length > 0 ? TOOL_USE_TOKENS : 0,
-    ),
-  );
+  const messages = prompt.map((message) => MESSAGE_TOKENS + contentTokens(Object(message).content, scale));
+  const unseen =
+    (tools.length > 0 ? TOOL_INSTRUCTION_TOKENS : 0) +
+    (hasStoredInput ? scale.storedInput : 0) +
+    toolUses * scale.toolUse;
+  return Math.ceil([...texts, ...messages].reduce((sum, tokens) => sum + tokens, unseen));
 }
 
 /** The tokens of a message's or an answer's content. */
-export function contentTokens(content: unknown): number {
-  if (typeof content === 'string') return textTokens(content);
-  if (Array.isArray(content)) return content.reduce((sum, part) => sum + contentTokens(part), 0);
+export function contentTokens(content: unknown, scale: Scale): number {
+  if (typeof content === 'string') return textTokens(content, scale);
+  if (Array.isArray(content)) return content.reduce((sum, part) => sum + contentTokens(part, scale), 0);
   const part = Object(content);
-  if (typeof part.text === 'string') return textTokens(part.text);
-  if (/^(file|image|media)/.test(part.type)) return fileTokens(part);
+  if (typeof part.text === 'string') return textTokens(part.text, scale);
+  if (/^(file|image|media)/.test(part.type)) return fileTokens(part, scale);
   return part.output?.type === 'content'
-    ? contentTokens(part.output.value)
-    : textTokens(JSON.stringify(content) ?? '');
+    ? contentTokens(part.output.value, scale)
+    : textTokens(JSON.stringify(content) ?? '', scale);
 }
 
-function fileTokens({
-  type,
-  mediaType = type,
-  data,
-}: {
-  type: string;
-  mediaType?: string;
-  data?: unknown;
-}): number {
+function fileTokens(
+  { type, mediaType = type, data }: { type: string; mediaType?: string; data?: unknown },
+  scale: Scale,
+): number {
   // Version 7 wraps the data.
   const inner = Object(data).data ?? data;
-  if (typeof Object(data).text === 'string') return textTokens(Object(data).text);
-  if (mediaType.startsWith('image')) return FILE_TOKENS;
+  if (typeof Object(data).text === 'string') return textTokens(Object(data).text, scale);
+  if (mediaType.startsWith('image')) return scale.file;
   const bytes = typeof inner === 'string' ? inner.length * 0.75 : Object(inner).byteLength;
-  if (bytes === undefined) return LINKED_FILE_TOKENS;
-  return /^text|json|xml/.test(mediaType) ? bytes / 2 : Math.max(FILE_TOKENS, bytes / BYTES_A_TOKEN);
+  if (bytes === undefined) return scale.linkedFile;
+  if (TEXT_TYPE.test(mediaType)) return bytes / scale.bytesAToken;
+  return Math.max(scale.file, bytes / scale.fileBytesAToken);
 }

@@ -1,5 +1,3 @@
-import { contentTokens, textTokens } from './estimate.ts';
-
 /** A reader that leaves parts waiting for this long has gone. Version 7 of the SDK does not pass a cancellation on. */
 const UNREAD_MS = 30_000;
 /** A model may think for minutes without a word. */
@@ -9,23 +7,23 @@ const MAX_PARTS_AHEAD = 100_000;
 /**
  * Passes a model's stream on, and calls `settle` once before its reader hears of any end. It reads ahead of its reader,
  * so that the provider's report arrives even if nobody is listening. `stop` aborts the request to the provider.
+ * `hear` is given each part, and says whether the reader is to have it.
  */
 export function meterStream<Part extends { type: string }>(
   source: ReadableStream<Part>,
   stop: AbortController,
-  settle: (reported: unknown, streamedTokens: number) => Promise<void>,
+  hear: (part: Part) => boolean,
+  settle: () => Promise<void>,
 ): { stream: ReadableStream<Part>; ended: Promise<void> } {
   const reader = source.getReader();
   const waiting: Part[] = [];
-  const streamedCalls = new Set<unknown>();
-  let tokens = 0;
   let settling: Promise<void> | undefined;
   let end: { error: unknown } | 'done' | undefined;
   let wakeReader: (() => void) | undefined;
   let [readAt, heardAt] = [0, 0];
   let ticks = 0;
 
-  const settleOnce = (reported?: unknown) => (settling ??= settle(reported, Math.ceil(tokens)));
+  const settleOnce = () => (settling ??= settle());
   const cancel = () => void reader.cancel(stop.signal.reason).catch(() => {});
   if (stop.signal.aborted) cancel();
   stop.signal.addEventListener('abort', cancel);
@@ -38,21 +36,13 @@ export function meterStream<Part extends { type: string }>(
   }, 1000);
   deadlines.unref?.();
 
-  function count(part: Part): void {
-    const { delta, id, toolCallId, input } = Object(part);
-    if (typeof delta === 'string') tokens += textTokens(delta);
-    if (part.type === 'tool-input-delta') streamedCalls.add(id);
-    if (part.type === 'tool-call' && !streamedCalls.has(toolCallId)) tokens += textTokens(`${input}`);
-    if (part.type === 'file') tokens += contentTokens(part);
-  }
-
   async function pump(): Promise<void> {
     let ending: typeof end = 'done';
     try {
       for (let next = await reader.read(); !next.done; next = await reader.read()) {
         heardAt = ticks;
-        count(next.value);
-        if (next.value.type === 'finish') await settleOnce(Object(next.value).usage);
+        if (!hear(next.value)) continue;
+        if (next.value.type === 'finish') await settleOnce();
         if (waiting.push(next.value) > MAX_PARTS_AHEAD)
           stop.abort(new Error("Nobody is reading the model's stream."));
         wakeReader?.();

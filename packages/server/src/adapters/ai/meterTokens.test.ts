@@ -5,21 +5,27 @@ import { createChargeSystem } from '../../index.ts';
 import { meterTokens } from './index.ts';
 
 function setUp(model, options) {
-  const events = [];
+  const [events, warnings] = [[], []];
   const charges = createChargeSystem({
     pools: [{ id: 'spend', maxCharges: 1e9, rechargeInterval: '30d' }],
     onEvent: (event) => events.push(event),
+    warn: (text) => warnings.push(text),
   });
   const price = (usage) => ({ spend: usage.inputTokens + usage.outputTokens + usage.cacheWriteTokens });
   const middleware = meterTokens(charges, { price, ...options });
-  return { model: wrapLanguageModel({ model: new MockLanguageModelV3(model), middleware }), events };
+  return {
+    model: wrapLanguageModel({ model: new MockLanguageModelV3(model), middleware }),
+    events,
+    warnings,
+  };
 }
-const answer = (usage) => ({
+const answer = (usage, more?) => ({
   doGenerate: async () => ({
     content: [{ type: 'text', text: 'abcdef' }],
     finishReason: {},
     usage,
     warnings: [],
+    ...more,
   }),
 });
 const NO_USAGE = { inputTokens: { total: NaN }, outputTokens: {} };
@@ -55,7 +61,11 @@ test('the estimate grows with text, other scripts, tools and files', async () =>
     await tokensOf(file('image/png', new Uint8Array(1e6))),
     await tokensOf(file('application/pdf', new Uint8Array(1e6))),
     await tokensOf(file('application/pdf', new URL('https://example.com/a.pdf'))),
-  ]).toEqual([504, 454, 509, 5004, 100_004, 20_004]);
+    await tokensOf(
+      file('application/vnd.openxmlformats-officedocument.wordprocessingml.document', new Uint8Array(1e5)),
+    ),
+    await tokensOf(file('application/atom+xml', new Uint8Array(1e5))),
+  ]).toEqual([504, 454, 509, 5004, 100_004, 20_004, 10_004, 50_004]);
 });
 
 test('a stream with parts that nobody takes is stopped and settled after 30 s', async () => {
@@ -78,4 +88,53 @@ test('a call that was aborted before it was made costs nothing', async () => {
   const { model, events } = setUp(answer(NO_USAGE));
   await expect(model.doGenerate({ prompt: [], abortSignal: AbortSignal.abort('left') })).rejects.toBe('left');
   expect(events[1].actual).toEqual({ spend: 0 });
+});
+
+const USAGE = { inputTokens: { total: 12 }, outputTokens: { total: 1 } };
+
+test("price sees the model that answered, the provider's metadata and the tools that it ran", async () => {
+  const search = {
+    type: 'tool-call',
+    toolCallId: 'c',
+    toolName: 'web_search',
+    input: '{}',
+    providerExecuted: true,
+  };
+  const providerMetadata = { gateway: { cost: '0.02' } };
+  const content = [search, search, { ...search, toolName: 'own', providerExecuted: false }];
+  const price = vi.fn(() => ({ spend: 1 }));
+  const { model } = setUp(answer(USAGE, { content, providerMetadata, response: { modelId: 'routed' } }), {
+    price,
+  });
+  await model.doGenerate({ prompt: [] });
+  expect([price.mock.calls[0][2], price.mock.lastCall[2]]).toEqual([
+    undefined,
+    { modelId: 'routed', providerMetadata, providerToolCalls: { web_search: 2 } },
+  ]);
+});
+
+test.each([
+  ['no usage', answer(NO_USAGE), {}, ['set includeUsage: true']],
+  [
+    'an answer that the default cap left empty',
+    answer(USAGE, { content: [], finishReason: { unified: 'length' } }),
+    {},
+    ['spent all 4096 output tokens'],
+  ],
+  [
+    'a short call that is priced in cents',
+    answer(USAGE),
+    { price: (usage) => ({ spend: usage.inputTokens * 0.0003 + usage.outputTokens * 0.0015 }) },
+    [],
+  ],
+  [
+    'a cheap model that is priced in dollars',
+    answer(USAGE),
+    { price: (usage) => ({ spend: usage.outputTokens * 6e-7 }) },
+    ['smaller unit'],
+  ],
+])('the warnings for %s', async (_, mock, options, expected) => {
+  const { model, warnings } = setUp(mock, { countTokens: () => 50, ...options });
+  for (let i = 0; i < 2; i++) await model.doGenerate({ prompt: [] });
+  expect(warnings).toEqual(expected.map((text) => expect.stringContaining(text)));
 });

@@ -19,8 +19,6 @@ export interface Terms {
   readonly runtime: Runtime;
   /** It refuses even an amount of 0 from a pool that is in debt. */
   readonly charge: AdapterCharge;
-  /** For work that is done. It never refuses an amount of 0, which can then be settled upwards. */
-  readonly chargeLate: AdapterCharge;
   readonly pool: string | undefined;
   readonly minCost: number;
   readonly maxCost: Costs;

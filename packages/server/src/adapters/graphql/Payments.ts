@@ -1,6 +1,8 @@
 import { kindOf } from '../../ledger/kinds/kindOf.ts';
 import { poolOf } from '../../system/config/Pool.ts';
 import type { Caller, Costs, IssuedReceipt } from '../../system/types.ts';
+import { payLate } from '../payLate.ts';
+import { adapterCharge } from '../refusal.ts';
 import type { Bill, Terms } from './Bill.ts';
 
 /**
@@ -54,7 +56,7 @@ export class Payments {
     await receipt.settle(this.#paid);
     if (!isNothing(running)) {
       const costs = mapCosts(running, (id) => less(actual[id], this.#paid[id]));
-      const kept = await this.#bill.terms.chargeLate(costs, this.#caller);
+      const kept = await adapterCharge(this.#bill.terms.runtime)(costs, this.#caller);
       if (kept.ok) this.#forRunning = { receipt: kept, costs };
     }
     await this.#payRest();
@@ -67,24 +69,16 @@ export class Payments {
     if (kept && isNothing(bill.running())) {
       const actual = bill.actual();
       this.#forRunning = undefined;
-      await this.#pay(
-        kept.receipt,
-        mapCosts(kept.costs, (id) => owed(id, actual)),
-      );
+      await kept.receipt.settle(this.#book(mapCosts(kept.costs, (id) => owed(id, actual))));
     }
     const actual = withoutSlots(bill.terms, bill.actual());
     const rest = mapCosts(actual, (id) => less(owed(id, actual), this.#forRunning?.costs[id]));
-    if (isNothing(rest)) return;
-    const receipt = await bill.terms.chargeLate(
-      mapCosts(rest, () => 0),
-      this.#caller,
-    );
-    if (receipt.ok) await this.#pay(receipt, rest);
+    await payLate(bill.terms.runtime, this.#book(rest), this.#caller);
   }
 
-  #pay(receipt: IssuedReceipt, costs: Costs): Promise<void> {
+  #book(costs: Costs): Costs {
     this.#paid = { ...this.#paid, ...mapCosts(costs, (id) => (this.#paid[id] ?? 0) + costs[id]!) };
-    return receipt.settle(costs);
+    return costs;
   }
 }
 

@@ -77,7 +77,6 @@ export function checkedTerms(place: string, charges: object, options: UseChargeO
   return {
     runtime,
     charge: adapterCharge(runtime, 'debt'),
-    chargeLate: adapterCharge(runtime),
     pool,
     minCost,
     maxCost: caps,

@@ -329,7 +329,7 @@ test('a page says when its id has spaces or nothing stored, or its tier is unkno
   const text = async (id) => (await fetch(`${url}/subject?id=${id}`)).text();
   expect(await text('%20whale%20')).toMatch(/Did you mean <a href="[^"]*\?id=whale">.*Nothing is stored/s);
   expect(await text('whale')).toMatch(
-    /^(?!.*Nothing is stored).*These are the default limits/s,
+    /^(?!.*Nothing is stored).*These are the default limits.*300 is spent/s,
   );
 });
 

@@ -1,4 +1,5 @@
 import type { ChargeState } from '@chargepool/wire';
+import { bucketAt } from '../../ledger/bucket.ts';
 import { kindOf } from '../../ledger/kinds/kindOf.ts';
 import type { Effect } from '../../ledger/types.ts';
 import { readBuckets } from '../../system/charging/readBuckets.ts';
@@ -67,12 +68,13 @@ export async function payerPage(visit: Visit, payer: Payer, error?: string): Pro
   );
 }
 
-function bucketCard(visit: Visit, payer: Payer, { entry, bucket }: Effect<Pool>, state: ChargeState): Html {
+function bucketCard(visit: Visit, payer: Payer, { entry, stored }: Effect<Pool>, state: ChargeState): Html {
   const { pool, limits } = entry;
   const kind = kindOf(limits);
   const { isMoney, isLeased } = kind;
   // A meter stops at its maximum, so under the wrong tier a grant could seem to change nothing.
-  const spent = Math.max(0, kind.used(bucket, limits)) / 1000;
+  const spent =
+    Math.max(0, kind.used(bucketAt(stored, limits, visit.runtime.now(), 'earlier'), limits)) / 1000;
   const hidesSpending = !isMoney && spent > state.max + (state.debt ?? 0);
   // The key is made with the page, so that a form that is sent twice counts once.
   const change = (name: string, fields: Html) =>

@@ -1,0 +1,165 @@
+import { toThousandths } from '../../ledger/amount.ts';
+import { checkedAmount } from '../../system/charging/entries.ts';
+import { poolOf } from '../../system/config/Pool.ts';
+import type { Runtime } from '../../system/runtime.ts';
+import { show } from '../../system/show.ts';
+import type { Caller, ChargeReceipt, Costs, IssuedReceipt, Subject } from '../../system/types.ts';
+import { identifier } from '../identifier.ts';
+import { payLate } from '../payLate.ts';
+import { adapterCharge, type Refusal } from '../refusal.ts';
+import { runtimeOf } from '../runtimeOf.ts';
+import type { Awaitable } from '../types.ts';
+import { Work } from '../Work.ts';
+import { reachedProvider } from './reachedProvider.ts';
+import type { ModelResponse, TokenUsage } from './usage.ts';
+
+/** The options that `meterTokens` and `meterEmbeddings` share. */
+export interface PricedOptions<Model, Id extends string = string, Payer extends string = string> {
+  /** Who pays. */
+  caller?: Subject | Caller<Id, Payer>;
+  /**
+   * What a call costs, by pool. It must not fall as usage rises. If it throws or gives no number, no call is made.
+   * `response` is undefined for a reservation.
+   */
+  price: (usage: TokenUsage, model: Model, response?: ModelResponse) => Costs<Id> | Promise<Costs<Id>>;
+  /** The request's own charge. It is given back if the first model call is refused. */
+  receipt?: Pick<ChargeReceipt, 'refund'> | undefined;
+}
+
+/** A reservation that went through. */
+export interface Reservation {
+  readonly receipt: IssuedReceipt;
+  readonly costs: Costs;
+}
+
+/** A model call that has been paid for in advance. */
+export interface Running {
+  /** Aborts the request to the provider, as the caller's own signal does. */
+  readonly stop: AbortController;
+  settle(usage: () => TokenUsage, response: ModelResponse): Promise<void>;
+  refund(): Promise<void>;
+}
+
+/** Longer than a call is let stay silent. One that runs on is ordinary spending until it settles. */
+const HOLD = '15m';
+
+/** Reserves and settles the model calls of one request. */
+export class Meter<Model extends { modelId: string }> {
+  readonly runtime: Runtime;
+  readonly #place: string;
+  readonly #options: PricedOptions<Model>;
+  readonly #callerOf: (source: undefined) => Awaitable<Caller>;
+  /** Calls that are running or have done work. */
+  #made = 0;
+
+  constructor(place: string, charges: object, options: PricedOptions<Model>) {
+    if (typeof options.price !== 'function') throw new TypeError(`${place}: price must be a function.`);
+    this.runtime = runtimeOf(charges);
+    this.#place = place;
+    this.#options = options;
+    this.#callerOf = identifier(this.runtime, () => options.caller);
+  }
+
+  async caller(): Promise<Caller> {
+    return this.#callerOf(undefined);
+  }
+
+  async priceOf(usage: TokenUsage, model: Model, response?: ModelResponse): Promise<Costs> {
+    const costs = await this.#options.price(usage, model, response);
+    if (typeof costs !== 'object' || costs === null || Object.keys(costs).length === 0) {
+      throw new TypeError(
+        `${this.#place}: price must give amounts by pool for ${show(model.modelId)}, not ${show(costs)}.`,
+      );
+    }
+    for (const id in costs)
+      checkedAmount(costs[id], `the price of ${show(model.modelId)}`, poolOf(this.runtime.pools, id).id);
+    return costs;
+  }
+
+  /** A price of 0 passes unless the caller is blocked, since apps fall back to a free model when the budget is gone. */
+  async hold(costs: Costs): Promise<Reservation | Refusal> {
+    const receipt = await adapterCharge(this.runtime, 'block')(costs, {
+      ...(await this.caller()),
+      hold: HOLD,
+    });
+    return receipt.ok ? { receipt, costs } : receipt;
+  }
+
+  /** Reserves, and then makes the request. If that fails after the provider may have begun, `failed` must settle. */
+  async send<Result>(
+    { model, params: { abortSignal } }: { model: Model; params: { abortSignal?: AbortSignal | undefined } },
+    reserve: () => Promise<Reservation>,
+    request: (running: Running) => PromiseLike<Result>,
+    failed: (running: Running) => Promise<void>,
+  ): Promise<[Result, Running]> {
+    let running: Running;
+    try {
+      running = this.#start(model, await reserve(), abortSignal);
+      if (abortSignal?.aborted) await running.refund().then(() => abortSignal.throwIfAborted());
+    } catch (error) {
+      if (this.#made === 0) await this.#options.receipt?.refund();
+      throw error;
+    }
+    try {
+      return [await request(running), running];
+    } catch (error) {
+      const closing =
+        running.stop.signal.aborted || reachedProvider(error) ? failed(running) : running.refund();
+      this.runtime.reporter.background(closing);
+      await closing;
+      throw error;
+    }
+  }
+
+  #start(model: Model, reservation: Reservation, abortSignal: AbortSignal | undefined): Running {
+    const work = new Work(this.runtime, reservation.receipt, 'never');
+    const stop = new AbortController();
+    const abort = () => stop.abort(abortSignal!.reason);
+    abortSignal?.addEventListener('abort', abort);
+    this.#made++;
+    return {
+      stop,
+      refund: () => {
+        abortSignal?.removeEventListener('abort', abort);
+        this.#made--;
+        return work.end('unstarted');
+      },
+      settle: async (usage, response) => {
+        abortSignal?.removeEventListener('abort', abort);
+        let actual = reservation.costs;
+        try {
+          actual = await this.priceOf(usage(), model, response);
+        } catch (error) {
+          this.runtime.reporter.failure('A model call could not be priced, and keeps its reservation', error);
+        }
+        await this.#pay(model, reservation, rounded(actual));
+        await work.end('finished');
+      },
+    };
+  }
+
+  async #pay({ modelId }: Model, { receipt, costs }: Reservation, actual: Costs): Promise<void> {
+    const reserved = rounded(costs);
+    const over = Object.keys(actual).find((id) => actual[id]! > (reserved[id] ?? 0));
+    if (over !== undefined)
+      this.runtime.reporter.mistake(
+        `over ${over} ${modelId}`,
+        `A call to ${show(modelId)} cost ${actual[over]} in pool ${show(over)}, but reserved ${reserved[over] ?? 0}. It is paid, but calls at once can overshoot a budget. Likely causes: an inner middleware that turns on thinking or adds to the prompt (list ${this.#place} last), stored input or provider tools (give countTokens), or a price that is higher with a response than without.`,
+      );
+    await receipt.settle(Object.fromEntries(Object.keys(costs).map((id) => [id, actual[id] ?? 0])));
+    const unreserved = Object.entries(actual).filter(([id]) => !Object.hasOwn(costs, id));
+    await payLate(this.runtime, Object.fromEntries(unreserved), await this.caller());
+  }
+}
+
+/** To a thousandth, as the ledger would. A short call is no sign that a pool's unit is too large, so this gives no warning. */
+export function rounded(costs: Costs): Costs {
+  return Object.fromEntries(
+    Object.entries(costs).map(([id, amount = 0]) => [id, toThousandths(amount) / 1000]),
+  );
+}
+
+export function checkedTokens(name: string, tokens: number, least: number): number {
+  if (typeof tokens === 'number' && tokens >= least && tokens < Infinity) return Math.ceil(tokens);
+  throw new TypeError(`${name} must be a number, ${least} or more, not ${show(tokens)}.`);
+}

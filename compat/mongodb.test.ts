@@ -1,6 +1,7 @@
 // Run by `test:compat`, which sets MONGODB_URL.
-import { MongoClient } from 'mongodb';
-import { afterAll, expect, test } from 'vitest';
+import { MongoClient, MongoWriteConcernError } from 'mongodb';
+import mongoose from 'mongoose';
+import { afterAll, expect, onTestFinished, test } from 'vitest';
 import { createChargeSystem } from '../packages/server/src/index.ts';
 import { mongoStore } from '../packages/server/src/stores/mongodb/index.ts';
 import { manualClock } from '../packages/server/src/testing/index.ts';
@@ -79,4 +80,53 @@ test('a write whose reply is lost counts once, and one that fails harms no other
     'CHARGE_UNAVAILABLE',
     4,
   ]);
+});
+
+const creditsOn = (collection) =>
+  createChargeSystem({ pools, store: mongoStore(collection), timeoutMs: 30_000, warn: false });
+const balanceOn = async (collection) => (await creditsOn(collection).getChargeState('credits')).current;
+
+test('w: 0 is refused, at start-up or at its first write, which is never repeated', async () => {
+  expect(() => mongoStore(client.db().collection('any', { writeConcern: { w: 0 } }))).toThrow('w: 0');
+  const collection = newCollection();
+  await creditsOn(collection).grantCharge('credits', 1);
+  const silent = Object.assign(Object.create(collection), {
+    replaceOne: (...args) =>
+      collection.replaceOne(...args).then(() => ({ acknowledged: false, matchedCount: 0 })),
+  });
+  await expect(creditsOn(silent).grantCharge('credits', 10)).rejects.toThrow('unavailable');
+  await expect.poll(() => balanceOn(collection)).toBe(1);
+});
+
+test.each([
+  [
+    'in its reply',
+    (result) => ({ ...result, writeConcernError: { errmsg: 'waiting for replication timed out' } }),
+  ],
+  [
+    'thrown',
+    () =>
+      Promise.reject(
+        new MongoWriteConcernError({ writeConcernError: { code: 64, errmsg: 'timed out' }, ok: 1 }),
+      ),
+  ],
+])('a write concern error %s is a failure, and the write is taken back', async (_, spoil) => {
+  const collection = newCollection();
+  await creditsOn(collection).grantCharge('credits', 5);
+  const lagging = Object.assign(Object.create(collection), {
+    replaceOne: (...args) => collection.replaceOne(...args).then(spoil),
+  });
+  expect((await creditsOn(lagging).consumeCharge('credits')).code).toBe('CHARGE_UNAVAILABLE');
+  await expect.poll(() => balanceOn(collection)).toBe(5);
+});
+
+test('a Mongoose model is refused, and the collection that the error suggests works before it has connected', async () => {
+  const connection = mongoose.createConnection(url);
+  onTestFinished(() => connection.close());
+  expect(() =>
+    mongoStore(connection.model('Charge', new mongoose.Schema({}, { autoCreate: false }))),
+  ).toThrow('connection.collection(');
+  const collection = connection.collection(newCollection().collectionName);
+  await creditsOn(collection).grantCharge('credits', 7);
+  expect(await balanceOn(collection)).toBe(7);
 });

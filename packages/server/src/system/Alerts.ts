@@ -6,13 +6,13 @@ import { MAX_TIME } from '../ledger/lifetime.ts';
 import { RecentMap } from '../ledger/RecentMap.ts';
 import { nextVersion } from '../ledger/records.ts';
 import type { Address, Effect, Outcome } from '../ledger/types.ts';
+import { digest } from '../stores/step/digest.ts';
 import { keyOf, recordAddress } from '../stores/step/keys.ts';
 import { type Call, recordCall } from './Call.ts';
 import { ownerOf } from './charging/payers.ts';
 import { refusalOf } from './charging/refusals.ts';
 import { stateOf } from './charging/states.ts';
 import type { Pool } from './config/Pool.ts';
-import { digest } from './digest.ts';
 import type { GuardedStore } from './guard/GuardedStore.ts';
 
 /** How long a claim that the store failed is left alone. */

@@ -26,6 +26,7 @@ export function storeConformance(createStore: () => ChargeStore | Promise<Charge
     name: string,
     pools: SystemConfig['pools'],
     body: (harness: Harness) => Promise<void>,
+    wrap = (store: ChargeStore) => store,
   ): ConformanceCase {
     async function run(): Promise<void> {
       const clock = manualClock();
@@ -33,7 +34,7 @@ export function storeConformance(createStore: () => ChargeStore | Promise<Charge
       const charges = createChargeSystem({
         pools,
         clock,
-        store: await createStore(),
+        store: wrap(await createStore()),
         keyPrefix: `conformance:${crypto.randomUUID()}:`,
         timeoutMs: 30_000,
         warn: false,
@@ -64,6 +65,12 @@ export function storeConformance(createStore: () => ChargeStore | Promise<Charge
         { id: 'b', maxCharges: 15, ...hourly },
       ],
       chargesAllOrNone,
+    ),
+    conformanceCase(
+      'it can be wrapped, and then gets plain steps under other keys',
+      [{ id: 'a', maxCharges: 50, ...hourly }],
+      admitsTheBudget,
+      underOtherKeys,
     ),
     conformanceCase(
       'different subjects have different buckets',
@@ -225,6 +232,25 @@ async function survivesFlood(createStore: () => ChargeStore | Promise<ChargeStor
       '40 charges on a bucket of 5, beside 3 other subjects',
     );
   }
+}
+
+/** A wrapper that knows only the contract. */
+function underOtherKeys(store: ChargeStore): ChargeStore {
+  const moved = (key: string) => `${key}:wrapped`;
+  return {
+    apply: (step) =>
+      store.apply({
+        keys: step.keys.map(moved),
+        now: step.now,
+        get abandoned() {
+          return step.abandoned;
+        },
+        run(values) {
+          const { writes, outcome } = step.run(values);
+          return { writes: writes.map((write) => ({ ...write, key: moved(write.key) })), outcome };
+        },
+      }),
+  };
 }
 
 async function keepsSubjectsApart({ charges }: Harness): Promise<void> {

@@ -43,9 +43,9 @@ async function call(
   const timing = {
     specificationVersion: 'v3',
     wrapStream({ doStream }) {
- system.clock.advance(thinksFor);
- return doStream();
-},
+      system.clock.advance(thinksFor);
+      return doStream();
+    },
   };
   const middleware = [
     meterTokens(system.charges, { price, ...meter }),

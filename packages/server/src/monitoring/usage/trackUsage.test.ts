@@ -196,3 +196,17 @@ test('adjacent ranges add up, wherever their boundary lies', async () => {
     ]);
   }
 });
+
+test('with waitUntil, a flush comes before the platform cancels it, whatever the interval', async () => {
+  vi.useFakeTimers();
+  onTestFinished(() => vi.useRealTimers());
+  const ended = vi.fn();
+  const charges = createChargeSystem({
+    pools: [{ id: 'a', maxCharges: 5, rechargeInterval: '1h' }],
+    waitUntil: (work) => work.then(ended),
+  });
+  trackUsage(charges, { flushInterval: '5m' });
+  await charges.consumeCharge('a');
+  await vi.advanceTimersByTimeAsync(25_000);
+  expect(ended).toHaveBeenCalledOnce();
+});

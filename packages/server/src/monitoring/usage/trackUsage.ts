@@ -12,7 +12,7 @@ import { readReport, type UsageRange, type UsageReport } from './readReport.ts';
 export interface UsageOptions {
   /** How long figures are kept, from `'1h'` to `'400d'`. Default `'35d'`. */
   retention?: Duration | undefined;
-  /** How soon after a charge it is stored, up to `'1h'`. Default `'10s'`, and `'1s'` with `waitUntil`. */
+  /** How soon after a charge it is stored, up to `'1h'`. Default `'10s'`. With `waitUntil`: `'1s'`, and 20 s at most. */
   flushInterval?: Duration | undefined;
 }
 
@@ -25,6 +25,9 @@ export interface Usage<Id extends string = string> {
   /** Stops counting, and flushes. Call it before the process exits. */
   stop(): Promise<void>;
 }
+
+/** Cloudflare cancels `waitUntil` work 30 s after the response, and the flush itself needs some of that. */
+const LONGEST_HELD_OPEN_MS = 20_000;
 
 const between = (min: string, max: string) =>
   field(`a duration from '${min}' to '${max}'`, (value: Duration) => {
@@ -52,7 +55,8 @@ export function trackUsage<Id extends string>(
   check(optionsSchema, options, 'trackUsage');
   const isHeldOpen = reporter.has('waitUntil');
   const retention = Math.ceil(parseDuration(options.retention ?? '35d'));
-  const interval = parseDuration(options.flushInterval ?? (isHeldOpen ? '1s' : '10s'));
+  const wanted = parseDuration(options.flushInterval ?? (isHeldOpen ? '1s' : '10s'));
+  const interval = isHeldOpen ? Math.min(wanted, LONGEST_HELD_OPEN_MS) : wanted;
   /** The flush that is due. If its request was cancelled, its timer never fires, and it is given up at `lostAt`. */
   let due: { lostAt: number; cancel(): void } | undefined;
   let isStopped = false;

@@ -20,8 +20,8 @@ const PAUSE_MS = 1050;
 const [MIN_TTL_S, MAX_TTL_S] = [60, 2 ** 31 - 1];
 const MAX_KEY_BYTES = 512;
 const ATTEMPTS = 5;
-/** A write that takes this long belonged to a request that was cancelled. */
-const LOST_MS = 30_000;
+/** A write that has not begun after this long belonged to a request that was cancelled. */
+const LOST_MS = 5000;
 
 /**
  * An isolate's copy of one key. KV holds `<bucket>|<log>`, and its last write wins. By the log, an isolate knows a
@@ -32,25 +32,32 @@ export class KvCopy {
   /** With every change of this isolate. */
   value: string | null = null;
   readonly #kv: KvNamespace;
-  readonly #name: string;
+  /** The key as KV has it. */
+  readonly name: string;
   #log: Written[] = [];
   /** The changes that no write has been made of yet, and the step that made the last of them. */
   #unwritten: { changes: Changes | undefined; entry: Entry | undefined; now: number } | undefined;
   #readAt = -Infinity;
   #writtenAt = -Infinity;
-  #writingUntil = 0;
+  /** Until when a write that is waiting for its turn will take the changes that come. */
+  #coveredUntil = 0;
+  #writes = 0;
 
   constructor(kv: KvNamespace, key: string) {
     const bytes = utf8ToBytes(key);
     this.key = key;
     this.#kv = kv;
-    this.#name = bytes.length > MAX_KEY_BYTES ? `#${bytesToHex(sha512(bytes))}` : key;
+    this.name = bytes.length > MAX_KEY_BYTES ? `#${bytesToHex(sha512(bytes))}` : key;
+  }
+
+  /** Whether it is time to read the key again. */
+  get isDue(): boolean {
+    return Date.now() - this.#readAt >= PAUSE_MS;
   }
 
   /** Takes in what other isolates have written. */
-  async refresh(entry: Entry | undefined, now: number): Promise<void> {
-    if (Date.now() - this.#readAt < PAUSE_MS) return;
-    const [value, text = '[]'] = (await this.#kv.get(this.#name))?.split('|') ?? [];
+  takeIn(stored: string | null, entry: Entry | undefined, now: number): void {
+    const [value, text = '[]'] = stored?.split('|') ?? [];
     this.#readAt = Date.now();
     const log = parseLog(text);
     const isStale = this.#log.length > 0 && missingFrom(this.#log, log).length === 0;
@@ -68,32 +75,34 @@ export class KvCopy {
     changes?.add(outcome.effects[index]!, step.now);
     this.value = value;
     this.#unwritten = { changes, entry, now: step.now };
-    if (Date.now() < this.#writingUntil) return;
-    this.#writingUntil = Date.now() + LOST_MS;
+    if (Date.now() < this.#coveredUntil) return;
+    this.#coveredUntil = Date.now() + LOST_MS;
     step.addresses[index]!.pool.reporter.background(this.#write());
   }
 
+  /** A request's background work is cancelled 30 s after its response. So each writes once, and a later change starts its own. */
   async #write(): Promise<void> {
-    const last = this.#unwritten!;
+    const [last, own] = [this.#unwritten!, ++this.#writes];
     for (let attempt = 1; ; attempt++) {
-      // At a steady beat, one isolate would take every second, and the others would never be heard.
-      const wait = this.#writtenAt + PAUSE_MS * (1 + Math.random()) - Date.now();
-      if (wait > 0) await new Promise((resolve) => setTimeout(resolve, wait));
       try {
-        await this.refresh(last.entry, (this.#unwritten ?? last).now);
-        await this.#put(this.#unwritten ?? last);
-        break;
+        await this.#awaitTurn();
+        if (this.isDue) this.takeIn(await this.#kv.get(this.name), last.entry, (this.#unwritten ?? last).now);
+        return await this.#put(this.#unwritten ?? last);
       } catch (cause) {
         // Most often another isolate has written the key within this second.
         this.#writtenAt = Date.now();
-        if (attempt < ATTEMPTS) continue;
-        this.#writingUntil = 0;
-        throw cause;
+        // A later write is waiting, and has all that this one had.
+        if (this.#writes !== own) return;
+        this.#coveredUntil = attempt < ATTEMPTS ? Date.now() + LOST_MS : 0;
+        if (attempt === ATTEMPTS) throw cause;
       }
     }
-    // What came in during the write gets one of its own.
-    this.#writingUntil = this.#unwritten ? Date.now() + LOST_MS : 0;
-    if (this.#unwritten) await this.#write();
+  }
+
+  async #awaitTurn(): Promise<void> {
+    // At a steady beat, one isolate would take every second, and the others would never be heard.
+    const wait = this.#writtenAt + PAUSE_MS * (1 + Math.random()) - Date.now();
+    if (wait > 0) await new Promise((resolve) => setTimeout(resolve, wait));
   }
 
   async #put({ entry, now }: { entry: Entry | undefined; now: number }): Promise<void> {
@@ -102,9 +111,10 @@ export class KvCopy {
     const seconds = expiresAt === null ? Infinity : Math.max(MIN_TTL_S, Math.ceil((expiresAt - now) / 1000));
     this.#log = joined(this.#log, [written(this.#unwritten?.changes?.list(now) ?? [])]);
     this.#unwritten = undefined;
+    this.#coveredUntil = 0;
     this.#writtenAt = Date.now();
     await this.#kv.put(
-      this.#name,
+      this.name,
       `${this.value}|${JSON.stringify(this.#log)}`,
       seconds > MAX_TTL_S - Date.now() / 1000 ? {} : { expirationTtl: seconds },
     );

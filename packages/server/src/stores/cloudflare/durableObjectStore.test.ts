@@ -1,6 +1,7 @@
 import { expect, test } from 'vitest';
 import { fetchAfresh, startWorker } from '../../../test/startWorker.ts';
 import { storeSuite } from '../../../test/storeSuite.ts';
+import { createChargeSystem } from '../../index.ts';
 import { durableObjectStore } from './index.ts';
 
 const worker = `
@@ -77,4 +78,26 @@ test('an alarm deletes what has expired, and never a balance', async () => {
   await expect.poll(() => keysOf('yesterday:{ann}')).toEqual([]);
   await expect.poll(() => keysOf('yesterday:{rich}')).toEqual(['yesterday:{rich}:credits']);
   expect(await keysOf('today:{ann}')).toEqual(['today:{ann}:a']);
+});
+
+test("under 'allow', a flood that overloads its own object gains nothing, and a dead object fails no other", async () => {
+  const failures = {
+    flood: () => Promise.reject(Object.assign(new Error('Too many requests queued.'), { overloaded: true })),
+    broken: () => Promise.reject(new Error('internal error')),
+    dead: () => new Promise(() => {}),
+  };
+  const fetchOf = (name) =>
+    Object.entries(failures).find(([subject]) => name.includes(subject))?.[1] ??
+    (async () => Response.json([null]));
+  const store = durableObjectStore({ idFromName: (name) => name, get: (name) => ({ fetch: fetchOf(name) }) });
+  const charges = createChargeSystem({
+    pools: [{ id: 'a', maxCharges: 5, rechargeInterval: '1h' }],
+    store,
+    onStoreError: 'allow',
+    timeoutMs: 200,
+    warn: false,
+  });
+  const leftFor = async (subject) => (await charges.consumeCharge('a', { subject })).pools?.[0].current;
+  await Promise.all(['dead', 'dead', 'dead'].map(leftFor));
+  expect(await Promise.all(['flood', 'broken', 'ann'].map(leftFor))).toEqual([undefined, 5, 4]);
 });

@@ -46,7 +46,11 @@ export function durableObjectStore(namespace: ObjectNamespace): ChargeStore {
     (payer) => (job) =>
       void ask(payer, job.step).then(
         (outcome) => job.resolve(outcome),
-        (cause) => job.reject(cause),
+        (cause) => {
+          // A payer who floods their own object has made no outage.
+          if (cause?.overloaded || /is overloaded/.test(cause?.message)) job.step.markCrowded();
+          job.reject(cause);
+        },
       ),
   );
   return withTraits({ apply: applyOf(submit) }, { placeOf });

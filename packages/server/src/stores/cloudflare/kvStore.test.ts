@@ -6,6 +6,8 @@ import { kvStore } from './index.ts';
 
 const worker = `
   import { createChargeSystem } from './index.ts';
+  import { createConsole } from './monitoring/console/index.ts';
+  import { trackUsage } from './monitoring/usage/index.ts';
   import { kvStore } from './stores/cloudflare/index.ts';
   import { storeConformance } from './testing/index.ts';
   export default {
@@ -14,6 +16,13 @@ const worker = `
       if (request.url.endsWith('/conformance')) {
         const results = await Promise.allSettled(storeConformance(() => store).map(({ run }) => run()));
         return Response.json(results.map(({ reason }) => (reason ? String(reason) : 'passed')));
+      }
+      if (request.url.endsWith('/console')) {
+        let reads = 0;
+        const kv = { get: (key) => ++reads && env.KV.get(key), put: (...args) => env.KV.put(...args) };
+        const charges = createChargeSystem({ pools: ['x', 'y'].map((id) => ({ id, maxCharges: 9, rechargeInterval: '1h' })), store: kvStore(kv), timeoutMs: 30000 });
+        const handler = createConsole(charges, { usage: trackUsage(charges), authorize: () => 'read' });
+        return Response.json([(await handler(new Request('http://localhost/?range=30d'))).status, reads]);
       }
       const pools = [{ id: 'a', maxCharges: 50, rechargeInterval: '1h' }];
       const charges = createChargeSystem({ pools, store, timeoutMs: 30000, waitUntil: (work) => ctx.waitUntil(work) });
@@ -36,6 +45,10 @@ test('on workerd, the requests of one isolate admit exactly the budget, and KV g
   expect(responses.filter(({ ok }) => ok).length).toBe(16);
   const kv = await workerd.getKVNamespace('KV');
   await expect.poll(() => kv.get('charge:a')).toMatch(/^1t:48000:/);
+});
+
+test("on workerd, the console's 30 days take one read for each pool and day", async () => {
+  expect(await (await fetchAfresh(`${origin}/console`)).json()).toEqual([200, 60]);
 });
 
 // workerd's KV is consistent and takes any number of writes, so the platform's limits are played here.
@@ -73,6 +86,34 @@ describe("under KV's limits", () => {
     }
     expect([admitted, refused, await left(isolate())]).toEqual([200, [], 0]);
     expect(writes.length).toBeLessThanOrEqual(81);
+  });
+
+  test('a long burst is all written, though background work is cancelled 30 s after its request', async () => {
+    const values = new Map();
+    const kv = {
+      get: async (key) => values.get(key) ?? null,
+      put: async (key, value) => void values.set(key, value),
+    };
+    const lives = [];
+    function waitUntil(work) {
+      const life = { start: Date.now(), end: Infinity };
+      lives.push(life);
+      void work.then(() => (life.end = Date.now()));
+    }
+    const slow = {
+      ...kv,
+      put: (...args) => new Promise((resolve) => setTimeout(resolve, 300)).then(() => kv.put(...args)),
+    };
+    const charges = createChargeSystem({
+      pools: [{ id: 'a', maxCharges: 1000, rechargeInterval: '1d' }],
+      store: kvStore(slow),
+      waitUntil,
+    });
+    for (let i = 0; i < 479; i++)
+      await charges.consumeCharge('a').then(() => vi.advanceTimersByTimeAsync(150));
+    await vi.advanceTimersByTimeAsync(5000);
+    expect(values.get('charge:a')).toMatch(/^1t:479000:/);
+    expect(Math.max(...lives.map(({ start, end }) => end - start))).toBeLessThan(3000);
   });
 
   test('a short life and a long key are made to fit', async () => {

@@ -2,10 +2,12 @@ import { kindOf } from '../../ledger/kinds/kindOf.ts';
 import type { Outcome } from '../../ledger/types.ts';
 import type { ChargeStore } from '../contract.ts';
 import { UnsupportedError } from '../step/errors.ts';
+import { applyUnwrapped, isOwnStep } from '../step/plainStep.ts';
 import type { Step } from '../step/Step.ts';
 import { KvCopy, type KvNamespace } from './KvCopy.ts';
 
 const MAX_COPIES = 20_000;
+const BULK_KEYS = 100;
 
 /** By binding, so that a store that is made for each request still counts with the rest of its isolate. */
 const isolates = new WeakMap<KvNamespace, Map<string, KvCopy>>();
@@ -32,7 +34,13 @@ export function kvStore(kv: KvNamespace): ChargeStore {
 
   async function run(step: Step): Promise<Outcome> {
     const own = step.keys.map(copyOf);
-    await Promise.all(own.map((copy, i) => copy.refresh(step.entries[i], step.now)));
+    const due = own.filter((copy) => copy.isDue);
+    const texts = await readAll(
+      kv,
+      due.map(({ name }) => name),
+    );
+    for (const [i, copy] of due.entries())
+      copy.takeIn(texts[i] ?? null, step.entries[own.indexOf(copy)], step.now);
     const { writes, outcome } = step.run(own.map(({ value }) => value));
     for (const write of writes) {
       const index = own.findIndex(({ key }) => key === write.key);
@@ -41,12 +49,24 @@ export function kvStore(kv: KvNamespace): ChargeStore {
     return outcome;
   }
 
-  return {
-    apply(step: Step) {
-      checkSupported(step);
-      return run(step);
-    },
-  };
+  function apply(step: Step): Promise<Outcome> {
+    checkSupported(step);
+    return run(step);
+  }
+  return { apply: (step) => (isOwnStep(step) ? apply(step) : applyUnwrapped(step, apply)) };
+}
+
+/** A request may make 1,000 operations, and a bulk read counts as one. A day of usage is 24 keys. */
+async function readAll(kv: KvNamespace, names: string[]): Promise<(string | null | undefined)[]> {
+  if (names.length > BULK_KEYS)
+    return (
+      await Promise.all([readAll(kv, names.slice(0, BULK_KEYS)), readAll(kv, names.slice(BULK_KEYS))])
+    ).flat();
+  const found: unknown = names.length > 1 && (await kv.get(names as never).catch(() => undefined));
+  // An older runtime has no bulk reads.
+  return found instanceof Map
+    ? names.map((name) => found.get(name))
+    : Promise.all(names.map((name) => kv.get(name)));
 }
 
 function checkSupported({ entries, records }: Step): void {

@@ -8,7 +8,8 @@ import { type Stored, transact } from '../../ledger/transact.ts';
 import type { Address, Charge, Entry, Outcome } from '../../ledger/types.ts';
 import type { ChargeStore } from '../contract.ts';
 import { neededUntil, type Written, writtenAt } from '../step/batch.ts';
-import type { Step } from '../step/Step.ts';
+import { applyUnwrapped, isOwnStep } from '../step/plainStep.ts';
+import { Step } from '../step/Step.ts';
 import { type Due, DueHeap } from './DueHeap.ts';
 
 /** Options of `memoryStore`. */
@@ -119,7 +120,9 @@ function createStore(maxBuckets: number): ChargeStore {
   }
 
   return {
-    apply(step: Step) {
+    apply(given) {
+      if (!(given instanceof Step || isOwnStep(given))) return applyUnwrapped(given, apply);
+      const step: Step = given;
       const entry = step.entries[0];
       const resident =
         step.kind === 'charge' && step.addresses.length === 1 && entry ? residentAt(entry) : undefined;

@@ -24,7 +24,13 @@ interface Payer {
 }
 
 const DUPLICATE_KEY = 11_000;
+const UNACKNOWLEDGED =
+  "mongoStore cannot use the write concern w: 0, because it must learn whether a write won. Use w: 'majority' or 1.";
 const MAX_ROUNDS = 4;
+
+class WriteConcernError extends Error {
+  override readonly name = 'WriteConcernError';
+}
 
 /**
  * Keeps each payer's buckets in one MongoDB document, changed by compare-and-swap. It needs no transactions, and
@@ -34,8 +40,7 @@ const MAX_ROUNDS = 4;
  * createChargeSystem({ pools, store: mongoStore(client.db().collection('charges')) });
  */
 export function mongoStore(collection: MongoCollection): ChargeStore {
-  if (typeof collection?.replaceOne !== 'function')
-    throw new TypeError("mongoStore needs a collection, such as client.db().collection('charges').");
+  checkCollection(collection);
   const queue = new SwapQueue((round) => round(swapperOn(collection)), MAX_ROUNDS);
   let indexIsDueAt = 0;
 
@@ -57,28 +62,46 @@ export function mongoStore(collection: MongoCollection): ChargeStore {
   };
 }
 
+function checkCollection(collection: MongoCollection): void {
+  if (typeof collection === 'function')
+    throw new TypeError(
+      "mongoStore cannot use a Mongoose model, which changes documents. Pass mongoose.connection.collection('charges').",
+    );
+  if (typeof collection?.replaceOne !== 'function')
+    throw new TypeError("mongoStore needs a collection, such as client.db().collection('charges').");
+  if (Object(collection).writeConcern?.w === 0) throw new TypeError(UNACKNOWLEDGED);
+}
+
 /** For one round: `swap` writes over the documents that `read` found. */
 function swapperOn(collection: MongoCollection): Swapper {
   let payers = new Map<string, Payer>();
-  const find = (ids: string[]) =>
-    collection
-      .find({ _id: { $in: ids } } as never, { readPreference: 'primary' } as never)
-      .toArray() as Promise<Payer[]>;
+  // Until it has connected, Mongoose's collection gives a promise of the cursor.
+  const find = async (ids: string[]) =>
+    (
+      await collection.find({ _id: { $in: ids } } as never, { readPreference: 'primary' } as never)
+    ).toArray() as Promise<Payer[]>;
 
   async function write(_id: string, cells: Cell[], now: number): Promise<Blocked[]> {
     const old = payers.get(_id);
     const payer = payerAfter(_id, old, cells, now);
     try {
-      if (!old) return await collection.insertOne(payer as never).then(() => []);
-      const result = await collection.replaceOne({ _id, version: old.version } as never, payer as never);
-      return (result as { matchedCount: number }).matchedCount === 1 ? [] : cells;
+      const { acknowledged, matchedCount, writeConcernError } = Object(
+        await (old
+          ? collection.replaceOne({ _id, version: old.version } as never, payer as never)
+          : collection.insertOne(payer as never)),
+      );
+      if (acknowledged === false) throw new WriteConcernError(UNACKNOWLEDGED);
+      if (old && matchedCount === 0) return cells;
+      if (writeConcernError) throw new WriteConcernError(writeConcernError.errmsg);
+      return [];
     } catch (error) {
       if (Object(error).code === DUPLICATE_KEY) return cells;
       // Only the reply may have been lost.
       const [stored] = await find([_id]).catch(() => []);
-      return stored?.version === payer.version
-        ? []
-        : cells.map(({ key }) => ({ key, error: error as Error }));
+      const hasLanded = stored?.version === payer.version;
+      // A write that too few replicas have can be rolled back, so its caller must not rely on it.
+      if (hasLanded && !/WriteConcernError$/.test(Object(error).name)) return [];
+      return cells.map(({ key }) => ({ key, error: error as Error, hasLanded }));
     }
   }
 

@@ -1,4 +1,5 @@
 import { requestsAreIsolated } from '../queues/requestsAreIsolated.ts';
+import { digest } from '../step/digest.ts';
 
 interface Queryable {
   query(sql: string, values?: never): Promise<{ rows: unknown[] }>;
@@ -10,11 +11,12 @@ interface PoolClient extends Queryable {
   release(destroy?: boolean): void;
 }
 
-/** A `Pool` or a connected `Client` of pg, a postgres.js `sql`, or a PGlite. */
+/** A `Pool` or a connected `Client` of pg, a postgres.js `sql`, Neon's `neon()`, or a PGlite. */
 export type PostgresClient =
   | { connect(): Promise<PoolClient> }
   | Queryable
-  | { unsafe(sql: string, values?: never): PromiseLike<unknown> };
+  | { unsafe(sql: string, values?: never): PromiseLike<unknown> }
+  | { query: CallableFunction; transaction: CallableFunction };
 
 export type Query = <Row>(sql: string, values?: unknown[]) => Promise<Row[]>;
 
@@ -24,11 +26,18 @@ export interface Connections {
   lend(use: (query: Query) => Promise<void>): Promise<void>;
 }
 
+const NEEDS = "postgresStore needs pg's Pool or Client, postgres.js's sql, Neon's neon(), or a PGlite.";
 const ignore = () => {};
 const queryOn =
   (client: Queryable): Query =>
   async (sql, values) =>
-    (await client.query(sql, values as never)).rows as never;
+    rowsIn((await client.query(sql, values as never)).rows);
+
+/** Anything else would read as an empty table, in which every bucket is full and every balance is 0. */
+function rowsIn<Row>(rows: unknown): Row[] {
+  if (Array.isArray(rows) && !Array.isArray(rows[0])) return rows;
+  throw new TypeError('postgresStore: the client did not answer a query with rows, as objects.');
+}
 
 /** A prepared statement is unknown, or known already: a pooler has changed the session. Nothing has run. */
 const NOT_PREPARED = /^(26000|42P05)$/;
@@ -36,12 +45,11 @@ const NOT_PREPARED = /^(26000|42P05)$/;
 /** Queries on pg's own connections are prepared, until a pooler shows that they cannot be. */
 function preparing(): (connection: Queryable) => Query {
   const names = new Map<string, string>();
-  // Behind a pooler, another process must never mean another text by the same name.
-  const prefix = `chargepool_${Math.random().toString(36).slice(2)}_`;
   let works = true;
   return (connection) => async (text, values) => {
     if (works && values && 'connectionParameters' in connection) {
-      if (!names.has(text)) names.set(text, prefix + names.size);
+      // Behind a pooler, statements outlive their process. Named by their text, they are as few as the texts.
+      if (!names.has(text)) names.set(text, `chargepool_${digest(text).slice(0, 32)}`);
       try {
         return (await connection.query({ name: names.get(text), text, values } as never)).rows as never;
       } catch (error) {
@@ -56,13 +64,23 @@ function preparing(): (connection: Queryable) => Query {
 /** Recognises a client by its methods, so that no driver is ever imported. */
 export function connectionsOf(given: PostgresClient): Connections {
   const client = Object(given);
+  // Neon's function has an `unsafe` too, but that one only marks text.
+  if (typeof client === 'function' && client.transaction && !client.begin) {
+    if (typeof client.query !== 'function' || typeof client.unsafe !== 'function')
+      throw new TypeError(`${NEEDS} Neon's must be of @neondatabase/serverless 1.0 or later.`);
+    const query: Query = async (sql, values = []) =>
+      rowsIn(await client.query(sql, values, { arrayMode: false, fullResults: false }));
+    return { shared: true, lend: (use) => use(query) };
+  }
   if (typeof client.unsafe === 'function')
-    return { shared: true, lend: (use) => use(async (sql, values) => client.unsafe(sql, values)) };
+    return {
+      shared: true,
+      lend: (use) => use(async (sql, values) => rowsIn(await client.unsafe(sql, values))),
+    };
   const isPool = typeof client.connect === 'function' && !('connectionParameters' in client);
   if (!isPool && typeof client.query === 'function')
     return { shared: false, lend: (use) => use(queryOn(client)) };
-  if (!isPool)
-    throw new TypeError("postgresStore needs pg's Pool or Client, postgres.js's sql, or a PGlite.");
+  if (!isPool) throw new TypeError(NEEDS);
 
   // Unheard, the loss of an idle connection would end the process.
   if (client.listenerCount?.('error') === 0) client.on('error', ignore);

@@ -1,5 +1,7 @@
-import { startFaultProxy, startPostgres } from '@chargepool/testkit';
+import { json } from 'node:stream/consumers';
+import { listen, startFaultProxy, startPostgres } from '@chargepool/testkit';
 import { PGlite } from '@electric-sql/pglite';
+import { neon, neonConfig } from '@neondatabase/serverless';
 import { Client, Pool } from 'pg';
 import postgres from 'postgres';
 import { afterAll, describe, expect, onTestFinished, test } from 'vitest';
@@ -180,4 +182,85 @@ test('a bucket that nobody else changes takes one trip, and a change elsewhere i
   expect((await charge(here, 1)).code).toBe('OUT_OF_CHARGE');
   await there.topOff('own', { subject: 'guessed' });
   expect((await charge(here, 1)).pools[0].current).toBe(999);
+});
+
+describe("Neon's HTTP function", async () => {
+  // Its endpoint answers with arrays of raw text, which the driver parses.
+  const endpoint = await listen(async (request, response) => {
+    const { query: text, params: values } = await json(request);
+    const answer = await pool
+      .query({ text, values, rowMode: 'array', types: { getTypeParser: () => (raw) => raw } })
+      .then(
+        ({ rows, fields }) => ({ rows, fields }),
+        ({ message, code }) => ({ message, code }),
+      );
+    response.writeHead(answer.rows ? 200 : 400).end(JSON.stringify(answer));
+  });
+  afterAll(endpoint.stop);
+  neonConfig.fetchEndpoint = endpoint.url;
+  const sql = (options?) => neon('postgresql://user:secret@127.0.0.1/db', options);
+  const store = postgresStore(sql(), { table: 'neon' });
+  storeSuite(() => store, 3);
+
+  test.each([{}, { fullResults: true }, { arrayMode: true }])(
+    'with %j it reads what pg wrote',
+    async (options) => {
+      const system = (client) =>
+        createChargeSystem({
+          pools: [{ id: 'credits', algorithm: 'balance' }],
+          store: postgresStore(client),
+          timeoutMs: 30_000,
+        });
+      const caller = { subject: crypto.randomUUID() };
+      await system(pool).grantCharge('credits', 40, caller);
+      expect((await system(sql(options)).getChargeState('credits', caller)).current).toBe(40);
+    },
+  );
+});
+
+test('a client that answers with no rows is a failure, not an empty table', async () => {
+  const store = postgresStore({ unsafe: (sql) => ({ sql }) }, { createTable: false });
+  await expect(createChargeSystem({ pools, store, warn: false }).getChargeState('own')).rejects.toThrow(
+    'unavailable',
+  );
+  expect(() => postgresStore(Object.assign(() => {}, { transaction() {} }))).toThrow('1.0 or later');
+});
+
+test('behind a pooler, processes that come and go leave no more prepared statements than one', async () => {
+  const session = await pool.connect();
+  onTestFinished(() => session.release(true));
+  await session.query('DEALLOCATE ALL');
+  const counts = [];
+  for (let i = 0; i < 6; i++) {
+    // Each process has a client of its own, which knows nothing of what the session has prepared.
+    session.connection.parsedStatements = {};
+    const lent = Object.assign(Object.create(session), { release() {}, query: session.query.bind(session) });
+    const charges = createChargeSystem({
+      pools,
+      store: postgresStore({ connect: async () => lent }),
+      timeoutMs: 30_000,
+    });
+    for (let j = 0; j < 2; j++)
+      expect((await charges.consumeCharge('own', { subject: 'bounced' })).ok).toBe(true);
+    counts.push((await session.query('SELECT name FROM pg_prepared_statements')).rowCount);
+  }
+  expect([counts[0] > 0, counts.at(-1)]).toEqual([true, counts[0]]);
+});
+
+test('a wrapper may change the values too', async () => {
+  const inner = postgresStore(pool);
+  const apply = (step) =>
+    inner.apply({
+      ...{ keys: step.keys, now: step.now, abandoned: false },
+      run(values) {
+        const { writes, outcome } = step.run(values.map((value) => value && atob(value)));
+        return { writes: writes.map((write) => ({ ...write, value: btoa(write.value) })), outcome };
+      },
+    });
+  const charges = createChargeSystem({ pools, store: { apply }, keyPrefix: 'coded:', timeoutMs: 30_000 });
+  await charges.consumeCharge('own');
+  expect((await charges.consumeCharge('own')).pools[0].current).toBe(998);
+  expect(
+    atob((await query("SELECT value FROM chargepool_buckets WHERE key = 'coded:own'"))[0].value),
+  ).toMatch(/^1t:2000:/);
 });

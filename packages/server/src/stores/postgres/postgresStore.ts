@@ -1,7 +1,8 @@
 import type { ChargeStore } from '../contract.ts';
 import { Guesses } from '../queues/Guesses.ts';
 import { requestsAreIsolated } from '../queues/requestsAreIsolated.ts';
-import { SwapQueue } from '../queues/SwapQueue.ts';
+import { SwapQueue, type WithSwapper } from '../queues/SwapQueue.ts';
+import { swapAlone } from '../queues/swapAlone.ts';
 import type { Blocked, Cell, Swapper } from '../queues/swapRound.ts';
 import { sweepSchedule } from '../sql/table.ts';
 import { applyOf } from '../step/submit.ts';
@@ -13,7 +14,7 @@ import { createStatement, statementsFor } from './statements.ts';
 const LOST_RACE = /^(23505|55P03|40P01|40001)$/;
 
 /**
- * Keeps buckets in PostgreSQL, through pg, postgres.js or PGlite.
+ * Keeps buckets in PostgreSQL, through pg, postgres.js, Neon's `neon()` or PGlite.
  *
  * @example
  * createChargeSystem({ pools, store: postgresStore(new Pool()) });
@@ -66,10 +67,7 @@ export function postgresStore(client: PostgresClient, options: PostgresStoreOpti
     },
   });
 
-  const queue = new SwapQueue(
-    (round) => lend((query) => round(swapperOn(query))),
-    shared ? 2 : 1,
-    new Guesses(),
-  );
-  return { apply: applyOf(queue.submit) };
+  const withSwapper: WithSwapper = (round) => lend((query) => round(swapperOn(query)));
+  const queue = new SwapQueue(withSwapper, shared ? 2 : 1, new Guesses());
+  return { apply: applyOf(queue.submit, (step) => swapAlone(withSwapper, step)) };
 }

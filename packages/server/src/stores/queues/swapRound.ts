@@ -1,5 +1,6 @@
 import type { Outcome } from '../../ledger/types.ts';
 import { type Batch, planBatch, runBatch, writesOf } from '../step/batch.ts';
+import { UncertainError } from '../step/errors.ts';
 import type { Step } from '../step/Step.ts';
 import type { Guesses } from './Guesses.ts';
 
@@ -20,6 +21,8 @@ export interface Blocked {
   readonly locked?: boolean;
   /** The write failed and may have landed, so it must not be tried again. */
   readonly error?: Error;
+  /** It has landed for certain, in spite of the error. */
+  readonly hasLanded?: boolean;
 }
 
 /** A database that can read keys, and write them if they have not changed. Neither may wait for another's lock. */
@@ -79,7 +82,7 @@ export async function swapRound(
   });
   listener.writing();
   const blocked = await swapper.swap(cells, Math.min(...steps.map(({ now }) => now)));
-  const failed = new Map(blocked.map(({ key, error }) => [groupOf(key), error]));
+  const failed = new Map(blocked.map((each) => [groupOf(each.key), each]));
   for (const { key, group, seen, value } of cells) {
     if (isGuess) guesses!.saw(key, failed.has(group) ? undefined : seen);
     if (failed.has(group) || value === null) continue;
@@ -92,8 +95,12 @@ export async function swapRound(
   for (const [i, step] of steps.entries()) {
     const group = stepGroups[i]!;
     if (!writing.has(group)) continue;
-    if (!failed.has(group) || failed.get(group)) {
-      listener.answer(i, failed.get(group) ?? run.results[i]!);
+    const { error, hasLanded } = failed.get(group) ?? {};
+    const result = run.results[i]!;
+    if (error && hasLanded && !(result instanceof Error)) {
+      listener.answer(i, new UncertainError(error, Promise.resolve(result), true));
+    } else if (error || !failed.has(group)) {
+      listener.answer(i, error ?? result);
     } else if (!isGuess) {
       const alone = runBatch(
         planBatch([step]),

@@ -44,9 +44,10 @@ export async function moveBuckets(
     if (to === from) return;
     const [value, ttl] = (await driver.eval(READ, [from], [])) as [string, number];
     if (value === '') return;
+    // With ioredis's `stringNumbers`, a number comes as text.
     const isMoved =
-      (await driver.eval(COPY, [to], [value, `${ttl}`])) === 1 &&
-      (await driver.eval(REMOVE, [from], [value])) === 1;
+      Number(await driver.eval(COPY, [to], [value, `${ttl}`])) === 1 &&
+      Number(await driver.eval(REMOVE, [from], [value])) === 1;
     if (isMoved) report.moved++;
     else report.conflicts.push(from);
   }

@@ -1,4 +1,4 @@
-import type { Effect, Entry, StoredPool } from '../../ledger/types.ts';
+import type { Address, Effect, Entry, StoredPool } from '../../ledger/types.ts';
 import type { ChargeStore } from '../contract.ts';
 import { type Change, Changes } from '../places/Changes.ts';
 import { isDamaged, isUncertain } from '../step/errors.ts';
@@ -28,7 +28,7 @@ interface Parcel {
 export class Region {
   readonly name: string;
   readonly submit: Submit;
-  readonly #placeOf: ((entry: Entry, step: Step) => Place) | undefined;
+  readonly placeOf: ((address: Address, step: Step) => Place) | undefined;
   readonly #maxOwed: number;
   readonly #owed = new Map<string, Changes>();
   /** The parcels of the present round. Those of one lane go in order, under one record. */
@@ -47,7 +47,7 @@ export class Region {
   constructor(name: string, store: ChargeStore, maxOwed: number) {
     this.name = name;
     this.submit = submitOf(store)!;
-    this.#placeOf = traitsOf(store).placeOf;
+    this.placeOf = traitsOf(store).placeOf;
     this.#maxOwed = maxOwed;
   }
 
@@ -160,7 +160,7 @@ export class Region {
     const whole = new Step(kind, this.#now, parcel.entries);
     const groups = new Map<Place | undefined, Entry[]>();
     for (const entry of parcel.entries) {
-      const place = this.#placeOf?.(entry, whole);
+      const place = this.placeOf?.(entry, whole);
       groups.set(place, [...(groups.get(place) ?? []), entry]);
     }
     const write = {

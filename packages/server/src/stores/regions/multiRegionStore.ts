@@ -6,14 +6,14 @@ import type { ChargeRedis } from '../redis/drivers.ts';
 import { redisStore } from '../redis/redisStore.ts';
 import { isUncertain } from '../step/errors.ts';
 import type { Step } from '../step/Step.ts';
-import { applyOf, type Submit } from '../step/submit.ts';
+import { applyOf, type Submit, submitOf } from '../step/submit.ts';
 import { withTraits } from '../step/traits.ts';
 import { Region } from './Region.ts';
 
 /** Options of `multiRegionStore`. Every process needs the same `regions`, `home` and `exact`. */
 export interface MultiRegionOptions<Name extends string = string> {
-  /** A Redis client for each region. */
-  regions: Record<Name, ChargeRedis>;
+  /** A Redis client for each region; or a `redisStore`, to give it options. */
+  regions: Record<Name, ChargeRedis | ChargeStore>;
   /** The region that this process runs in. */
   local: NoInfer<Name>;
   /** Where the pools in `exact`, balances, slots and keyed calls are decided. */
@@ -34,8 +34,8 @@ export function multiRegionStore<Name extends string>(options: MultiRegionOption
   checkOptions(options);
   const { local, home, exact = [], maxOwed = 100_000 } = options;
   const exactIds = new Set(exact);
-  const regions = Object.entries<ChargeRedis>(options.regions).map(
-    ([name, redis]) => new Region(name, redisStore(redis), maxOwed),
+  const regions = Object.entries<ChargeRedis | ChargeStore>(options.regions).map(
+    ([name, redis]) => new Region(name, storeOf(name, redis), maxOwed),
   );
   const livesAtHome = (address: Address | Entry) =>
     !('limits' in address) || exactIds.has(address.pool.id) || kindOf(address.limits).mustBeExact;
@@ -63,10 +63,21 @@ export function multiRegionStore<Name extends string>(options: MultiRegionOption
   }
 
   const submits = new Map(regions.map((region) => [region.name, decidingIn(region)]));
-  const placeOf = (address: Address, { records }: Step) =>
+  const regionOf = (address: Address, { records }: Step) =>
     livesAtHome(address) || records.some(({ isKey }) => isKey) ? home : local;
-  const submit = splitting<string>(placeOf, (name) => submits.get(name)!);
+  const submit = splitting<string>(regionOf, (name) => submits.get(name)!);
+  /** One primary of a region's Cluster can be away while its others answer. */
+  function placeOf(address: Address, step: Step): string {
+    const region = regions.find(({ name }) => name === regionOf(address, step))!;
+    return `${region.name} ${region.placeOf?.(address, step) ?? ''}`;
+  }
   return withTraits({ apply: applyOf(submit) }, { poolIds: exact, placeOf });
+}
+
+function storeOf(name: string, given: ChargeRedis | ChargeStore): ChargeStore {
+  if (typeof given !== 'object' || !('apply' in given)) return redisStore(given);
+  if (submitOf(given)) return given;
+  throw new TypeError(`multiRegionStore: region "${name}" must be a Redis client or a redisStore.`);
 }
 
 function checkOptions({ regions, local, home, exact = [], maxOwed = 1, ...rest }: MultiRegionOptions): void {

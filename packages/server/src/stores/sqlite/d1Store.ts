@@ -1,5 +1,6 @@
 import type { ChargeStore } from '../contract.ts';
-import { SwapQueue } from '../queues/SwapQueue.ts';
+import { SwapQueue, type WithSwapper } from '../queues/SwapQueue.ts';
+import { swapAlone } from '../queues/swapAlone.ts';
 import type { Swapper } from '../queues/swapRound.ts';
 import { ON_CONFLICT, type SqlStoreOptions, sweepSchedule, tableNames } from '../sql/table.ts';
 import { applyOf } from '../step/submit.ts';
@@ -54,5 +55,8 @@ export function d1Store(db: D1Database, options: SqlStoreOptions = {}): ChargeSt
       return writes.filter(({ key }) => !written.has(key));
     },
   };
-  return { apply: applyOf(new SwapQueue((round) => round(swapper), MAX_ROUNDS).submit) };
+  const withSwapper: WithSwapper = (round) => round(swapper);
+  return {
+    apply: applyOf(new SwapQueue(withSwapper, MAX_ROUNDS).submit, (step) => swapAlone(withSwapper, step)),
+  };
 }

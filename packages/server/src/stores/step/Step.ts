@@ -11,6 +11,7 @@ import type { ChargeStep, ChargeWrite } from '../contract.ts';
 import { planBatch, runBatch, writesOf } from './batch.ts';
 import { keyOf } from './keys.ts';
 
+const STEP = Symbol.for('chargepool.step');
 const NONE: readonly RecordEntry[] = [];
 
 /** A transaction on its way through a store. The built-in stores read it directly, which spares them text. */
@@ -63,6 +64,11 @@ export class Step<P extends StoredPool = StoredPool> implements ChargeStep, Tran
     const { results, changed } = runBatch(batch, values);
     const outcome = results[0]!;
     if (outcome instanceof Error) throw outcome;
-    return { writes: writesOf(batch, changed), outcome };
+    return { writes: writesOf(batch, changed), outcome: Object.assign(outcome, { [STEP]: this }) };
   }
+}
+
+/** The step whose `run` gave this outcome. */
+export function stepBehind(outcome: unknown): Step | undefined {
+  return Object(outcome)[STEP];
 }

@@ -1,9 +1,9 @@
 import type { Line } from '../../ledger/settlement.ts';
 import type { RecordEntry, StoredRecord } from '../../ledger/types.ts';
+import { digest } from '../../stores/step/digest.ts';
 import { keyOf } from '../../stores/step/keys.ts';
 import type { Origin } from '../Call.ts';
 import type { Pool } from '../config/Pool.ts';
-import { digest } from '../digest.ts';
 
 /** A charge as a settlement needs it: from its own outcome, or from its record. */
 export interface Paid {

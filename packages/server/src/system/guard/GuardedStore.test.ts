@@ -1,6 +1,8 @@
+import { AsyncLocalStorage } from 'node:async_hooks';
 import { afterEach, expect, test, vi } from 'vitest';
 import { setUp } from '../../../test/watchedSystem.ts';
-import { memoryStore } from '../../index.ts';
+import { createChargeSystem, memoryStore } from '../../index.ts';
+import { applyOf } from '../../stores/step/submit.ts';
 
 afterEach(() => vi.useRealTimers());
 
@@ -72,4 +74,19 @@ test('a deadline keeps the process alive only while a call is waiting', async ()
     await call;
     expect(timers()).toBe(idle);
   }
+});
+
+test('background work goes to the waitUntil of its own request, though requests share a trip', async () => {
+  const [request, handed, memory, jobs] = [new AsyncLocalStorage(), [], memoryStore(), []];
+  const submit = (job) =>
+    jobs.push(job) === 1 &&
+    setImmediate(() => jobs.map(({ step }, i) => jobs[i].resolve(memory.apply(step))));
+  const charges = createChargeSystem({
+    pools: [{ id: 'a', maxCharges: 5, rechargeInterval: '1h' }],
+    store: { apply: applyOf(submit) },
+    onEvent: async () => {},
+    waitUntil: () => handed.push(request.getStore()),
+  });
+  await Promise.all(['first', 'second'].map((name) => request.run(name, () => charges.consumeCharge('a'))));
+  expect(handed).toEqual(['first', 'second']);
 });

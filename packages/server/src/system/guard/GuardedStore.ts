@@ -44,7 +44,7 @@ export class GuardedStore {
   readonly #slowAt = new RecentMap<number>(10_000);
   readonly #placeOf: ReturnType<typeof traitsOf>['placeOf'];
   readonly #store: ChargeStore;
-  /** Absent where one request's timer cannot serve another. */
+  /** Absent where a call must end in its own request's context: one request's timer or `waitUntil` cannot serve another. */
   readonly #deadlines: Deadlines | undefined;
 
   constructor(store: ChargeStore, options: GuardOptions) {
@@ -52,7 +52,10 @@ export class GuardedStore {
     this.#breaker = new Breaker(options.timeoutMs);
     this.#placeOf = traitsOf(store).placeOf;
     this.#store = store;
-    this.#deadlines = requestsAreIsolated() ? undefined : new Deadlines(options.timeoutMs, true);
+    this.#deadlines =
+      requestsAreIsolated() || options.reporter.has('waitUntil')
+        ? undefined
+        : new Deadlines(options.timeoutMs, true);
   }
 
   breakerOf(step: Call): Breaker {
@@ -60,7 +63,8 @@ export class GuardedStore {
     if (placeOf === undefined) return this.#breaker;
     let places: string;
     try {
-      places = [...new Set(step.addresses.map((address) => placeOf(address, step)))].sort().join('|');
+      const all = step.addresses.map((address) => placeOf(address, step));
+      places = all.length === 1 ? `${all[0]}` : [...new Set(all)].sort().join('|');
     } catch {
       // The store fails the call with the same error.
       return this.#breaker;
@@ -77,7 +81,7 @@ export class GuardedStore {
     const breaker = this.breakerOf(step);
     // A settlement is owed whatever the store's health, and there is at most one for each admitted charge.
     if (step.kind !== 'settle' && !breaker.admits()) return this.fail(step, NOT_ANSWERING, done);
-    const submit = submitOf(this.#store);
+    const submit = this.#deadlines && submitOf(this.#store);
     if (submit) return this.#await(step, breaker, done, submit);
 
     let answer: ChargeOutcome | Promise<ChargeOutcome>;
@@ -114,8 +118,12 @@ export class GuardedStore {
   /** Takes note of an answer that came in time, with the deadline at `expiresAt`. */
   timed(step: Call, expiresAt: number): void {
     const now = performance.now();
-    if (expiresAt - now > this.options.timeoutMs * 0.75) return;
-    for (const entry of step.addresses) this.#slowAt.set(keyOf(entry), now);
+    if (expiresAt - now <= this.options.timeoutMs * 0.75) this.noteCrowd(step);
+  }
+
+  /** Takes note that calls are queueing for this step's buckets. */
+  noteCrowd(step: Call): void {
+    for (const entry of step.addresses) this.#slowAt.set(keyOf(entry), performance.now());
   }
 
   /** Whether the store was working through other calls on this step's buckets while it waited. */
@@ -190,6 +198,7 @@ class TimedJob<T> extends Expiring implements Job {
   reject(error: unknown): void {
     const { store, step } = this;
     const uncertain = isUncertain(error);
+    if (step.crowded && store.options.lenient && !step.abandoned) store.noteCrowd(step);
     const inquiry = uncertain
       ? error.outcome.then((outcome) => store.takeBack(step, outcome as Outcome))
       : undefined;

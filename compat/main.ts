@@ -106,6 +106,7 @@ const checks: Record<string, () => Promise<void>> = {
     const old = await project('oldest', [server, client, ...oldest, ...companions, ...tools]);
     await old.bin('node', 'main.mjs', `${redis.port}`, 'v20.19.0');
     await old.bin('node', 'frameworks.mjs');
+    await old.bin('node', 'apollo.mjs');
 
     // The repository's own tests of the hooks, pointed at the installed package.
     old.write('listen.ts', read('packages/testkit/src/listen.ts'));

@@ -85,6 +85,7 @@ test('an entry loads no framework but its own, and nothing of Node', async () =>
   expect(imports).toEqual({
     'server/trpc': ['@trpc/server', '@trpc/server/observable'],
     'server/graphql': ['graphql'],
+    'server/apollo': ['graphql'],
     'server/otel': ['@opentelemetry/api'],
     'client/trpc': ['@trpc/client', '@trpc/server/observable'],
     'client/react': ['@tanstack/react-query', 'react'],
@@ -104,17 +105,40 @@ test('the root package offers every entry, with the same dependencies', () => {
   ]);
 });
 
-test('imports in the server run one way: adapter, system, store, algorithm', () => {
-  const layers = ['ledger', 'stores', 'system', 'adapters', 'monitoring'];
-  const layerOf = (file) => layers.indexOf(file.split('/')[0]);
-  const files = readdirSync('packages/server/src', { recursive: true }).filter(
-    (file) => /\/[^.]+\.ts$/.test(file) && layerOf(file) >= 0,
+const layers = ['ledger', 'stores', 'system', 'adapters', 'monitoring'];
+const layerOf = (file) => layers.indexOf(file.split('/')[0]);
+const importsByFile = new Map(
+  readdirSync('packages/server/src', { recursive: true })
+    .filter((file) => /\/[^.]+\.ts$/.test(file) && layerOf(file) >= 0)
+    .map((file) => [
+      file,
+      [
+        ...readFileSync(`packages/server/src/${file}`, 'utf8').matchAll(
+          /(type )?\{[^{}]*\} from '(\.[^']+)'/g,
+        ),
+      ].map(([, isType, path]) => ({ path: join(dirname(file), path), isType })),
+    ]),
+);
+
+test('imports in the server run one way: adapter, system, store, ledger', () => {
+  const wrong = [...importsByFile].flatMap(([file, imports]) =>
+    imports
+      .filter(({ path }) => layerOf(path) > layerOf(file) || layerOf(path) < 0)
+      .map(({ path }) => `${file} imports ${path}`),
   );
-  const wrong = files.flatMap((file) =>
-    [...readFileSync(`packages/server/src/${file}`, 'utf8').matchAll(/from '(\.[^']+)'/g)]
-      .map(([, path]) => join(dirname(file), path))
-      .filter((imported) => layerOf(imported) > layerOf(file) || layerOf(imported) < 0)
-      .map((imported) => `${file} imports ${imported}`),
-  );
-  expect([files.length > 50, wrong]).toEqual([true, []]);
+  expect([importsByFile.size > 50, wrong]).toEqual([true, []]);
+});
+
+test('no import runs in a circle, nor among the stores and the system one of types', () => {
+  const circles = [];
+  const seen = new Set();
+  function visit(file, trail) {
+    if (trail.includes(file)) return circles.push([...trail.slice(trail.indexOf(file)), file].join(' > '));
+    if (seen.has(file)) return;
+    seen.add(file);
+    for (const { path, isType } of importsByFile.get(file) ?? [])
+      if (!isType || /^(stores|system)/.test(file)) visit(path, [...trail, file]);
+  }
+  for (const file of importsByFile.keys()) visit(file, []);
+  expect(circles).toEqual([]);
 });

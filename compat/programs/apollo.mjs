@@ -7,8 +7,8 @@ import { chargeTypeDefs } from '@chargepool/server/graphql';
 const charges = createChargeSystem({ pools: [{ id: 'api', maxCharges: 105, rechargeInterval: '1h' }] });
 const server = new ApolloServer({
   typeDefs: `${chargeTypeDefs}
-    type Row { text: String @cost(weight: 5) }
-    type Query { rows(first: Int!): [Row] @cost(weight: 0) @listSize(slicingArguments: ["first"]) }`,
+    type Row @cost(weight: 0) { text: String @cost(weight: 5) }
+    type Query { rows(first: Int!): [Row] @listSize(slicingArguments: ["first"]) }`,
   resolvers: { Query: { rows: () => [{ text: 'a' }, { text: 'b' }] } },
   plugins: [chargePlugin(charges, { pool: 'api', identify: () => 'ann' })],
 });

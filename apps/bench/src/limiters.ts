@@ -43,3 +43,12 @@ export function theirs(limiter: RateLimiterAbstract, load: Load): Contender {
       (result) => result.remainingPoints < 1e9,
     );
 }
+
+/** The peer's SQL limiters make their table in the background. */
+export function whenReady(
+  create: (ready: (error?: Error) => void) => RateLimiterAbstract,
+): Promise<RateLimiterAbstract> {
+  return new Promise((resolve, reject) => {
+    const limiter = create((error) => (error ? reject(error) : queueMicrotask(() => resolve(limiter))));
+  });
+}

@@ -6,6 +6,7 @@ import { cpus } from 'node:os';
 process.env.NODE_ENV = 'production';
 
 const BENCHMARKS = [
+  'paid',
   'redis',
   'cluster',
   'sql',

@@ -2,6 +2,7 @@ import { buildRelease, startRedis } from '@chargepool/testkit';
 import { Redis } from 'ioredis';
 import { ourLimiter, ours, subjectsOf } from './limiters.ts';
 import { printFigure, printSamples, ratio, takeTurns } from './measure.ts';
+import { ourPlan } from './plans.ts';
 
 /** Who uses no new feature must not pay for any. */
 export async function run(): Promise<void> {
@@ -23,6 +24,13 @@ export async function run(): Promise<void> {
       printSamples(title, samples);
       printFigure('charges a second, × the last release', ratio(samples.today, samples['last release']));
     }
+    const load = { inFlight: 256, count: 15_000, subjects: subjectsOf(10_000) };
+    const samples = await takeTurns({
+      today: ourPlan({ redis }, load),
+      'last release': ourPlan({ redis, keyPrefix: 'before:' }, load, undefined, createChargeSystem),
+    });
+    printSamples('Charge and settle a plan on Redis, 256 in flight', samples);
+    printFigure('jobs a second, × the last release', ratio(samples.today, samples['last release']));
   } finally {
     redis.disconnect();
     await server.stop();

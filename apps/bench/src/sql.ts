@@ -8,19 +8,10 @@ import { startPostgres } from '@chargepool/testkit';
 import Database from 'better-sqlite3';
 import { Pool } from 'pg';
 import { type RateLimiterAbstract, RateLimiterPostgres, RateLimiterSQLite } from 'rate-limiter-flexible';
-import { ourLimiter, ours, PEER_LIMITS, subjectsOf, theirs } from './limiters.ts';
+import { ourLimiter, ours, PEER_LIMITS, subjectsOf, theirs, whenReady } from './limiters.ts';
 import { printFigure, printSamples, ratio, takeTurns } from './measure.ts';
 
 const subjects = subjectsOf(10_000);
-
-/** The peer's SQL limiters make their table in the background. */
-function whenReady(
-  create: (ready: (error?: Error) => void) => RateLimiterAbstract,
-): Promise<RateLimiterAbstract> {
-  return new Promise((resolve, reject) => {
-    const limiter = create((error) => (error ? reject(error) : queueMicrotask(() => resolve(limiter))));
-  });
-}
 
 async function compare(
   title: string,

@@ -76,7 +76,7 @@ const checks: Record<string, () => Promise<void>> = {
     );
     assert.deepEqual(
       readdirSync(join(alone.dir, 'node_modules')).filter((name) => !name.startsWith('.')),
-      ['@chargepool', '@noble', 'ipaddr.js', 'zod'],
+      ['@chargepool', '@noble', 'ipaddr.js'],
     );
     await loadBothWays(await project('client', [client]), ['@chargepool/client']);
   },

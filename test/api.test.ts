@@ -77,7 +77,7 @@ test('an entry loads no framework but its own, and nothing of Node', async () =>
     });
     const paths = Object.values(metafile.outputs).flatMap((output) => output.imports.map(({ path }) => path));
     const peers = paths.filter(
-      (path) => !/^(zod\/mini|@noble\/hashes\/.*|ipaddr\.js)$/.test(path) || name.startsWith('client'),
+      (path) => !/^(@noble\/hashes\/.*|ipaddr\.js)$/.test(path) || name.startsWith('client'),
     );
     if (peers.length > 0) imports[name] = [...new Set(peers)].sort();
     expect(readFileSync(code, 'utf8')).not.toMatch(/\b(Buffer|process\.|setImmediate)\b/);

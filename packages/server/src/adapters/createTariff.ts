@@ -2,7 +2,7 @@ import type { Duration } from '@chargepool/wire';
 import { kindOf } from '../ledger/kinds/kindOf.ts';
 import { checkedAmount } from '../system/charging/entries.ts';
 import { skippedReceipt } from '../system/charging/receipt.ts';
-import { checkDuration } from '../system/config/limits.ts';
+import { checkDuration } from '../system/config/fields.ts';
 import { poolOf } from '../system/config/Pool.ts';
 import type { Runtime } from '../system/runtime.ts';
 import { show } from '../system/show.ts';

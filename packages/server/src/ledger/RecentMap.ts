@@ -12,6 +12,15 @@ export class RecentMap<Value> {
     return this.#recent.get(key) ?? this.#older.get(key);
   }
 
+  /** The value under the key, which is made if there is none. One that is in use is not forgotten. */
+  keep(key: string, make: () => Value): Value {
+    const recent = this.#recent.get(key);
+    if (recent !== undefined) return recent;
+    const value = this.#older.get(key) ?? make();
+    this.set(key, value);
+    return value;
+  }
+
   set(key: string, value: Value): void {
     if (this.#recent.size >= this.#maxSize / 2) [this.#older, this.#recent] = [this.#recent, new Map()];
     this.#recent.set(key, value);

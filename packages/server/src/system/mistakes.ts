@@ -7,7 +7,7 @@ import type { Outcome, Transaction } from '../ledger/types.ts';
 import type { ChargeStore } from '../stores/contract.ts';
 import { traitsOf } from '../stores/step/traits.ts';
 import { isPriced, payerOf } from './charging/payers.ts';
-import { isInSeconds } from './config/limits.ts';
+import { isInSeconds } from './config/fields.ts';
 import type { Pool, Pools } from './config/Pool.ts';
 import type { Reporter } from './Reporter.ts';
 import { show } from './show.ts';

@@ -1,4 +1,3 @@
-import * as z from 'zod/mini';
 import { MAX_AMOUNT } from '../ledger/amount.ts';
 import { kindOf } from '../ledger/kinds/kindOf.ts';
 import type { Override } from '../ledger/kinds/states.ts';
@@ -8,7 +7,8 @@ import { failUnavailable } from './ChargeRefusedError.ts';
 import { amountFor, checkCaller, entryFor } from './charging/entries.ts';
 import { checkRepeat, keyRecords } from './charging/keyRecord.ts';
 import { ownerOf } from './charging/payers.ts';
-import { check, field, isInSeconds, limitFields, maxInThousandths, timeField } from './config/limits.ts';
+import { check, checkField, type Fields, field, isInSeconds, timeField } from './config/fields.ts';
+import { limitFields, maxInThousandths } from './config/limits.ts';
 import { type Pool, poolOf } from './config/Pool.ts';
 import { checkGrantee, checkPayer, checkSeconds } from './mistakes.ts';
 import { attempt, type Runtime, withFallback } from './runtime.ts';
@@ -16,12 +16,12 @@ import { show } from './show.ts';
 import type { AuditedChange, Caller, ChargeMethods, CreditOptions, OnceOptions } from './types.ts';
 
 const LONGEST_QUIET_MS = 400 * 86_400_000;
-const expirySchema = z.object({ expiresAt: timeField(true) });
-const overrideSchema = z.strictObject({
+const expiryField = timeField(true);
+const overrideFields: Fields = {
   maxCharges: limitFields.maxCharges,
   blocked: field('true or false', (value) => typeof value === 'boolean'),
   until: timeField(),
-});
+};
 
 /** The changes that an owner makes to one bucket. `onAudit` hears each that took effect. */
 export function ownerMethods(
@@ -139,7 +139,7 @@ function longestQuiet({ pool, limits }: Entry<Pool>): number {
 function checkedExpiry({ id, limits }: Pool, { expiresAt }: CreditOptions, now: number): number | undefined {
   if (expiresAt === undefined || expiresAt === null) return undefined;
   const place = `Pool ${show(id)}`;
-  check(expirySchema, { expiresAt }, place);
+  checkField('expiresAt', expiryField, expiresAt, place);
   if (!kindOf(limits).isMoney) throw new TypeError(`${place}: expiresAt applies only to a balance.`);
   const time = Math.ceil(Number(expiresAt));
   if (time > 0 && isInSeconds(time) && !isInSeconds(now))
@@ -159,7 +159,7 @@ function checkedLimit(
   now: number,
 ): Operation {
   const place = `Pool ${show(id)}, override`;
-  check(overrideSchema, given, place);
+  check(overrideFields, given, place);
   const { maxCharges, blocked } = given;
   if (maxCharges === undefined && blocked === undefined)
     throw new TypeError(`${place}: maxCharges is required, unless blocked is given.`);

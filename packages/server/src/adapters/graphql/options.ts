@@ -1,6 +1,6 @@
 import type { Duration } from '@chargepool/wire';
 import { checkedAmount } from '../../system/charging/entries.ts';
-import { checkDuration } from '../../system/config/limits.ts';
+import { checkDuration } from '../../system/config/fields.ts';
 import { poolOf } from '../../system/config/Pool.ts';
 import type { Costs } from '../../system/types.ts';
 import { checkChoice, checkOptions } from '../checkOptions.ts';

@@ -1,6 +1,5 @@
-import * as z from 'zod/mini';
 import { runtimeOf } from '../../adapters/runtimeOf.ts';
-import { check, field } from '../../system/config/limits.ts';
+import { check, type Fields, field } from '../../system/config/fields.ts';
 import type { Caller, ChargeMethods } from '../../system/types.ts';
 import type { Usage } from '../usage/trackUsage.ts';
 import { applyChange } from './applyChange.ts';
@@ -43,10 +42,11 @@ const HEADERS = {
   'cache-control': 'no-store',
 };
 
-const optionsSchema = z.strictObject({
-  authorize: z.custom((value) => typeof value === 'function', {
-    error: "is required: a function that gives 'read', 'write' or false",
-  }),
+const optionFields: Fields = {
+  authorize: {
+    accepts: (value) => typeof value === 'function',
+    complaint: () => "is required: a function that gives 'read', 'write' or false",
+  },
   basePath: field(
     "a path such as '/admin/charges'",
     (path: unknown) => typeof path === 'string' && /^(\/[\w.~@%-]+)*\/?$/.test(path),
@@ -58,7 +58,7 @@ const optionsSchema = z.strictObject({
   ),
   usage: field('the result of trackUsage()', (usage: Usage | null) => typeof usage?.report === 'function'),
   identify: field('a function', (value) => typeof value === 'function'),
-});
+};
 
 /**
  * A page for the system's owner: who spends what, with grants, limits and blocks. It needs GET and POST.
@@ -73,7 +73,7 @@ export function createConsole<Id extends string>(
   options: ConsoleOptions<NoInfer<Id>>,
 ): (request: Request) => Promise<Response> {
   const runtime = runtimeOf(charges);
-  check(optionsSchema, options, 'createConsole');
+  check(optionFields, options, 'createConsole');
   const { authorize, usage, identify } = options as unknown as ConsoleOptions;
   const basePath = (options.basePath ?? '').replace(/\/$/, '');
   const origin = options.origin && new URL(options.origin).origin;

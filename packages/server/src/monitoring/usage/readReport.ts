@@ -1,7 +1,6 @@
-import * as z from 'zod/mini';
 import { recordCall } from '../../system/Call.ts';
 import { failUnavailable } from '../../system/ChargeRefusedError.ts';
-import { check, timeField } from '../../system/config/limits.ts';
+import { check, type Fields, timeField } from '../../system/config/fields.ts';
 import type { Pool } from '../../system/config/Pool.ts';
 import type { Runtime } from '../../system/runtime.ts';
 import { show } from '../../system/show.ts';
@@ -29,7 +28,7 @@ export interface UsageReport {
 
 const LISTED = 50;
 const DAY = 24 * HOUR;
-const rangeSchema = z.strictObject({ from: timeField(), to: timeField() });
+const rangeFields: Fields = { from: timeField(), to: timeField() };
 
 export async function readReport(
   runtime: Runtime,
@@ -38,7 +37,7 @@ export async function readReport(
   range: UsageRange,
 ): Promise<UsageReport> {
   const place = `Pool ${show(pool.id)}, report`;
-  check(rangeSchema, range, place);
+  check(rangeFields, range, place);
   const now = runtime.now();
   const to = Number(range.to ?? Math.max(now, Number(range.from ?? 0)));
   const from = Number(range.from ?? to - DAY);

@@ -1,8 +1,7 @@
 import { type Duration, parseDuration } from '@chargepool/wire';
-import * as z from 'zod/mini';
 import { runtimeOf } from '../../adapters/runtimeOf.ts';
 import { PATIENCE_MS } from '../../stores/queues/backOff.ts';
-import { check, field } from '../../system/config/limits.ts';
+import { check, type Fields, field } from '../../system/config/fields.ts';
 import { poolOf } from '../../system/config/Pool.ts';
 import type { ChargeMethods } from '../../system/types.ts';
 import { Books } from './Books.ts';
@@ -34,10 +33,10 @@ const between = (min: string, max: string) =>
     const ms = typeof value === 'string' || typeof value === 'number' ? parseDuration(value) : NaN;
     return ms >= parseDuration(min) && ms <= parseDuration(max);
   });
-const optionsSchema = z.strictObject({
+const optionFields: Fields = {
   retention: between('1h', '400d'),
   flushInterval: between('1ms', '1h'),
-});
+};
 
 /**
  * Sums what each pool charges and refuses in this process, and adds it to the system's store now and then.
@@ -52,7 +51,7 @@ export function trackUsage<Id extends string>(
 ): Usage<Id> {
   const runtime = runtimeOf(charges);
   const { events, reporter } = runtime;
-  check(optionsSchema, options, 'trackUsage');
+  check(optionFields, options, 'trackUsage');
   const isHeldOpen = reporter.has('waitUntil');
   const retention = Math.ceil(parseDuration(options.retention ?? '35d'));
   const wanted = parseDuration(options.flushInterval ?? (isHeldOpen ? '1s' : '10s'));

@@ -1,9 +1,9 @@
-import { parseDuration } from '@chargepool/wire';
 import { toThousandths } from '../../ledger/amount.ts';
 import { kindOf } from '../../ledger/kinds/kindOf.ts';
 import type { Charge, Entry, Limits, Operation } from '../../ledger/types.ts';
 import { digest } from '../../stores/step/digest.ts';
-import { checkDuration, overrideLimits } from '../config/limits.ts';
+import { checkDuration } from '../config/fields.ts';
+import { overrideLimits } from '../config/limits.ts';
 import { type Pool, type Pools, poolOf } from '../config/Pool.ts';
 import { checkCallerFields, checkLimits, checkPayer, checkRounding, checkTier } from '../mistakes.ts';
 import type { Runtime } from '../runtime.ts';
@@ -57,15 +57,14 @@ function chargeEntry(
   zeroFailsOn?: Charge['zeroFailsOn'],
 ): Entry<Pool> {
   const { isLeased } = kindOf(pool.limits);
-  const { hold } = caller;
-  if (hold !== undefined) checkDuration('hold', hold, `Pool ${show(pool.id)}`);
+  const holdMs = caller.hold === undefined ? undefined : checkDuration('hold', caller.hold, pool.place);
   const op: Charge = {
     type: 'charge',
     amount,
     isImplied: false,
     zeroFailsOn: amount > 0 || pool.dryRun || isLeased ? undefined : zeroFailsOn,
     holder: isLeased ? newHolder() : undefined,
-    heldUntil: hold === undefined || isLeased ? undefined : now + Math.ceil(parseDuration(hold)),
+    heldUntil: holdMs === undefined || isLeased ? undefined : now + holdMs,
   };
   if (pool.per !== undefined) checkPayer(pool, caller);
   return entryFor(pool, caller, op, pool.overflow);
@@ -159,7 +158,7 @@ function limitsFor(pool: Pool, caller: Caller): Limits {
   const base = tiered ?? pool.limits;
   const own = ownLimits(pool, caller);
   if (own === undefined) return base;
-  const place = `Pool ${show(pool.id)}, limits`;
+  const place = `${pool.place}, limits`;
   const resolved = overrideLimits(base, own, place);
   checkLimits(pool.reporter, own, place);
   return resolved;

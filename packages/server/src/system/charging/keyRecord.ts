@@ -1,11 +1,10 @@
-import { parseDuration } from '@chargepool/wire';
 import { decodePayment } from '../../ledger/codec/payment.ts';
 import { kindOf } from '../../ledger/kinds/kindOf.ts';
 import { nextVersion } from '../../ledger/records.ts';
 import type { Line } from '../../ledger/settlement.ts';
 import type { Entry, Limits, RecordEntry, StoredRecord } from '../../ledger/types.ts';
 import { decodeText, encodeText, escapeKeyPart, recordAddress } from '../../stores/step/keys.ts';
-import { checkDuration } from '../config/limits.ts';
+import { checkDuration } from '../config/fields.ts';
 import type { Pool, Pools } from '../config/Pool.ts';
 import { show } from '../show.ts';
 import type { Caller, OnceOptions } from '../types.ts';
@@ -41,8 +40,8 @@ export function keyRecords(
   const { idempotencyKey: key, remember = action === 'charge' ? DAY : 35 * DAY } = caller;
   const first = entries[0];
   if (key === undefined || first === undefined) return [];
-  const place = `Pool ${show(first.pool.id)}`;
-  if (caller.remember !== undefined) checkDuration('remember', remember, place);
+  const { place } = first.pool;
+  const expiresAt = now + checkDuration('remember', remember, place);
   let text = `${action}@${now}`;
   for (const { pool, subject, op } of entries) {
     if (op.type === 'collect') continue;
@@ -53,7 +52,7 @@ export function keyRecords(
   // A charge's record lies with the subject, where `settleCharge` will look. Any other lies beside its bucket.
   const beside = action !== 'charge' && first.subject !== subjectText(caller.subject) ? first : undefined;
   const record = keyRecord(first.pool, key, caller, `${place}: idempotencyKey`, beside);
-  return [{ ...record, write: nextVersion(0, text, now + Math.ceil(parseDuration(remember))) }];
+  return [{ ...record, write: nextVersion(0, text, expiresAt) }];
 }
 
 /** `pool` is any of the system's. */

@@ -4,6 +4,8 @@ import { show } from '../show.ts';
 
 /** A checked pool. */
 export interface Pool extends StoredPool {
+  /** How an error's message begins. */
+  readonly place: string;
   readonly label: string;
   readonly group: string;
   readonly global: boolean;

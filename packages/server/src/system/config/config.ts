@@ -1,5 +1,4 @@
 import { MAX_TIMER_MS } from '@chargepool/wire';
-import * as z from 'zod/mini';
 import { MAX_AMOUNT, toThousandths } from '../../ledger/amount.ts';
 import { KINDS, kindOf } from '../../ledger/kinds/kindOf.ts';
 import type { KindName } from '../../ledger/kinds/states.ts';
@@ -9,7 +8,8 @@ import { checkLimits } from '../mistakes.ts';
 import { Reporter } from '../Reporter.ts';
 import { show } from '../show.ts';
 import type { BalanceConfig, PoolConfig, PoolLimits, SystemConfig } from '../types.ts';
-import { check, field, limitFields, numberField, oneOf, overrideLimits, resolveLimits } from './limits.ts';
+import { check, type Fields, field, numberField, oneOf } from './fields.ts';
+import { limitFields, overrideLimits, resolveLimits } from './limits.ts';
 import type { Pool, Pools } from './Pool.ts';
 
 /** A status read touches every pool in one script, and Lua's stack is finite. */
@@ -23,16 +23,17 @@ const hasMethod = (value: unknown, name: string) => typeof Object(value)[name] =
 // A function may have an `apply`, but is no store.
 const isStore = (value: unknown) => typeof value === 'object' && hasMethod(value, 'apply');
 
-const configSchema = z.strictObject({
-  pools: z.custom((pools) => Array.isArray(pools) && pools.length > 0 && pools.length <= MAX_POOLS, {
-    error: `must be an array of 1 to ${MAX_POOLS} pools`,
-  }),
+const configFields: Fields = {
+  pools: {
+    accepts: (pools) => Array.isArray(pools) && pools.length > 0 && pools.length <= MAX_POOLS,
+    complaint: () => `must be an array of 1 to ${MAX_POOLS} pools`,
+  },
   // What is given in its place may be a URL with a password, so it is not quoted.
-  redis: z.optional(
-    z.custom((value) => ['eval', 'send', 'customCommand'].some((name) => hasMethod(value, name)), {
-      error: 'must be a Redis client',
-    }),
-  ),
+  redis: {
+    accepts: (value) =>
+      value === undefined || ['eval', 'send', 'customCommand'].some((name) => hasMethod(value, name)),
+    complaint: () => 'must be a Redis client',
+  },
   store: field('a store, such as memoryStore()', isStore),
   keyPrefix: field(
     'at most 128 characters of text, with braces only around one hash tag',
@@ -55,13 +56,11 @@ const configSchema = z.strictObject({
   onAudit: ofType('function'),
   waitUntil: ofType('function'),
   warn: field('a function or false', (value) => value === false || typeof value === 'function'),
-});
+};
 
-const poolSchema = z.strictObject({
+const poolFields: Fields = {
   ...limitFields,
-  id: z.custom(isName, {
-    error: 'must be 1 to 128 characters of text, other than "__proto__"',
-  }),
+  id: { accepts: isName, complaint: () => 'must be 1 to 128 characters of text, other than "__proto__"' },
   label: ofType('string'),
   group: ofType('string'),
   scope: oneOf('subject', 'global'),
@@ -88,17 +87,17 @@ const poolSchema = z.strictObject({
     'limits by tier name',
     (value) => typeof value === 'object' && value !== null && !Array.isArray(value),
   ),
-});
+};
 
 /** Checks the whole configuration and returns its pools, in order. An error names the pool and the field. */
 export function checkConfig(config: SystemConfig): { pools: Pools; reporter: Reporter } {
-  check(configSchema, config, 'createChargeSystem');
+  check(configFields, config, 'createChargeSystem');
   if (config.redis && config.store) throw new TypeError('createChargeSystem: give redis or store, not both.');
   const reporter = new Reporter(config);
   const pools = new Map<string, Pool>();
   for (const [index, given] of config.pools.entries()) {
     const place = typeof given?.id === 'string' ? `Pool ${show(given.id)}` : `pools[${index}]`;
-    check(poolSchema, given, place);
+    check(poolFields, given, place);
     if (pools.has(given.id)) throw new TypeError(`${place}: duplicate id.`);
     pools.set(given.id, toPool(given as Given, config.keyPrefix ?? 'charge:', place, reporter));
   }
@@ -107,7 +106,7 @@ export function checkConfig(config: SystemConfig): { pools: Pools; reporter: Rep
   return { pools, reporter };
 }
 
-/** A pool's options, once the schema has checked each by itself. */
+/** A pool's options, once each has been checked by itself. */
 type Given = Partial<PoolLimits> &
   Omit<PoolConfig, 'algorithm'> &
   Pick<BalanceConfig, 'alertBelow'> & { algorithm?: KindName };
@@ -144,6 +143,7 @@ function toPool(given: Given, prefix: string, place: string, reporter: Reporter)
     name,
     sharedKey: prefix + name,
     dryRun,
+    place,
     label,
     group,
     global,

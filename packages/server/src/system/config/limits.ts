@@ -1,70 +1,19 @@
 import { parseDuration } from '@chargepool/wire';
-import * as z from 'zod/mini';
 import { MAX_AMOUNT, toThousandths } from '../../ledger/amount.ts';
-import { calendarOf, formatIn } from '../../ledger/Calendar.ts';
+import { calendarOf } from '../../ledger/Calendar.ts';
 import { KINDS } from '../../ledger/kinds/kindOf.ts';
 import type { KindName } from '../../ledger/kinds/states.ts';
 import type { Limits } from '../../ledger/types.ts';
-import { show } from '../show.ts';
+import { zoneOf } from '../../ledger/Zone.ts';
 import type { PoolLimits } from '../types.ts';
+import { check, durationField, type Field, field, numberField, oneOf, timeField } from './fields.ts';
 
 const HOUR = 3_600_000;
-const MAX_DURATION = 1e15;
-const YEAR_10000 = 253_402_300_800_000;
 const DEFAULT_LEASE_MS = 30_000;
-
-/** An optional field that must pass `test`. `expected` completes "… must be". */
-export function field(expected: string, test: (value: never) => boolean): z.ZodMiniType {
-  return z.optional(
-    z.custom((value) => test(value as never), {
-      error: ({ input }) => `must be ${expected}, not ${show(input)}`,
-    }),
-  );
-}
-
-export function numberField(min: number, max: number): z.ZodMiniType {
-  return field(
-    `a number from ${min} to ${max}`,
-    (value) => typeof value === 'number' && value >= min && value <= max,
-  );
-}
-
-export function durationField(min: number, max: number = MAX_DURATION): z.ZodMiniType {
-  return field(`a duration of ${min} ms or more, such as 500, '30s' or '1h 30m'`, (value) => {
-    const ms = typeof value === 'string' || typeof value === 'number' ? parseDuration(value) : NaN;
-    return ms >= min && ms <= max;
-  });
-}
-
-const durationSchema = durationField(1);
-let lastGoodDuration: unknown;
-
-/** Throws unless an option of a call is a duration. Most calls give the same as the one before. */
-export function checkDuration(name: string, value: unknown, place: string): void {
-  if (value === lastGoodDuration) return;
-  check(z.object({ [name]: durationSchema }), { [name]: value }, place);
-  lastGoodDuration = value;
-}
-
-export function oneOf(...choices: string[]): z.ZodMiniType {
-  return field(choices.map(show).join(' or '), (value) => choices.includes(value));
-}
-
-export function timeField(nullable = false): z.ZodMiniType {
-  return field('a Date or epoch milliseconds', (value: unknown) => {
-    const time = value instanceof Date ? value.getTime() : value;
-    return (nullable && value === null) || (typeof time === 'number' && time >= 0 && time < YEAR_10000);
-  });
-}
-
-/** As milliseconds it would be before 1974. As seconds it is before the year 5000. */
-export function isInSeconds(time: number): boolean {
-  return time < 1e11;
-}
 
 function isTimeZone(value: unknown): boolean {
   try {
-    return typeof value === 'string' && value.length <= 64 && Boolean(formatIn(value));
+    return typeof value === 'string' && value.length <= 64 && Boolean(zoneOf(value));
   } catch {
     return false;
   }
@@ -74,7 +23,7 @@ export function maxInThousandths(maxCharges: number): number {
   return maxCharges === Infinity ? Infinity : toThousandths(maxCharges);
 }
 
-export const limitFields: Record<keyof PoolLimits, z.ZodMiniType> = {
+export const limitFields: Record<keyof PoolLimits, Field> = {
   maxCharges: field(
     `0, Infinity or a number from 0.001 to ${MAX_AMOUNT}`,
     (value) =>
@@ -96,21 +45,10 @@ export const limitFields: Record<keyof PoolLimits, z.ZodMiniType> = {
 };
 
 const FIELD_NAMES = Object.keys(limitFields) as (keyof PoolLimits)[];
-const limitsSchema = z.strictObject(limitFields);
-
-/** Throws an error that starts with `place` and names the field, unless `input` fits the schema. */
-export function check(schema: z.ZodMiniType, input: unknown, place: string): void {
-  const issue = schema.safeParse(input).error?.issues[0];
-  if (issue === undefined) return;
-  if (issue.code === 'unrecognized_keys')
-    throw new TypeError(`${place}: unknown option ${show(issue.keys[0])}.`);
-  if (issue.path.length === 0) throw new TypeError(`${place}: expected an object, not ${show(input)}.`);
-  throw new TypeError(`${place}: ${issue.path.join('.')} ${issue.message}.`);
-}
 
 /** Checks a tier's or a call's limits and lays them over `base`. */
 export function overrideLimits(base: Limits, given: Partial<PoolLimits>, place: string): Limits {
-  check(limitsSchema, given, place);
+  check(limitFields, given, place);
   return resolveLimits(base.kind, given, place, base);
 }
 

@@ -69,10 +69,7 @@ export class GuardedStore {
       // The store fails the call with the same error.
       return this.#breaker;
     }
-    const known = this.#breakers.get(places);
-    const breaker = known ?? new Breaker(this.options.timeoutMs);
-    if (known === undefined) this.#breakers.set(places, breaker);
-    return breaker;
+    return this.#breakers.keep(places, () => new Breaker(this.options.timeoutMs));
   }
 
   /** Calls `done`, once. A store that answers at once costs no promise and no timer. */

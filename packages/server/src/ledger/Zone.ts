@@ -1,0 +1,47 @@
+import { RecentMap } from './RecentMap.ts';
+
+/** No zone has changed its clocks and changed them back within this time. The shortest such spell is about a week. */
+const SPELL_MS = 4 * 86_400_000;
+const MAX_OFFSETS = 1024;
+
+const zones = new RecentMap<Zone>(2000);
+
+/** Throws a RangeError for a zone that `Intl` does not know. */
+export function zoneOf(name: string): Zone {
+  return zones.keep(name, () => new Zone(name));
+}
+
+/** A time zone. `Intl` is slow, so its answers are kept for the start of each spell. */
+export class Zone {
+  readonly #format: Intl.DateTimeFormat | undefined;
+  readonly #offsets = new Map<number, number>();
+
+  constructor(timeZone: string) {
+    if (timeZone === 'UTC') return;
+    const [year, month, day, hour, minute, second] = Array(6).fill('numeric');
+    const parts = { year, month, day, hour, minute, second };
+    this.#format = new Intl.DateTimeFormat('en-US', { timeZone, hourCycle: 'h23', ...parts });
+  }
+
+  /** How far its clocks are ahead of UTC, in milliseconds. */
+  offsetAt(time: number): number {
+    if (this.#format === undefined) return 0;
+    const spell = Math.floor(time / SPELL_MS);
+    const offset = this.#offsetAtStartOf(spell);
+    return offset === this.#offsetAtStartOf(spell + 1) ? offset : this.#ask(time);
+  }
+
+  #offsetAtStartOf(spell: number): number {
+    let offset = this.#offsets.get(spell);
+    if (offset !== undefined) return offset;
+    if (this.#offsets.size >= MAX_OFFSETS) this.#offsets.clear();
+    offset = this.#ask(spell * SPELL_MS);
+    this.#offsets.set(spell, offset);
+    return offset;
+  }
+
+  #ask(time: number): number {
+    const [month, day, year, ...clock] = this.#format!.format(time).match(/\d+/g)!.map(Number);
+    return Date.UTC(year!, month! - 1, day, ...clock) - Math.floor(time / 1000) * 1000;
+  }
+}

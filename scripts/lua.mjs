@@ -2,13 +2,15 @@
 import { spawnSync } from 'node:child_process';
 import { createHash } from 'node:crypto';
 import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
+import luamin from 'luamin';
 
 const FOLDER = new URL('../packages/server/src/stores/redis/lua/', import.meta.url);
 /** In running order. Each file sees the locals of those before it, and the commonest calls return earliest. */
 const ORDER = [
   ...['constants', 'lane', 'recharge', 'loneCharge', 'reply', 'plainCharges'],
   ...['protocol', 'lots', 'allowance', 'tokenBucket', 'window', 'calendar', 'balance', 'slots', 'bucket'],
-  ...['notes', 'value', 'overruns', 'effects', 'charge', 'amend', 'records', 'transact', 'batch'],
+  ...['notes', 'value', 'overruns', 'effects', 'charge', 'amend', 'records', 'transact'],
+  ...['load', 'plainPlans', 'batch'],
 ];
 
 const stray = readdirSync(FOLDER).find((file) => !ORDER.includes(file.replace(/\.lua$/, '')));
@@ -40,7 +42,8 @@ const script = code
   .filter(({ name }) => name !== 'constants')
   .map(({ text }) => text.trim().replace(/\b[A-Z_]+\b/g, (word) => constants.get(word) ?? word))
   .join('\n');
-const text = `\n${script}\n`;
+// It is in every bundle, and is sent to each server once.
+const text = `\n${luamin.minify(script)}\n`;
 // Without this first line Upstash locks the whole database for a script. Redis rejects it.
 const flag = '#!lua flags=allow-key-locking';
 const sha = (source) => createHash('sha1').update(source).digest('hex');

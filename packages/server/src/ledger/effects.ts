@@ -31,7 +31,7 @@ export function costOf({ op }: Entry): number {
 }
 
 /** A charge that is nothing but an amount, which is what the short ways serve. */
-export function isPlainCharge(op: Operation): boolean {
+export function isPlainCharge(op: Operation): op is Charge {
   return op.type === 'charge' && !op.zeroFailsOn && !op.heldUntil && op.holder === undefined;
 }
 

@@ -33,6 +33,7 @@ export function withLots(lots: Lots, more: Lots): Lots {
 
 /** The first `amount`, and the rest. */
 export function cut(lots: Lots, amount: number): [first: Lots, rest: Lots] {
+  if (lots.length === 0) return [NO_LOTS, NO_LOTS];
   const [first, rest]: [Lot[], Lot[]] = [[], []];
   let left = amount;
   for (const { amount: size, until } of lots) {

@@ -35,17 +35,24 @@ export function settlement<P extends StoredPool>(
     const untraced = payment && isMoney(entry) ? cut(creditsIn(payment), costOf(entry))[1] : NO_LOTS;
     return { entry, payment, isRemoved, untraced, returned: NO_LOTS, op: COLLECT, overflow: entry.overflow };
   });
-  for (const [i, line] of open.entries()) if (line.payment) settleLine(line, open, actual[i]!, chargedAt);
+  open.forEach((line, i) => {
+    if (line.payment) settleLine(line, open, actual[i]!, chargedAt);
+  });
   for (const line of open) if (line.payment && isMoney(line.entry)) line.op = balanceOperation(line);
 
-  const acts = (line: Open<P>) => line.op !== COLLECT && !line.isRemoved;
-  const drawnOn = open.filter(acts).flatMap((line) => balanceMovedBy(line) ?? []);
-  return open.flatMap((line) => {
+  const drawnOn = open.map((line) => (acts(line) ? balanceMovedBy(line) : undefined));
+  const entries: Entry<P>[] = [];
+  for (const line of open) {
     const { pool, subject, limits } = line.entry;
     const overflow = line.overflow && drawnOn.includes(line.overflow.balanceId) ? line.overflow : undefined;
-    const isNeeded = acts(line) || drawnOn.includes(pool.id) || (overflow && !line.isRemoved);
-    return isNeeded ? { pool, subject, limits, op: line.op, overflow } : [];
-  });
+    if (acts(line) || drawnOn.includes(pool.id) || (overflow && !line.isRemoved))
+      entries.push({ pool, subject, limits, op: line.op, overflow });
+  }
+  return entries;
+}
+
+function acts({ op, isRemoved }: Open<StoredPool>): boolean {
+  return op !== COLLECT && !isRemoved;
 }
 
 /** The balance that a line's operation may draw on or repay. The debts that it owes for are collected in the same step. */
@@ -83,8 +90,16 @@ function settleLine<P extends StoredPool>(
     if (balance && balance.entry.pool.id !== entry.overflow?.balanceId)
       line.overflow = { balanceId: balance.entry.pool.id, hasSamePayer: false };
     const stranded = balance ? 0 : Math.min(back, overflowed);
-    const refund = { ticket, chargedAt, granted: granted + stranded, credits: own, overrunId, endsHold };
-    line.op = { type: 'refund', amount: back, ...refund };
+    line.op = {
+      type: 'refund',
+      amount: back,
+      ticket,
+      chargedAt,
+      granted: granted + stranded,
+      credits: own,
+      overrunId,
+      endsHold,
+    };
   } else if (actual > amount || endsHold) {
     line.op = { type: 'spend', amount: actual - amount, endsHold };
   }
@@ -96,7 +111,8 @@ function trace<P extends StoredPool>(
   overflowed: number,
   all: Open<P>[],
 ): [Open<P> | undefined, Lots] {
-  const payers = overflowed === 0 ? [] : all.filter(({ untraced }) => totalOf(untraced) >= overflowed);
+  if (overflowed === 0) return [undefined, NO_LOTS];
+  const payers = all.filter(({ untraced }) => totalOf(untraced) >= overflowed);
   const balance = payers.find((payer) => payer.entry.pool.id === entry.overflow?.balanceId) ?? payers[0];
   if (balance === undefined) return [undefined, NO_LOTS];
   const [credits, untraced] = cut(balance.untraced, overflowed);

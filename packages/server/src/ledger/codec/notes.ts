@@ -46,15 +46,19 @@ export function encodeNotes(bucket: Bucket): string {
 /** Sets the fields that the text's notes hold. Gives false if one is damaged. */
 export function decodeNotes(text: string, bucket: Bucket): boolean {
   const noted: Noted = bucket;
-  for (const [, letter, digits] of text.matchAll(NOTE)) {
-    const numbers = decodeNumbers(digits!);
+  NOTE.lastIndex = 0;
+  for (let found = NOTE.exec(text); found; found = NOTE.exec(text)) {
+    const [letter, numbers] = [found[1], decodeNumbers(found[2]!)];
     const isSound = numbers.every((number) => number <= Number.MAX_SAFE_INTEGER || number === Infinity);
     const fits = numbers.length % 2 === 0 && numbers.length >= FEWEST_NUMBERS[letter!]!;
     if (!isSound || !fits || !NOTES_OF[bucket.kind].includes(letter!)) return false;
     const [first, second, third, fourth] = numbers as [number, number, number, number];
     // The second release may have moved on to another period, or replaced the block, and kept the note.
-    if (letter === 'p' && first === noted.periodStart)
-      Object.assign(noted, { endDate: second, periodDays: third, lastChargedAt: fourth });
+    if (letter === 'p' && first === noted.periodStart) {
+      noted.endDate = second;
+      noted.periodDays = third;
+      noted.lastChargedAt = fourth;
+    }
     if (letter === 'b' && noted.override?.max === 0) {
       noted.blockedUntil = noted.override.until;
       noted.override = numbers.length > 0 ? { max: first, until: second } : undefined;

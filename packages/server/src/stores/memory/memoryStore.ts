@@ -1,11 +1,8 @@
-import { isPlainCharge, noEffect } from '../../ledger/effects.ts';
 import type { TokenBucket } from '../../ledger/kinds/states.ts';
-import { recharge } from '../../ledger/kinds/tokenBucket.ts';
-import { EXPIRY_MARGIN_MS } from '../../ledger/lifetime.ts';
-import { NO_LOTS } from '../../ledger/lots.ts';
-import { NO_RECORDS } from '../../ledger/records.ts';
+import { EXPIRY_MARGIN_MS, forgettableAt } from '../../ledger/lifetime.ts';
+import { copyPlain, isPlainBucket, plainCharge } from '../../ledger/plainCharge.ts';
 import { type Stored, transact } from '../../ledger/transact.ts';
-import type { Address, Charge, Entry, Outcome } from '../../ledger/types.ts';
+import type { Address, Limits, Outcome } from '../../ledger/types.ts';
 import type { ChargeStore } from '../contract.ts';
 import { neededUntil, type Written, writtenAt } from '../step/batch.ts';
 import { applyUnwrapped, isOwnStep } from '../step/plainStep.ts';
@@ -21,12 +18,10 @@ export interface MemoryStoreOptions {
 }
 
 /** `due` is never later than the time the value is needed until; a plain charge leaves it stale, to stay cheap. */
-interface Resident extends Written, Due {
+interface Resident extends Due {
   value: Stored;
-  entry: Entry | undefined;
-  now: number;
-  /** A token bucket that a charge wrote, with no grant, debt or anything else of note. */
-  isPlain: boolean;
+  /** If a charge left a plain token bucket: its limits. The value is then the resident's own, to change in place. */
+  plainUnder: Limits | undefined;
   readonly subject: string;
   readonly table: Table;
 }
@@ -63,10 +58,7 @@ function createStore(maxBuckets: number): ChargeStore {
 
   function apply(step: Step): Outcome {
     const residents = step.addresses.map(residentAt);
-    const outcome = transact(
-      step,
-      residents.map((resident) => resident?.value),
-    );
+    const outcome = transact(step, residents.map(snapshotOf));
     if (residents.includes(undefined)) {
       // A bucket that does not exist is full already, so a top-off does not fail for want of room.
       if (step.kind === 'topOff' && step.records.length === 0 && heap.size >= maxBuckets) return outcome;
@@ -88,7 +80,8 @@ function createStore(maxBuckets: number): ChargeStore {
       const cutoff = crowded ? now : now - EXPIRY_MARGIN_MS;
       const oldest = heap.first;
       if (oldest.due > cutoff || (!crowded && spare <= 0)) break;
-      const due = neededUntil(oldest);
+      const { value, plainUnder } = oldest;
+      const due = plainUnder ? forgettableAt(value as TokenBucket, plainUnder, now, 'current') : oldest.due;
       if (due > cutoff) {
         heap.move(oldest, due);
         continue;
@@ -105,16 +98,18 @@ function createStore(maxBuckets: number): ChargeStore {
   }
 
   function put({ pool, subject }: Address, resident: Resident | undefined, written: Written): void {
-    const { value, entry, now } = written;
-    const [due, isPlain] = [neededUntil(written), isPlainBucket(written)];
+    const { entry } = written;
+    const due = neededUntil(written);
+    const plainUnder = entry?.op.type === 'charge' && isPlainBucket(written.value) ? entry.limits : undefined;
+    const value = plainUnder ? lastingCopy(written.value as TokenBucket) : written.value;
     if (resident) {
-      Object.assign(resident, written).isPlain = isPlain;
+      Object.assign(resident, { value, plainUnder });
       heap.move(resident, due);
       return;
     }
     const table =
       tables.get(pool.sharedKey) ?? Object.assign(new Map<string, Resident>(), { key: pool.sharedKey });
-    const added = { value, entry, now, isPlain, due, position: 0, subject, table };
+    const added = { value, plainUnder, due, position: 0, subject, table };
     tables.set(pool.sharedKey, table.set(subject, added));
     heap.add(added);
   }
@@ -123,42 +118,31 @@ function createStore(maxBuckets: number): ChargeStore {
     apply(given) {
       if (!(given instanceof Step || isOwnStep(given))) return applyUnwrapped(given, apply);
       const step: Step = given;
-      const entry = step.entries[0];
-      const resident =
-        step.kind === 'charge' && step.addresses.length === 1 && entry ? residentAt(entry) : undefined;
-      return (resident?.isPlain && chargePlainly(resident, entry!, step.now)) || apply(step);
+      const resident = step.addresses.length === 1 ? residentAt(step.addresses[0]!) : undefined;
+      return (resident && chargeInPlace(resident, step)) || apply(step);
     },
   };
 }
 
-function isPlainBucket({ value, entry }: Written): boolean {
-  if (value.kind !== 'token-bucket' || entry!.op.type !== 'charge' || value.spent < 0) return false;
-  const { debtAbove, override, blockedUntil, holds, heldCredits, overruns, toppedOff } = value;
-  return !(debtAbove || override || blockedUntil || holds || heldCredits || overruns || toppedOff);
+/** Not `copyPlain`: V8 judges how long objects will live by the line that made them, and those copies die young. */
+function lastingCopy({ kind, spent, tickAt, tickFraction }: TokenBucket): TokenBucket {
+  return { kind, spent, debtAbove: 0, tickAt, tickFraction };
 }
 
-/** A short way for the commonest step: a plain charge that a plain bucket can pay, under the limits that it had before. */
-function chargePlainly(resident: Resident, entry: Entry, now: number): Outcome | undefined {
-  const { limits, op } = entry;
-  const { amount } = op as Charge;
-  const stored = resident.value as TokenBucket;
-  const { kind, spent, tickAt, tickFraction } = stored;
-  if (resident.entry!.limits !== limits || !isPlainCharge(op) || amount === 0 || spent + amount > limits.max)
-    return undefined;
-  const bucket: TokenBucket = { kind, spent, debtAbove: 0, tickAt, tickFraction };
-  recharge(bucket, limits, now);
-  bucket.spent += amount;
-  resident.value = bucket;
-  const effect = noEffect(entry, stored, bucket);
-  effect.isWritten = true;
-  effect.amount = effect.paid = amount;
-  effect.payment = {
-    taken: amount,
-    fromGrant: 0,
-    ticket: bucket.tickAt,
-    overrunId: 0,
-    heldUntil: 0,
-    expiring: NO_LOTS,
-  };
-  return { ok: true, effects: [effect], records: NO_RECORDS, short: undefined };
+/** A value that nothing changes later. */
+function snapshotOf(resident: Resident | undefined): Stored | undefined {
+  return resident?.plainUnder ? copyPlain(resident.value as TokenBucket) : resident?.value;
+}
+
+/** Under the same limits a charge only puts the expiry off. A new value for each would keep the collector busy. */
+function chargeInPlace({ value, plainUnder }: Resident, step: Step): Outcome | undefined {
+  if (plainUnder === undefined || plainUnder !== step.entries[0]?.limits) return undefined;
+  const own = value as TokenBucket;
+  const outcome = plainCharge(step, copyPlain(own));
+  if (outcome === undefined) return undefined;
+  const { spent, tickAt, tickFraction } = outcome.effects[0]!.bucket as TokenBucket;
+  own.spent = spent;
+  own.tickAt = tickAt;
+  own.tickFraction = tickFraction;
+  return outcome;
 }

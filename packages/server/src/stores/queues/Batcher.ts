@@ -119,9 +119,9 @@ export class Batcher {
   }
 }
 
-/** A bucket counts 2, or 1 if the job before had the same subject: then it is most likely read and written already. */
+/** 1 for each bucket, and 1 more unless the job before had the same subject, whose buckets are most likely read already. */
 function weightOf({ step }: Job, previous: Job): number {
-  return step.addresses.length * (step.addresses[0]!.subject === previous.step.addresses[0]!.subject ? 1 : 2);
+  return step.addresses.length + (step.addresses[0]!.subject === previous.step.addresses[0]!.subject ? 0 : 1);
 }
 
 function deliver(send: SendBatch, jobs: Job[], landed: () => void): void {

@@ -1,6 +1,6 @@
 import { LETTERS } from '../../ledger/codec/letters.ts';
 import { encodeNumbers, finite, numbersOfLots } from '../../ledger/codec/numbers.ts';
-import { balanceIndex, costOf, isPlainCharge } from '../../ledger/effects.ts';
+import { balanceIndex, isPlainCharge } from '../../ledger/effects.ts';
 import { needsSlowest } from '../../ledger/lifetime.ts';
 import { viewpointOf } from '../../ledger/transact.ts';
 import type { Entry, Hold, Operation, Outcome, RecordEntry, Transaction } from '../../ledger/types.ts';
@@ -25,18 +25,22 @@ export function encodeBatch(sequence: number, { steps, keyIndexes }: Batch): str
   const args = [`${sequence}`, ''];
   const terms = new Map<string, number>();
   const program: number[] = [];
-  let [next, term] = [0, 0];
+  /** The step before, and the terms of its entries. */
   let last: Transaction | undefined;
+  const lastTerms: number[] = [];
+  let next = 0;
   for (const step of steps) {
     const { entries, records } = step;
+    const isSameShape = last !== undefined && hasSameShape(step, last);
     for (let i = 0, count = entries.length + records.length; i < count; i++) {
-      if (!isRepeat(step, last)) {
-        const text =
-          i < entries.length ? entryTerm(step, entries[i]!) : recordTerm(step, records[i - entries.length]!);
-        term = terms.get(text) ?? args.length - 2;
-        if (term === args.length - 2) terms.set(text, args.push(text) - 3);
+      const entry = entries[i];
+      // Under load most entries are like the one before, whose term need not be written out again.
+      if (!entry || !isSameShape || !hasSameTerm(entry, last!.entries[i]!)) {
+        const text = entry ? entryTerm(step, entry) : recordTerm(step, records[i - entries.length]!);
+        lastTerms[i] = terms.get(text) ?? args.length - 2;
+        if (lastTerms[i] === args.length - 2) terms.set(text, args.push(text) - 3);
       }
-      const key = keyIndexes[next++]!;
+      const [key, term] = [keyIndexes[next++]!, lastTerms[i]!];
       program.push(DIGIT_ZERO + (key >> 6), DIGIT_ZERO + (key & 63));
       program.push(
         DIGIT_ZERO + (term >> 6),
@@ -72,15 +76,21 @@ export function decodeReply(reply: unknown, sequence: number, batch: Batch): (Ou
   return results;
 }
 
-/** Under load most steps are the same lone charge as the one before, whose term need not be written out again. */
-function isRepeat(step: Transaction, last: Transaction | undefined): boolean {
-  if (last?.now !== step.now || !isLoneCharge(step) || !isLoneCharge(last)) return false;
-  const [a, b] = [step.entries[0]!, last.entries[0]!];
-  return a.pool === b.pool && a.limits === b.limits && costOf(a) === costOf(b);
+function hasSameShape({ now, entries }: Transaction, other: Transaction): boolean {
+  if (now !== other.now || entries.length !== other.entries.length) return false;
+  for (let i = 0; i < entries.length; i++) if (entries[i]!.pool !== other.entries[i]!.pool) return false;
+  return true;
 }
 
-function isLoneCharge({ entries, records }: Transaction): boolean {
-  return entries.length === 1 && records.length === 0 && isPlainCharge(entries[0]!.op);
+function hasSameTerm({ op, limits, overflow }: Entry, other: Entry): boolean {
+  if (limits !== other.limits || overflow !== other.overflow) return false;
+  if (isPlainCharge(op)) return isPlainCharge(other.op) && op.amount === other.op.amount;
+  return op === other.op || (isWithin(op, other.op) && isWithin(other.op, op));
+}
+
+function isWithin(op: Operation, other: Operation): boolean {
+  for (const name in op) if (op[name as keyof Operation] !== other[name as keyof Operation]) return false;
+  return true;
 }
 
 /** `<operation> <now> <amount> <kind> <max> <rechargeAmount> <interval>`, then ` <name>=<numbers>` for all that is rarer. */

@@ -1,5 +1,6 @@
 import { decodeValue, encodeValue } from '../../ledger/codec/value.ts';
 import { expiryAfter, forgettableAt } from '../../ledger/lifetime.ts';
+import { isPlainBucket, plainCharge } from '../../ledger/plainCharge.ts';
 import { type Stored, transact, viewpointOf } from '../../ledger/transact.ts';
 import type { Address, Entry, Outcome, StoredPool, Transaction } from '../../ledger/types.ts';
 import type { ChargeWrite } from '../contract.ts';
@@ -68,7 +69,7 @@ export function runBatch(
       if (isDamaged && entries[i]?.op.type !== 'topOff') return new DamagedError(keyOf(addresses[i]!));
       stored[i] = isDamaged ? undefined : value;
     }
-    const outcome = transact(step, stored);
+    const outcome = (isPlainBucket(stored[0]) && plainCharge(step, stored[0])) || transact(step, stored);
     for (let i = 0; i < addresses.length; i++) {
       const value = writtenAt(step, outcome, i);
       if (value === undefined) continue;

@@ -42,27 +42,26 @@ export function chargeEntries(
   }
   for (const { overflow } of entries) {
     if (overflow === undefined || entries.some(({ pool }) => pool.id === overflow.balanceId)) continue;
-    const balance = chargeEntry(poolOf(pools, overflow.balanceId), caller, now, 0);
-    Object.assign(balance.op, { isImplied: true });
-    entries.push(balance);
+    entries.push(chargeEntry(poolOf(pools, overflow.balanceId), caller, now, undefined));
   }
   return withDebtors(pools, entries, caller);
 }
 
+/** There is no `cost` for a balance that the caller did not name. */
 function chargeEntry(
   pool: Pool,
   caller: Caller & ChargeOptions,
   now: number,
-  amount: number,
+  cost: number | undefined,
   zeroFailsOn?: Charge['zeroFailsOn'],
 ): Entry<Pool> {
   const { isLeased } = kindOf(pool.limits);
   const holdMs = caller.hold === undefined ? undefined : checkDuration('hold', caller.hold, pool.place);
   const op: Charge = {
     type: 'charge',
-    amount,
-    isImplied: false,
-    zeroFailsOn: amount > 0 || pool.dryRun || isLeased ? undefined : zeroFailsOn,
+    amount: cost ?? 0,
+    isImplied: cost === undefined,
+    zeroFailsOn: cost !== 0 || pool.dryRun || isLeased ? undefined : zeroFailsOn,
     holder: isLeased ? newHolder() : undefined,
     heldUntil: holdMs === undefined || isLeased ? undefined : now + holdMs,
   };

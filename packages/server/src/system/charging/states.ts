@@ -14,10 +14,12 @@ import type { Pool } from '../config/Pool.ts';
 
 /** A bucket that was only there in case it owed something is left out, unless it did. */
 export function statesOf({ now }: Transaction, { effects }: Outcome<Pool>): ChargeState[] {
-  const states: ChargeState[] = [];
-  for (const effect of effects)
-    if (effect.isWritten || effect.entry.op.type !== 'collect') states.push(stateOf(effect, now));
-  return states;
+  if (effects.length === 1 && isShown(effects[0]!)) return [stateOf(effects[0]!, now)];
+  return effects.filter(isShown).map((effect) => stateOf(effect, now));
+}
+
+function isShown({ isWritten, entry }: Effect): boolean {
+  return isWritten || entry.op.type !== 'collect';
 }
 
 /** The `known` states, with those that a later step has seen replaced. Without any, just the step's. */

@@ -63,14 +63,16 @@ end
 
 -- `kinds` has a place for each letter that a term names. Its file fills that place, and does nothing if there is none.
 local terms, kinds = {}, {}
-for i = 3, #ARGV do
-  terms[i - 3] = readTerm(ARGV[i])
-  kinds[terms[i - 3].letter] = true
+for t = 3, #ARGV do kinds[match(ARGV[t], '^%a+ %d+ %d+ (%a)') or 'k'] = true end
+
+local function termAt(t)
+  terms[t] = terms[t] or readTerm(ARGV[t])
+  return terms[t]
 end
 
--- Returns an entry's index in KEYS, its term, and whether it ends its step.
+-- Returns an entry's index in KEYS, its term's in ARGV, and whether it ends its step.
 local function readEntry(place)
   local keyHigh, keyLow, termHigh, termLow, ending = byte(program, place, place + 4)
-  local term = terms[(termHigh - DIGIT_ZERO) * 64 + termLow - DIGIT_ZERO]
-  return (keyHigh - DIGIT_ZERO) * 64 + keyLow - DIGIT_ZERO + 2, term, ending == ENDS_STEP
+  return (keyHigh - DIGIT_ZERO) * 64 + keyLow - DIGIT_ZERO + 2, (termHigh - DIGIT_ZERO) * 64 + termLow - DIGIT_ZERO + 3,
+    ending == ENDS_STEP
 end

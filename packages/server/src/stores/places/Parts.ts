@@ -46,15 +46,24 @@ export class Parts {
 
   /** `places` has one for each of the step's addresses. */
   constructor(step: Step, places: Place[], submitAt: (place: Place) => Submit) {
-    const { entries, records } = step;
+    const { entries } = step;
     const rank = (part: Part) =>
       part.records.length > 0 ? 2 : Number(entries[part.entries[0]!]!.subject === '');
     this.step = step;
-    this.all = Array.from(new Set(places), (place) => ({
-      entries: entries.flatMap((_, i) => (places[i] === place ? i : [])),
-      records: records.flatMap((_, i) => (places[entries.length + i] === place ? i : [])),
-      submit: submitAt(place),
-    })).sort((a, b) => rank(a) - rank(b));
+    this.all = [];
+    const partAt: Part[] = [];
+    for (let i = 0; i < places.length; i++) {
+      const part = partAt[places.indexOf(places[i]!)] ?? {
+        entries: [],
+        records: [],
+        submit: submitAt(places[i]!),
+      };
+      if (part.entries.length + part.records.length === 0) this.all.push(part);
+      if (i < entries.length) part.entries.push(i);
+      else part.records.push(i - entries.length);
+      partAt[i] = part;
+    }
+    this.all.sort((a, b) => rank(a) - rank(b));
   }
 
   partWith(index: number): Part {
@@ -69,13 +78,15 @@ export class Parts {
 
   /** A step for one place, on behalf of the whole. */
   stepFor(kind: Purpose, entries: readonly Entry[], records?: readonly RecordEntry[]): Step {
-    return Object.assign(new PartStep(kind, this.step.now, entries, records), { whole: this.step });
+    const step = new PartStep(kind, this.step.now, entries, records);
+    step.whole = this.step;
+    return step;
   }
 
   /** A part's own step. Its record gets the payments of the parts that are `done`. */
   stepOf(part: Part, entries: readonly Entry[], done: Done[]): Step {
-    const { effects } = this.joined(done);
     const records = part.records.map((i) => {
+      const { effects } = this.joined(done);
       const { write, ...record } = this.step.records[i]!;
       let next = 0;
       const fill = (effect: Effect | undefined) => (effect ? encodePayment(effect.payment) : '$');
@@ -120,8 +131,10 @@ export class Parts {
   joined(done: Done[]): Outcome {
     const [effects, records, short]: [Effect[], StoredRecord[], Shortfall[]] = [[], [], []];
     for (const { part, outcome } of done) {
-      for (const [i, index] of part.entries.entries())
-        effects[index] = { ...outcome.effects[i]!, entry: this.step.entries[index]! };
+      part.entries.forEach((index, i) => {
+        const [effect, entry] = [outcome.effects[i]!, this.step.entries[index]!];
+        effects[index] = effect.entry === entry ? effect : { ...effect, entry };
+      });
       for (const [i, index] of part.records.entries()) records[index] = outcome.records[i]!;
       for (const { index, need } of outcome.short ?? []) short.push({ index: part.entries[index]!, need });
     }

@@ -18,7 +18,7 @@ export async function chargeInParts(parts: Parts): Promise<Outcome> {
   const { step } = parts;
   const hasRecord = step.records.length > 0;
   // Where a pool and its balance lie apart, a read must tell who pays what.
-  const apart = step.entries.flatMap((_, i) => (parts.farBalanceOf(i) >= 0 ? i : []));
+  const apart = [...step.entries.keys()].filter((i) => parts.farBalanceOf(i) >= 0);
   if (!hasRecord && apart.length === 0) return inTurn(parts, step.entries);
 
   const collected: Effect[] = [];

@@ -21,6 +21,8 @@ export interface Driver {
 
 type Method = (...args: unknown[]) => Promise<unknown>;
 
+type Corkable = Partial<Record<'cork' | 'uncork', () => void>>;
+
 type AnyClient = Record<'eval' | 'evalsha' | 'evalSha' | 'send' | 'customCommand', Method> & {
   defineCommand?: unknown;
   createScript?: unknown;
@@ -29,7 +31,7 @@ type AnyClient = Record<'eval' | 'evalsha' | 'evalSha' | 'send' | 'customCommand
   options?: { keyPrefix?: unknown; legacyMode?: boolean; enableAutoPipelining?: boolean };
   _options?: { keyPrefix?: unknown };
   pipeline(commands: unknown[][]): { exec(): Promise<[Error | null, unknown][]> };
-  nodes(role: 'master'): { call: Method }[];
+  nodes(role: 'master'): { call: Method; stream?: Corkable }[];
   masters: unknown[];
   nodeClient(node: unknown): Promise<{ sendCommand: Method }>;
 };
@@ -65,6 +67,7 @@ export function driverFor(redis: ChargeRedis): Driver {
     const isCluster = client.isCluster === true;
     // Some releases of ioredis choose the automatic pipeline of a script by its digest, and so mix nodes in one.
     const ownPipeline = isCluster && client.options?.enableAutoPipelining;
+    const gather = isCluster ? gatherer(client) : undefined;
     const command = (word: 'eval' | 'evalsha'): Command =>
       ownPipeline
         ? async (script, keys, args) => {
@@ -74,7 +77,10 @@ export function driverFor(redis: ChargeRedis): Driver {
             if (error) throw error;
             return reply;
           }
-        : (script, keys, args) => client[word](script, keys.length, ...keys, ...args);
+        : (script, keys, args) => {
+            gather?.();
+            return client[word](script, keys.length, ...keys, ...args);
+          };
     const primaries = () =>
       client.nodes('master').map(
         (node) =>
@@ -112,6 +118,21 @@ export function driverFor(redis: ChargeRedis): Driver {
     evalSha: isUpstash ? (sha, keys, args) => client.evalsha(sha, keys, args) : undefined,
     isCluster: false,
     keyPrefix: '',
+  };
+}
+
+/** On a Cluster, scripts for many slots leave in one task. This makes one write to each primary of them. */
+function gatherer(cluster: AnyClient): () => void {
+  let isCorked = false;
+  return () => {
+    if (isCorked) return;
+    isCorked = true;
+    const sockets = cluster.nodes('master').map(({ stream }) => stream);
+    for (const socket of sockets) socket?.cork?.();
+    queueMicrotask(() => {
+      isCorked = false;
+      for (const socket of sockets) socket?.uncork?.();
+    });
   };
 }
 

@@ -3,8 +3,10 @@ const utf8 = new TextEncoder();
 
 /** The Redis Cluster slot of a key: the CRC-16/XMODEM of its hash tag, or of all of it if it has none. */
 export function slotOf(key: string): number {
+  const start = key.indexOf('{') + 1;
+  const end = key.indexOf('}', start);
+  const tag = start > 0 && end > start ? key.slice(start, end) : key;
   let crc = 0;
-  const tag = /^[^{]*\{([^}]+)\}/.exec(key)?.[1] ?? key;
   // Encoding costs ten times what the sum does.
   const bytes = /^[ -~]*$/.test(tag) ? undefined : utf8.encode(tag);
   for (let i = 0; i < (bytes ?? tag).length; i++) {

@@ -64,7 +64,7 @@ export class GuardedStore {
     let places: string;
     try {
       const all = step.addresses.map((address) => placeOf(address, step));
-      places = all.length === 1 ? `${all[0]}` : [...new Set(all)].sort().join('|');
+      places = all.filter((place, i) => all.indexOf(place) === i).join('|');
     } catch {
       // The store fails the call with the same error.
       return this.#breaker;

@@ -18,6 +18,7 @@ const BENCHMARKS = [
   'http',
   'usage',
   'scale',
+  'growth',
   'release',
 ];
 const chosen = process.argv.slice(2);

@@ -2,6 +2,7 @@ import { expect } from 'vitest';
 import { createChargeSystem } from '../src/index.ts';
 import first from './fixtures/format-1.json' with { type: 'json' };
 import second from './fixtures/format-2.json' with { type: 'json' };
+import third from './fixtures/format-3.json' with { type: 'json' };
 
 /** Writes the fixtures with `put(key, value)`, behind the store's back, and reads and spends them through it. */
 export async function expectFixturesRead(store, put) {
@@ -16,6 +17,24 @@ export async function expectFixturesRead(store, put) {
     await charges.settleCharge('tiered', 0, ann),
     (await charges.getChargeState('lifted', ann)).current,
   ]).toEqual(['settled', 20, 'settled', 1]);
+  await expectNotesRead(third, store, put);
+}
+
+/** A job holds 800: all of the month's 500, 200 credits that expire in a day, and 100 of those that do in nine. */
+async function expectNotesRead({ now, pools, values }, store, put) {
+  const charges = createChargeSystem({ pools, store, clock: () => now, timeoutMs: 30_000 });
+  const [cy, day] = [{ subject: 'cy' }, 86_400_000];
+  for (const [key, value] of Object.entries(values)) await put(key, value);
+  expect(await charges.getAllChargeStates(cy)).toMatchObject([
+    { current: 0, held: 500 },
+    { current: 970, held: 300, expiring: [{ amount: 900, at: now + 9 * day }] },
+    { current: 0, override: { maxCharges: 90 }, blocked: { until: now + day, withheld: 90 } },
+  ]);
+  expect(await charges.settleCharge('job', 550, cy)).toBe('settled');
+  expect((await charges.getChargeState('money', cy)).expiring).toEqual([
+    { amount: 150, at: now + day },
+    { amount: 1000, at: now + 9 * day },
+  ]);
 }
 
 async function expectBucketsRead(fixture, store, put) {

@@ -1,9 +1,10 @@
-import { existsSync, mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { existsSync, mkdirSync, readdirSync, rmSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { chargeTypeDefs, estimateCost } from '@chargepool/server/graphql';
 import { buildSchema, parse } from 'graphql';
 import ts from 'typescript';
 import { expect, test } from 'vitest';
+import { blocks, read } from './docBlocks.ts';
 
 const pages = [
   'README.md',
@@ -11,11 +12,6 @@ const pages = [
     .filter((file) => file.endsWith('.md'))
     .map((file) => `docs/${file}`),
 ];
-const read = (page) => readFileSync(page, 'utf8');
-const blocks = (page, language) =>
-  [...read(page).matchAll(new RegExp(`^\`\`\`(?:${language})\\n([\\s\\S]*?)^\`\`\``, 'gm'))].map(
-    ([, code]) => code,
-  );
 
 test('the code in the README and the docs type-checks', () => {
   const dir = 'node_modules/.cache/doc-snippets';
@@ -44,7 +40,7 @@ test('the code in the README and the docs type-checks', () => {
 
 test('the worked examples of pricing are right', () => {
   for (const code of pages.flatMap((page) => blocks(page, 'graphql'))) parse(code);
-  const schema = buildSchema(chargeTypeDefs + blocks('docs/pricing.md', 'graphql')[0]);
+  const schema = buildSchema(chargeTypeDefs + blocks('docs/pricing.md', 'graphql')[1]);
   const rows = [
     ...read('docs/pricing.md').matchAll(/^\| `((?:mutation )?\{.*\})` +\|.*\| ([\d.]+) +\| ([\d.]+) +\|$/gm),
   ];

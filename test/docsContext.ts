@@ -4,7 +4,9 @@ import { createTRPCCharge } from '@chargepool/server/trpc';
 import type { Usage } from '@chargepool/server/usage';
 import { initTRPC } from '@trpc/server';
 import type { TRPCOptionsProxy } from '@trpc/tanstack-react-query';
-import type { wrapLanguageModel } from 'ai';
+import type { wrapEmbeddingModel, wrapLanguageModel } from 'ai';
+import type { GraphQLSchema } from 'graphql';
+import type { WebSocketServer } from 'ws';
 
 type Id = 'ai' | 'api' | 'budget' | 'messages' | 'credits' | 'spend' | 'running';
 
@@ -35,6 +37,10 @@ declare global {
   const queue: { add(job: object): Promise<void> };
   const usage: Usage<Id>;
   const model: Parameters<typeof wrapLanguageModel>[0]['model'];
+  const embeddingModel: Parameters<typeof wrapEmbeddingModel>[0]['model'];
+  const schema: GraphQLSchema;
+  const webSocketServer: WebSocketServer;
+  const db: { query(text: string, values?: unknown[]): Promise<{ rows: Record<string, unknown>[] }> };
   const openai: {
     responses: {
       create(
@@ -44,6 +50,10 @@ declare global {
   };
   function identify(request: Request): Promise<Caller<Id>>;
   function callerOf(id: string): Promise<Caller<Id>>;
+  function teamCallerOf(id: string): Promise<Caller<Id>>;
+  function userIdOf(token: unknown): Promise<string | null>;
+  function buyPack(subject: unknown, options: { idempotencyKey: string | undefined }): Promise<void>;
+  function sendEmail(subject: unknown, text: string): Promise<void>;
   function isOwner(request: Request): Promise<boolean>;
   function handler(request: Request): Promise<Response>;
   function streamAnswer(request: Request): Promise<Response>;

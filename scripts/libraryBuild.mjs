@@ -8,6 +8,8 @@ export function libraryBuild(directory) {
     platform: 'neutral',
     target: 'es2022',
     fixedExtension: true,
+    // The bundler's own helpers would otherwise go into the one entry that needs them, which shared chunks then load.
+    outputOptions: { codeSplitting: { groups: [{ name: 'helpers', test: /rolldown.runtime/ }] } },
     dts: true,
     copy: ['../../LICENSE'],
   };

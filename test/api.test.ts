@@ -92,6 +92,16 @@ test('an entry loads no framework but its own, and nothing of Node', async () =>
   });
 });
 
+test('no built file loads an entry, so entries load in any order', () => {
+  const loaded = PACKAGES.flatMap((name) =>
+    readdirSync(`packages/${name}/dist`)
+      .filter((file) => /\.[cm]js$/.test(file))
+      .flatMap((file) => [...readFileSync(`packages/${name}/dist/${file}`, 'utf8').matchAll(/"\.\/([^"]+)\.[cm]js"/g)])
+      .map(([, base]) => `packages/${name}/dist/${base}.mjs`),
+  );
+  expect([loaded.length > 50, entries.filter(({ code }) => loaded.includes(code))]).toEqual([true, []]);
+});
+
 test('the root package offers every entry, with the same dependencies', () => {
   const [root, server, client] = ['.', 'packages/server', 'packages/client'].map((dir) =>
     json(`${dir}/package.json`),

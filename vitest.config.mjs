@@ -11,8 +11,8 @@ export default defineConfig({
       include: ['packages/*/{src,test}/**/*.test-d.ts'],
       tsconfig: 'tsconfig.types.json',
     },
-    // Many tests wait on real servers, so two files at a time pay even on two cores.
-    maxWorkers: Math.max(2, availableParallelism() - 1),
+    // Many tests wait on real servers, so three files at a time pay even on two cores.
+    maxWorkers: Math.max(3, availableParallelism() - 1),
     provide: { reactMajor: '19' },
     env: { UPSTASH_DISABLE_TELEMETRY: '1' },
     testTimeout: 60_000,

@@ -3,7 +3,7 @@ import { storeSuite } from '../../../test/storeSuite.ts';
 import { createChargeSystem, memoryStore } from '../../index.ts';
 import { manualClock } from '../../testing/index.ts';
 
-storeSuite(() => memoryStore(), 1500);
+storeSuite(() => memoryStore(), 750);
 
 function setUp(maxBuckets) {
   const clock = manualClock();

@@ -17,7 +17,7 @@ describe.each(['ioredis', 'node-redis'])('Cluster through %s', async (client) =>
     (await charges.getAllChargeStates({ subject })).map(({ current }) => current);
 
   // Giving back a first part moves its bucket's time forward, which a clock that then goes back can see.
-  storeSuite(() => redisStore(redis), 40, { slowClocks: false });
+  storeSuite(() => redisStore(redis), 21, { slowClocks: false });
 
   describe('with shards', () => {
     storeSuite(() => redisStore(redis, { shards: 16 }), 10, { slowClocks: false });

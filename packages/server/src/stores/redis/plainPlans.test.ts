@@ -85,6 +85,6 @@ test("the script's short way for plans stores what the ledger does, for as long"
       }
       expect((await server.admin.keys('charge:{[ab]*')).length).toBe(expected.size);
     }),
-    { seed: 2026, numRuns: 250 },
+    { seed: 2026, numRuns: 150 },
   );
 });

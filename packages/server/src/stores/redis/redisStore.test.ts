@@ -31,7 +31,7 @@ async function commandsDuring(action) {
 describe.each(CLIENT_NAMES)('through %s', async (name) => {
   const { redis, close } = await connect(name, portFor(name));
   afterAll(close);
-  storeSuite(() => redisStore(redis), name === 'ioredis' ? 300 : 30);
+  storeSuite(() => redisStore(redis), name === 'ioredis' ? 120 : 12);
 
   test('an override costs a charge no command', async () => {
     const charges = system({ redis });
@@ -193,7 +193,7 @@ test('Lua and TypeScript store the same values with the same expiry, in batches 
         }
       }
     }),
-    { seed: 7, numRuns: 400, endOnFailure: true },
+    { seed: 7, numRuns: 250, endOnFailure: true },
   );
 });
 

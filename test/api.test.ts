@@ -96,7 +96,9 @@ test('no built file loads an entry, so entries load in any order', () => {
   const loaded = PACKAGES.flatMap((name) =>
     readdirSync(`packages/${name}/dist`)
       .filter((file) => /\.[cm]js$/.test(file))
-      .flatMap((file) => [...readFileSync(`packages/${name}/dist/${file}`, 'utf8').matchAll(/"\.\/([^"]+)\.[cm]js"/g)])
+      .flatMap((file) => [
+        ...readFileSync(`packages/${name}/dist/${file}`, 'utf8').matchAll(/"\.\/([^"]+)\.[cm]js"/g),
+      ])
       .map(([, base]) => `packages/${name}/dist/${base}.mjs`),
   );
   expect([loaded.length > 50, entries.filter(({ code }) => loaded.includes(code))]).toEqual([true, []]);

@@ -41,19 +41,13 @@ export class Events {
 
   charged(paid: Paid, call: Call, outcome: Outcome<Pool>): void {
     this.alerts?.check(call, outcome);
-    const { bookkeeper } = this;
-    if (!bookkeeper && !this.#isHeard) return;
-    const { effects, short } = outcome;
-    const amounts = effects.map(({ entry, payment }, i) =>
-      short?.some(({ index }) => index === i) ? undefined : (payment?.taken ?? costOf(entry)),
-    );
-    effects.forEach(({ entry, amount, payment }, i) => {
-      if (isListed(entry, amounts[i])) bookkeeper?.charged(call, entry, amounts[i]);
-      // A debt that was collected moves from the pool to its balance.
-      if (amount !== (payment?.taken ?? 0))
-        bookkeeper?.settled(call, entry, amount - (payment?.taken ?? 0), call.now);
-    });
-    if (!this.#isHeard) return;
+    if (this.bookkeeper) book(this.bookkeeper, call, outcome);
+    if (this.#isHeard) this.#tellCharged(paid, call, outcome);
+  }
+
+  #tellCharged(paid: Paid, call: Call, outcome: Outcome<Pool>): void {
+    const { effects } = outcome;
+    const amounts = effects.map((_, i) => takenAt(outcome, i));
     const facts = {
       costs: costsOf(effects, amounts),
       pools: statesOf(call, outcome),
@@ -122,6 +116,23 @@ export class Events {
 /** A pool with no limit stores nothing, but its cost is still of interest. A dry run that was short has none. */
 function isUnlimited({ entry, payment, isRemoved }: Line<Pool>): boolean {
   return payment === undefined && isPriced(entry) && !entry.pool.dryRun && !isRemoved;
+}
+
+function book(bookkeeper: Bookkeeper, call: Call, outcome: Outcome<Pool>): void {
+  for (let i = 0; i < outcome.effects.length; i++) {
+    const { entry, amount, payment } = outcome.effects[i]!;
+    const taken = takenAt(outcome, i);
+    if (isListed(entry, taken)) bookkeeper.charged(call, entry, taken);
+    // A debt that was collected moves from the pool to its balance.
+    const moved = amount - (payment?.taken ?? 0);
+    if (moved !== 0) bookkeeper.settled(call, entry, moved, call.now);
+  }
+}
+
+/** What a charge counts as in one of its buckets. Undefined for a dry run that was short. */
+function takenAt({ effects, short }: Outcome<Pool>, at: number): number | undefined {
+  const { entry, payment } = effects[at]!;
+  return short?.some(({ index }) => index === at) ? undefined : (payment?.taken ?? costOf(entry));
 }
 
 /** How this charge's actual cost falls on its pools and their balances. `paid` has what it moved for other charges too. */

@@ -24,6 +24,7 @@ function installSystemPackages() {
   const present = {
     'redis-server': has('redis-server') && has('redis-cli'),
     postgresql: has('initdb') || succeeds('sh', ['-c', 'ls /usr/lib/postgresql/*/bin/initdb']),
+    pgbouncer: has('pgbouncer') || has('/usr/sbin/pgbouncer'),
     'lua-check': has('luacheck'),
     'lua5.4': succeeds('lua5.4', ['-v']),
     chromium: has(process.env.CHROMIUM_PATH ?? 'chromium'),
@@ -36,7 +37,7 @@ function installSystemPackages() {
   if (!has('apt-get') || (sudo.length > 0 && !succeeds('sudo', ['-n', 'true']))) {
     console.error(
       process.platform === 'darwin'
-        ? 'Run: brew install redis postgresql luacheck lua@5.4 chromium'
+        ? 'Run: brew install redis postgresql pgbouncer luacheck lua@5.4 chromium'
         : `Run: sudo apt-get update && sudo apt-get install -y ${missing.join(' ')}`,
     );
     process.exit(1);

@@ -3,18 +3,16 @@ import { chownSync, existsSync, mkdtempSync, readdirSync, rmSync } from 'node:fs
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { freePort } from './listen.ts';
-import { stopProcess, whenReady } from './processes.ts';
+import { stopProcess, unprivileged, whenReady } from './processes.ts';
 
 const DEBIAN_HOME = '/usr/lib/postgresql';
-const NOBODY = 65_534;
 
 /** Starts a real PostgreSQL on a free loopback port. */
 export async function startPostgres(): Promise<{ url: string; port: number; stop(): Promise<void> }> {
   const port = await freePort();
   const dir = mkdtempSync(join(tmpdir(), 'chargepool-postgres-'));
-  // PostgreSQL refuses to run as root.
-  const user = process.getuid?.() === 0 ? { uid: NOBODY, gid: NOBODY } : undefined;
-  if (user) chownSync(dir, NOBODY, NOBODY);
+  const user = unprivileged();
+  if (user) chownSync(dir, user.uid, user.gid);
   const options = { ...user, cwd: dir };
 
   execFileSync(

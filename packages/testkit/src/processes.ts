@@ -16,6 +16,13 @@ export async function until<T>(what: string, check: () => T | Promise<T>, timeou
   throw new Error(`Gave up waiting for ${what}.`, { cause });
 }
 
+const NOBODY = 65_534;
+
+/** Who to run a server as, if it refuses to run as root. */
+export function unprivileged(): { uid: number; gid: number } | undefined {
+  return process.getuid?.() === 0 ? { uid: NOBODY, gid: NOBODY } : undefined;
+}
+
 export async function stopProcess(child: ChildProcess, signal: NodeJS.Signals = 'SIGKILL'): Promise<void> {
   if (child.exitCode !== null || child.signalCode !== null) return;
   child.kill(signal);
@@ -31,7 +38,7 @@ export function whenReady(child: ChildProcess, ready: RegExp): Promise<void> {
     let output = '';
     for (const stream of [child.stdout, child.stderr]) {
       stream?.on('data', (chunk) => {
-        output = (output + chunk).slice(-4000);
+        output = output.slice(-4000) + chunk;
         if (ready.test(output)) resolve();
       });
     }

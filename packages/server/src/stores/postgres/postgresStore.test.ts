@@ -226,27 +226,6 @@ test('a client that answers with no rows is a failure, not an empty table', asyn
   expect(() => postgresStore(Object.assign(() => {}, { transaction() {} }))).toThrow('1.0 or later');
 });
 
-test('behind a pooler, processes that come and go leave no more prepared statements than one', async () => {
-  const session = await pool.connect();
-  onTestFinished(() => session.release(true));
-  await session.query('DEALLOCATE ALL');
-  const counts = [];
-  for (let i = 0; i < 6; i++) {
-    // Each process has a client of its own, which knows nothing of what the session has prepared.
-    session.connection.parsedStatements = {};
-    const lent = Object.assign(Object.create(session), { release() {}, query: session.query.bind(session) });
-    const charges = createChargeSystem({
-      pools,
-      store: postgresStore({ connect: async () => lent }),
-      timeoutMs: 30_000,
-    });
-    for (let j = 0; j < 2; j++)
-      expect((await charges.consumeCharge('own', { subject: 'bounced' })).ok).toBe(true);
-    counts.push((await session.query('SELECT name FROM pg_prepared_statements')).rowCount);
-  }
-  expect([counts[0] > 0, counts.at(-1)]).toEqual([true, counts[0]]);
-});
-
 test('a wrapper may change the values too', async () => {
   const inner = postgresStore(pool);
   const apply = (step) =>

@@ -5,7 +5,7 @@ import { tmpdir } from 'node:os';
 import { basename, join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { startPostgres, startRedis, startRedisCluster, startRestBridge } from '@chargepool/testkit';
-import { checkMongoDb } from './mongodb.ts';
+import { runOnMongoDb } from './mongodb.ts';
 import { createProject, type Project, root, run, runTest } from './project.ts';
 import { rollingDeploy } from './rollingDeploy.ts';
 import { onWorkerd } from './workerd.ts';
@@ -83,7 +83,7 @@ const checks: Record<string, () => Promise<void>> = {
 
   async 'Node 20.19 with the oldest peers, React 18 among them'() {
     const { peerDependencies, dependencies } = JSON.parse(read('package.json'));
-    // The AI SDK needs a later zod than our oldest, and has a check of its own.
+    // The AI SDK has a check of its own.
     const { ai: _, ...peers } = peerDependencies;
     const oldest = Object.entries<string>({ ...peers, ...dependencies }).map(
       ([name, range]) => `${name}@${/[\d.]+/.exec(range)}`,
@@ -258,7 +258,11 @@ const checks: Record<string, () => Promise<void>> = {
 
   'the Next.js example, built and in a browser': () => runTest('nextjs'),
 
-  'mongoStore on the official driver': () => checkMongoDb(join(work, 'mongodb')),
+  'mongoStore on a standalone MongoDB, or on MONGODB_URL': () =>
+    process.env.MONGODB_URL ? runTest('mongodb') : runOnMongoDb('mongodb', join(work, 'mongodb')),
+
+  'a MongoDB replica set, with its expiry and faults': () =>
+    runOnMongoDb('mongodbReplicaSet', join(work, 'mongodb')),
 
   async 'a git URL (the last commit)'() {
     const fromGit = await project('git', [`git+${pathToFileURL(root).href}`, '@trpc/server@11']);

@@ -1,4 +1,5 @@
-// Run by `test:compat`, which sets MONGODB_URL.
+// Run by `test:compat`, which finds a mongod unless MONGODB_URL names a server.
+import { startMongoDb } from '@chargepool/testkit';
 import { MongoClient, MongoWriteConcernError } from 'mongodb';
 import mongoose from 'mongoose';
 import { afterAll, expect, onTestFinished, test } from 'vitest';
@@ -8,7 +9,7 @@ import { manualClock } from '../packages/server/src/testing/index.ts';
 import { expectExactBudget } from '../packages/server/test/spenders.ts';
 import { storeSuite } from '../packages/server/test/storeSuite.ts';
 
-const url = process.env.MONGODB_URL;
+const { url, stop } = process.env.MONGODB_URL ? { url: process.env.MONGODB_URL } : await startMongoDb();
 const client = await MongoClient.connect(url);
 const made = [];
 function newCollection() {
@@ -18,6 +19,7 @@ function newCollection() {
 afterAll(async () => {
   await Promise.allSettled(made.map((collection) => collection.drop()));
   await client.close();
+  await stop?.();
 });
 const pools = [
   { id: 'a.$', maxCharges: 5, rechargeInterval: '1m' },

@@ -2,6 +2,7 @@ export { launchBrowser } from './browser.ts';
 export { type FaultProxy, startFaultProxy } from './faultProxy.ts';
 export { freePort, type Listening, listen } from './listen.ts';
 export { startLua54 } from './lua54.ts';
+export { startMongoDb } from './mongodb.ts';
 export { startPgBouncer } from './pgBouncer.ts';
 export { startPostgres } from './postgres.ts';
 export { type Child, seededRandom, startChild, stopProcess, until } from './processes.ts';

@@ -2,12 +2,14 @@ import { generateText, wrapLanguageModel } from 'ai';
 import { MockLanguageModelV3 } from 'ai/test';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { createChargeSystem } from '../../index.ts';
+import { manualClock } from '../../testing/index.ts';
 import { meterTokens } from './index.ts';
 
 function setUp(model, options) {
   const [events, warnings] = [[], []];
   const charges = createChargeSystem({
     pools: [{ id: 'spend', maxCharges: 1e9, rechargeInterval: '30d' }],
+    clock: manualClock(),
     onEvent: (event) => events.push(event),
     warn: (text) => warnings.push(text),
   });

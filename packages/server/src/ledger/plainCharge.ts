@@ -4,7 +4,7 @@ import { recharge } from './kinds/tokenBucket.ts';
 import { NO_LOTS } from './lots.ts';
 import { NO_RECORDS } from './records.ts';
 import type { Stored } from './transact.ts';
-import type { Outcome, Transaction } from './types.ts';
+import type { Entry, Outcome, Payment, Transaction } from './types.ts';
 
 /** A token bucket with no grant, debt or anything else of note. */
 export function isPlainBucket(value: Stored | undefined): value is TokenBucket {
@@ -17,30 +17,34 @@ export function copyPlain({ kind, spent, tickAt, tickFraction }: TokenBucket): T
   return { kind, spent, debtAbove: 0, tickAt, tickFraction };
 }
 
-/** A short way to what `transact` gives for the commonest step: a lone charge that a plain bucket can pay. */
-export function plainCharge(
-  { now, entries, records }: Transaction,
-  stored: TokenBucket,
-): Outcome | undefined {
-  if (entries.length !== 1 || records.length > 0) return undefined;
-  const entry = entries[0]!;
-  const { limits, op } = entry;
-  if (!isPlainCharge(op) || limits.kind !== stored.kind || limits.max === Infinity) return undefined;
-  const { amount } = op;
-  if (amount === 0 || stored.spent + amount > limits.max) return undefined;
-  const bucket = copyPlain(stored);
+/** Takes a charge from a plain bucket, in place, if that can pay without waiting for a recharge. */
+export function payPlainly(bucket: TokenBucket, { limits, op }: Entry, now: number): Payment | undefined {
+  if (!isPlainCharge(op) || limits.kind !== bucket.kind || limits.max === Infinity) return undefined;
+  if (op.amount === 0 || bucket.spent + op.amount > limits.max) return undefined;
   recharge(bucket, limits, now);
-  bucket.spent += amount;
-  const effect = noEffect(entry, stored, bucket);
-  effect.isWritten = true;
-  effect.amount = effect.paid = amount;
-  effect.payment = {
-    taken: amount,
+  bucket.spent += op.amount;
+  return {
+    taken: op.amount,
     fromGrant: 0,
     ticket: bucket.tickAt,
     overrunId: 0,
     heldUntil: 0,
     expiring: NO_LOTS,
   };
+}
+
+/** A short way to what `transact` gives for the commonest step: a lone charge that a plain bucket can pay. */
+export function plainCharge(
+  { now, entries, records }: Transaction,
+  stored: TokenBucket,
+): Outcome | undefined {
+  if (entries.length !== 1 || records.length > 0) return undefined;
+  const bucket = copyPlain(stored);
+  const payment = payPlainly(bucket, entries[0]!, now);
+  if (payment === undefined) return undefined;
+  const effect = noEffect(entries[0]!, stored, bucket);
+  effect.isWritten = true;
+  effect.amount = effect.paid = payment.taken;
+  effect.payment = payment;
   return { ok: true, effects: [effect], records: NO_RECORDS, short: undefined };
 }

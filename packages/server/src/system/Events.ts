@@ -35,6 +35,11 @@ export class Events {
     this.#isHeard = reporter.has('onEvent');
   }
 
+  /** Whether anybody wants to know of a charge that was paid. */
+  get hasListeners(): boolean {
+    return this.#isHeard || this.alerts !== undefined || this.bookkeeper !== undefined;
+  }
+
   sending(call: Call): void {
     if (this.#isHeard) call.sentAt = performance.now();
   }

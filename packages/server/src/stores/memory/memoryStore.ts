@@ -1,12 +1,13 @@
 import type { TokenBucket } from '../../ledger/kinds/states.ts';
 import { EXPIRY_MARGIN_MS, forgettableAt } from '../../ledger/lifetime.ts';
-import { copyPlain, isPlainBucket, plainCharge } from '../../ledger/plainCharge.ts';
+import { copyPlain, isPlainBucket, payPlainly, plainCharge } from '../../ledger/plainCharge.ts';
 import { type Stored, transact } from '../../ledger/transact.ts';
-import type { Address, Limits, Outcome } from '../../ledger/types.ts';
+import type { Address, Entry, Limits, Outcome } from '../../ledger/types.ts';
 import type { ChargeStore } from '../contract.ts';
 import { neededUntil, type Written, writtenAt } from '../step/batch.ts';
 import { applyUnwrapped, isOwnStep } from '../step/plainStep.ts';
 import { Step } from '../step/Step.ts';
+import { type PayAtOnce, withTraits } from '../step/traits.ts';
 import { type Due, DueHeap } from './DueHeap.ts';
 
 /** Options of `memoryStore`. */
@@ -114,14 +115,27 @@ function createStore(maxBuckets: number): ChargeStore {
     heap.add(added);
   }
 
-  return {
-    apply(given) {
-      if (!(given instanceof Step || isOwnStep(given))) return applyUnwrapped(given, apply);
-      const step: Step = given;
-      const resident = step.addresses.length === 1 ? residentAt(step.addresses[0]!) : undefined;
-      return (resident && chargeInPlace(resident, step)) || apply(step);
-    },
+  /** The bucket itself, if a charge may change it in place. Under the same limits that only puts its expiry off. */
+  function plainBucketOf(entry: Entry): TokenBucket | undefined {
+    const resident = residentAt(entry);
+    return resident?.plainUnder === entry.limits ? (resident.value as TokenBucket) : undefined;
+  }
+
+  const payAtOnce: PayAtOnce = (entry, now) => {
+    const bucket = plainBucketOf(entry);
+    // A clock that has gone back is the general way's to warn of.
+    const payment = bucket && bucket.tickAt <= now ? payPlainly(bucket, entry, now) : undefined;
+    return payment && { entry, bucket: bucket!, payment };
   };
+
+  const applyAny: ChargeStore['apply'] = (given) => {
+    if (!(given instanceof Step || isOwnStep(given))) return applyUnwrapped(given, apply);
+    const step: Step = given;
+    const bucket = step.entries.length === 1 ? plainBucketOf(step.entries[0]!) : undefined;
+    return (bucket && chargeInPlace(bucket, step)) || apply(step);
+  };
+
+  return withTraits({ apply: applyAny }, { shortWay: { pay: payAtOnce, insteadOf: applyAny } });
 }
 
 /** Not `copyPlain`: V8 judges how long objects will live by the line that made them, and those copies die young. */
@@ -134,10 +148,8 @@ function snapshotOf(resident: Resident | undefined): Stored | undefined {
   return resident?.plainUnder ? copyPlain(resident.value as TokenBucket) : resident?.value;
 }
 
-/** Under the same limits a charge only puts the expiry off. A new value for each would keep the collector busy. */
-function chargeInPlace({ value, plainUnder }: Resident, step: Step): Outcome | undefined {
-  if (plainUnder === undefined || plainUnder !== step.entries[0]?.limits) return undefined;
-  const own = value as TokenBucket;
+/** A new value for each charge would keep the collector busy. */
+function chargeInPlace(own: TokenBucket, step: Step): Outcome | undefined {
   const outcome = plainCharge(step, copyPlain(own));
   if (outcome === undefined) return undefined;
   const { spent, tickAt, tickFraction } = outcome.effects[0]!.bucket as TokenBucket;

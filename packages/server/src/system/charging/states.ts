@@ -45,7 +45,10 @@ export function untouched({ entries, now }: Transaction<Pool>): Outcome<Pool> {
   return { ok: true, effects, records: NO_RECORDS, short: undefined };
 }
 
-export function stateOf({ entry, bucket: after }: Effect<Pool>, now: number): ChargeState {
+export function stateOf(
+  { entry, bucket: after }: Pick<Effect<Pool>, 'entry' | 'bucket'>,
+  now: number,
+): ChargeState {
   const { pool, limits, op } = entry;
   const kind = kindOf(limits);
   const bucket = seenUnder(viewpointOf(op) === 'current' ? after : bucketAt(after, limits, now), limits);

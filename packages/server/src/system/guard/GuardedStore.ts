@@ -6,7 +6,7 @@ import { requestsAreIsolated } from '../../stores/queues/requestsAreIsolated.ts'
 import { isUncertain, isUnsupported } from '../../stores/step/errors.ts';
 import { keyOf } from '../../stores/step/keys.ts';
 import { type Job, submitOf } from '../../stores/step/submit.ts';
-import { traitsOf } from '../../stores/step/traits.ts';
+import { type PayAtOnce, type Traits, traitsOf } from '../../stores/step/traits.ts';
 import { Call } from '../Call.ts';
 import type { Pool } from '../config/Pool.ts';
 import type { Events } from '../Events.ts';
@@ -42,7 +42,7 @@ export class GuardedStore {
   readonly #breakers = new RecentMap<Breaker>(40_000);
   /** When each bucket last had a slow answer, which tells a queue in the store from its silence. */
   readonly #slowAt = new RecentMap<number>(10_000);
-  readonly #placeOf: ReturnType<typeof traitsOf>['placeOf'];
+  readonly #traits: Traits;
   readonly #store: ChargeStore;
   /** Absent where a call must end in its own request's context: one request's timer or `waitUntil` cannot serve another. */
   readonly #deadlines: Deadlines | undefined;
@@ -50,7 +50,7 @@ export class GuardedStore {
   constructor(store: ChargeStore, options: GuardOptions) {
     this.options = options;
     this.#breaker = new Breaker(options.timeoutMs);
-    this.#placeOf = traitsOf(store).placeOf;
+    this.#traits = traitsOf(store);
     this.#store = store;
     this.#deadlines =
       requestsAreIsolated() || options.reporter.has('waitUntil')
@@ -59,7 +59,7 @@ export class GuardedStore {
   }
 
   breakerOf(step: Call): Breaker {
-    const placeOf = this.#placeOf;
+    const { placeOf } = this.#traits;
     if (placeOf === undefined) return this.#breaker;
     let places: string;
     try {
@@ -93,6 +93,12 @@ export class GuardedStore {
     return this.#await(step, breaker, done, (job) =>
       promise.then(job.resolve.bind(job), job.reject.bind(job)),
     );
+  }
+
+  /** It cannot fail or be late, so it needs no guard. */
+  get payAtOnce(): PayAtOnce | undefined {
+    const { shortWay } = this.#traits;
+    return shortWay?.insteadOf === this.#store.apply ? shortWay.pay : undefined;
   }
 
   /** The outcome, or undefined if the store failed, which has been reported. */

@@ -5,7 +5,7 @@ import { Pool } from 'pg';
 import { RateLimiterPostgres, RateLimiterRedis } from 'rate-limiter-flexible';
 import { PEER_LIMITS, subjectsOf, whenReady } from './limiters.ts';
 import { printFigure, printSamples, rate, ratio, takeTurns } from './measure.ts';
-import { keyed, ourPlan, ownCalendars, theirPlan } from './plans.ts';
+import { held, keyed, ourPlan, ownCalendars, theirPlan } from './plans.ts';
 
 /** The path of a paid product: a charge on a plan, and its settlement. */
 export async function run(): Promise<void> {
@@ -23,6 +23,7 @@ async function onRedis(): Promise<void> {
       ['10,000 subjects', 10_000, undefined],
       ['100,000 subjects with their own zones and anchors', 100_000, ownCalendars],
       ['10,000 subjects, with idempotency keys', 10_000, keyed],
+      ['10,000 subjects, with holds', 10_000, held],
     ] as const) {
       await own.flushall();
       const load = { count: 15_000, inFlight: 256, subjects: subjectsOf(subjects) };

@@ -6,7 +6,7 @@ import { type Contender, closedLoop } from './measure.ts';
 const ZONES = Intl.supportedValuesOf('timeZone');
 const SINCE = Date.UTC(2024, 0, 1);
 
-export type CallerOf = (subject: string) => Caller & { idempotencyKey?: string };
+export type CallerOf = (subject: string) => Caller & { idempotencyKey?: string; hold?: '15m' };
 
 /** Every subject has a time zone and a billing date of its own. */
 export const ownCalendars: CallerOf = (subject) => {
@@ -20,6 +20,9 @@ export const ownCalendars: CallerOf = (subject) => {
 
 let keys = 0;
 export const keyed: CallerOf = (subject) => ({ subject, idempotencyKey: `job${keys++}` });
+
+/** As `meterTokens` reserves. */
+export const held: CallerOf = (subject) => ({ subject, hold: '15m' });
 
 /** Charges two calendars, one with credits behind it, and settles both. */
 export function ourPlan(

@@ -1,10 +1,11 @@
 // Installs the packed packages outside the repository and runs them as users would. npm run test:compat [-- name]
 import assert from 'node:assert/strict';
-import { mkdtempSync, readdirSync, readFileSync, rmSync } from 'node:fs';
+import { mkdirSync, mkdtempSync, readdirSync, readFileSync, rmSync, symlinkSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { basename, join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { startPostgres, startRedis, startRedisCluster, startRestBridge } from '@chargepool/testkit';
+import { fromCondaForge, has } from './condaForge.ts';
 import { runOnMongoDb } from './mongodb.ts';
 import { createProject, type Project, root, run, runTest } from './project.ts';
 import { rollingDeploy } from './rollingDeploy.ts';
@@ -13,6 +14,16 @@ import { onWorkerd } from './workerd.ts';
 const read = (path: string) => readFileSync(join(root, path), 'utf8');
 const work = mkdtempSync(join(tmpdir(), 'chargepool-compat-'));
 const project = (name: string, packages: string[]) => createProject(join(work, name), packages);
+
+/** A project whose `bin('node')` has this major version: conda-forge's build, or without micromamba the copy on npm. */
+async function projectOnNode(major: number, name: string, packages: string[]): Promise<Project> {
+  if (!has('micromamba')) return project(name, [...packages, `node@${major}`]);
+  const made = await project(name, packages);
+  const bin = join(made.dir, 'node_modules/.bin');
+  mkdirSync(bin, { recursive: true });
+  symlinkSync(await fromCondaForge(join(work, `node${major}`), `nodejs=${major}`, 'node'), join(bin, 'node'));
+  return made;
+}
 
 await run(root, 'npm', 'pack', '.', './packages/server', './packages/client', '--pack-destination', work);
 const [both, client, server] = readdirSync(work)
@@ -95,6 +106,7 @@ const checks: Record<string, () => Promise<void>> = {
       ...['react-query', 'tanstack-react-query'].map((name) => `@trpc/${name}${versionOf('@trpc/server')}`),
     ];
     const tools = [
+      // From npm, because the check is of this very version.
       'node@20.19.0',
       'graphql-yoga@5.0.0',
       'ioredis@5',
@@ -126,16 +138,8 @@ const checks: Record<string, () => Promise<void>> = {
   },
 
   async 'Node 24 with graphql-yoga 6, @envelop/core 6, graphql 17 and node:sqlite'() {
-    const newest = [
-      'node@24',
-      'graphql-yoga@6',
-      '@envelop/core@6',
-      'graphql@17',
-      'express@5',
-      'fastify@5',
-      'hono@5',
-    ];
-    const { bin } = await project('newest', [server, client, ...FRAMEWORKS, ...newest]);
+    const newest = ['graphql-yoga@6', '@envelop/core@6', 'graphql@17', 'express@5', 'fastify@5', 'hono@5'];
+    const { bin } = await projectOnNode(24, 'newest', [server, client, ...FRAMEWORKS, ...newest]);
     await bin('node', 'main.mjs', `${redis.port}`, 'v24');
     await bin('node', 'frameworks.mjs');
     await bin('node', 'nodeSqlite.mjs');
@@ -143,10 +147,9 @@ const checks: Record<string, () => Promise<void>> = {
   },
 
   async 'version 7 of the AI SDK, on Node 22'() {
-    const { bin, write } = await project('ai', [
+    const { bin, write } = await projectOnNode(22, 'ai', [
       server,
       client,
-      'node@22',
       'ai@7',
       '@ai-sdk/openai@4',
       '@ai-sdk/anthropic@4',
@@ -243,9 +246,8 @@ const checks: Record<string, () => Promise<void>> = {
   },
 
   async 'valkey-glide, ioredis 5.8.2 on a Cluster, and the clients that are refused'() {
-    const { bin } = await project('clients', [
+    const { bin } = await projectOnNode(22, 'clients', [
       server,
-      'node@22',
       '@valkey/valkey-glide@2',
       'ioredis@5.8.2',
       'ioredis-mock@8',

@@ -124,8 +124,9 @@ function createStore(maxBuckets: number): ChargeStore {
   const payAtOnce: PayAtOnce = (entry, now) => {
     const bucket = plainBucketOf(entry);
     // A clock that has gone back is the general way's to warn of.
-    const payment = bucket && bucket.tickAt <= now ? payPlainly(bucket, entry, now) : undefined;
-    return payment && { entry, bucket: bucket!, payment };
+    if (bucket === undefined || bucket.tickAt > now) return undefined;
+    const payment = payPlainly(bucket, entry, now);
+    return payment && { entry, bucket, payment };
   };
 
   const applyAny: ChargeStore['apply'] = (given) => {

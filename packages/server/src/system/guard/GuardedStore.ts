@@ -98,7 +98,7 @@ export class GuardedStore {
   /** It cannot fail or be late, so it needs no guard. */
   get payAtOnce(): PayAtOnce | undefined {
     const { shortWay } = this.#traits;
-    return shortWay?.insteadOf === this.#store.apply ? shortWay.pay : undefined;
+    return shortWay && shortWay.insteadOf === this.#store.apply ? shortWay.pay : undefined;
   }
 
   /** The outcome, or undefined if the store failed, which has been reported. */

@@ -1,5 +1,6 @@
 import { countedUnder, debtLine } from './kinds/allowance.ts';
 import { kindOf } from './kinds/kindOf.ts';
+import { cloneBucket } from './kinds/shape.ts';
 import { type Bucket, isAllowance } from './kinds/states.ts';
 import { liveAt } from './lots.ts';
 import type { Limits, LimitsSource } from './types.ts';
@@ -21,7 +22,7 @@ export function bucketAt(
 /** A copy of the kind that the limits name, without what has ended by `now`. Nothing is recharged. */
 export function copyOf(stored: Bucket | undefined, limits: Limits, now: number): Bucket {
   if (stored === undefined) return kindOf(limits).open(limits, now, { spent: 0, spentAt: now, debtAbove: 0 });
-  const bucket = stored.kind === limits.kind ? { ...stored } : converted(stored, limits, now);
+  const bucket = stored.kind === limits.kind ? cloneBucket(stored) : converted(stored, limits, now);
   if (bucket.override && bucket.override.until <= now) bucket.override = undefined;
   if (bucket.blockedUntil && bucket.blockedUntil <= now) bucket.blockedUntil = undefined;
   if (bucket.lockedUntil && (bucket.lockedUntil <= now || maxOf(bucket, limits) === Infinity))
@@ -34,7 +35,7 @@ export function copyOf(stored: Bucket | undefined, limits: Limits, now: number):
 
 /** For a pool that has become another kind. What was spent carries over where it can, and what was granted always. */
 function converted(stored: Bucket, limits: Limits, now: number): Bucket {
-  const old = { ...stored };
+  const old = cloneBucket(stored);
   // A balance needs no limits to tell what has expired.
   if (kindOf(old).isMoney) kindOf(old).advance(old, limits, now, 'defaults');
   const bucket = kindOf(limits).open(limits, now, kindOf(old).carry(old));
@@ -56,8 +57,9 @@ export function seenUnder(bucket: Bucket, limits: Limits): Bucket {
   if (!isAllowance(bucket) || kindOf(bucket).isStrict) return bucket;
   const line = debtLine(bucket, limits);
   if (line === 0 || kindOf(bucket).booked(bucket) + Math.max(0, -bucket.spent) <= line) return bucket;
-  const seen = { ...bucket, spent: countedUnder(line, bucket.spent, bucket.debtAbove) };
-  if ('previous' in seen) seen.previous = countedUnder(line, seen.previous, bucket.debtAbove);
+  const seen = cloneBucket(bucket);
+  seen.spent = countedUnder(line, bucket.spent, bucket.debtAbove);
+  if (seen.kind === 'sliding-window') seen.previous = countedUnder(line, seen.previous, bucket.debtAbove);
   if (seen.debtAbove > 0) seen.debtAbove = line;
   return seen;
 }

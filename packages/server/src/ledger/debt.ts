@@ -24,5 +24,5 @@ export function markDebt(bucket: Allowance, limits: Limits, allowedBefore: numbe
 }
 
 function mostSpent(bucket: Allowance): number {
-  return 'previous' in bucket ? Math.max(bucket.spent, bucket.previous) : bucket.spent;
+  return bucket.kind === 'sliding-window' ? Math.max(bucket.spent, bucket.previous) : bucket.spent;
 }

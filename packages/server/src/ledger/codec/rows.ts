@@ -1,4 +1,5 @@
 import { MAX_BALANCE, MAX_TIME } from '../amount.ts';
+import { newBalance, newCalendar, newLog, newSlots, newTokenBucket, newWindow } from '../kinds/shape.ts';
 import type { Bucket, KindName, WindowBucket } from '../kinds/states.ts';
 
 export type Columns = [a: number, b: number, c: number, d: number];
@@ -13,7 +14,7 @@ export interface Row<B extends Bucket = Bucket> {
   /** Its own fields that hold lots. They are written as notes. */
   readonly lists?: readonly string[];
   columnsOf(bucket: B): Columns;
-  bucketOf(columns: Columns): B;
+  bucketOf(...columns: Columns): B;
 }
 
 const [DAY, HOUR] = [86_400_000, 3_600_000];
@@ -24,13 +25,7 @@ export const ROWS: { readonly [Name in KindName]: Row<Bucket & { kind: Name }> }
     format: 1,
     highestC: 1,
     columnsOf: (bucket) => [bucket.spent, bucket.tickAt, bucket.tickFraction, bucket.debtAbove],
-    bucketOf: ([a, b, c, d]) => ({
-      kind: 'token-bucket',
-      spent: a,
-      debtAbove: d,
-      tickAt: b,
-      tickFraction: c,
-    }),
+    bucketOf: newTokenBucket,
   },
   'fixed-window': windowRow('fixed-window', 'f', 0),
   'sliding-window': windowRow('sliding-window', 's', MAX_BALANCE),
@@ -40,31 +35,27 @@ export const ROWS: { readonly [Name in KindName]: Row<Bucket & { kind: Name }> }
     highestC: MAX_TIME,
     lists: ['log', 'heldLog'],
     columnsOf: (bucket) => [bucket.spent, bucket.seenAt, bucket.window, bucket.debtAbove],
-    bucketOf: ([a, b, c, d]) => ({ kind: 'sliding-log', spent: a, debtAbove: d, seenAt: b, window: c }),
+    bucketOf: newLog,
   },
   calendar: {
     letter: 'c',
     format: 2,
     highestC: MAX_TIME,
     columnsOf: (bucket) => [bucket.spent, bucket.periodStart, bucket.periodEnd, bucket.debtAbove],
-    bucketOf: ([a, b, c, d]) => ({
-      kind: 'calendar',
-      spent: a,
-      debtAbove: d,
-      periodStart: b,
-      periodEnd: c,
-      // A note corrects these three, unless 0.2.0 wrote the value.
-      endDate: dateOfMidnight(c),
-      periodDays: Math.floor(Math.max(0, c - b) / DAY),
-      lastChargedAt: b,
-    }),
+    bucketOf(a, b, c, d) {
+      const bucket = newCalendar(a, b, c, d);
+      // A note corrects these, and the time of the last charge, unless 0.2.0 wrote the value.
+      bucket.endDate = dateOfMidnight(c);
+      bucket.periodDays = Math.floor(Math.max(0, c - b) / DAY);
+      return bucket;
+    },
   },
   balance: {
     letter: 'b',
     format: 2,
     highestC: 0,
     columnsOf: (bucket) => [0 - bucket.credits, bucket.openedAt, 0, 0],
-    bucketOf: ([a, b]) => ({ kind: 'balance', credits: 0 - a, openedAt: b }),
+    bucketOf: (a, b) => newBalance(0 - a, b),
   },
   concurrency: {
     letter: 'l',
@@ -76,12 +67,12 @@ export const ROWS: { readonly [Name in KindName]: Row<Bucket & { kind: Name }> }
       leases?.lastEnd ?? 0,
       parkedGrant,
     ],
-    bucketOf: (columns) => ({ kind: 'concurrency', leases: undefined, parkedGrant: columns[3] }),
+    bucketOf: (_a, _b, _c, d) => newSlots(d),
   },
 };
 
 export function rowOf({ kind }: { readonly kind: KindName }): Row {
-  return ROWS[kind];
+  return kind === 'token-bucket' ? ROWS['token-bucket'] : kind === 'calendar' ? ROWS.calendar : ROWS[kind];
 }
 
 function windowRow<Name extends 'fixed-window' | 'sliding-window'>(
@@ -94,12 +85,12 @@ function windowRow<Name extends 'fixed-window' | 'sliding-window'>(
     format: 1,
     highestC,
     columnsOf: (bucket) => [bucket.spent, bucket.seenAt, bucket.previous, bucket.debtAbove],
-    bucketOf: ([a, b, c, d]) => ({ kind, spent: a, debtAbove: d, seenAt: b, previous: c }),
+    bucketOf: (a, b, c, d) => newWindow(kind, a, b, c, d) as WindowBucket & { kind: Name },
   };
 }
 
 /** The date that begins at `time` somewhere. 0 if none does, or if two do, on either side of the date line. */
 function dateOfMidnight(time: number): number {
   const date = Math.floor(time / DAY + 0.5);
-  return time % (HOUR / 4) === 0 && Math.abs(time - date * DAY) < 10 * HOUR ? date : 0;
+  return Number.isInteger(time / (HOUR / 4)) && Math.abs(time - date * DAY) < 10 * HOUR ? date : 0;
 }

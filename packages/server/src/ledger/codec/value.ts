@@ -27,7 +27,7 @@ const PRINTABLE = /^[!-{}~]*$/;
 export function encodeValue(value: Stored): string {
   if (value.kind === 'record') {
     const format = value.text.includes(HOLD_MARK) ? 4 : value.text.includes(EXPIRING_MARK) ? 3 : 2;
-    return `${format}${RECORD_LETTER}:${value.version}:${value.expiresAt}:0:0::${value.text}`;
+    return flat(`${format}${RECORD_LETTER}:${value.version}:${value.expiresAt}:0:0:`, value.text);
   }
   const { letter, format, columnsOf } = rowOf(value);
   const [a, b, c, d] = columnsOf(value);
@@ -35,7 +35,15 @@ export function encodeValue(value: Stored): string {
   const text = textOf(value);
   if (!override && text === '' && format === 1)
     return c === 0 && d === 0 ? `1${letter}:${a}:${b}` : `1${letter}:${a}:${b}:${c}:${d}`;
-  return `${Math.max(format, formatOf(value))}${letter}:${a}:${b}:${c}:${d}:${encodeOverride(override)}:${text}`;
+  return flat(
+    `${Math.max(format, formatOf(value))}${letter}:${a}:${b}:${c}:${d}:${encodeOverride(override)}`,
+    text,
+  );
+}
+
+/** `+` would give a tree of all the pieces, which is slow to send, to compare and to keep. */
+function flat(head: string, text: string): string {
+  return [head, text].join(':');
 }
 
 /** A block is written as an override of 0, so that 0.2.0 obeys it. */
@@ -78,7 +86,7 @@ export function decodeValue(value: string): Stored | null {
   if (letter === RECORD_LETTER)
     return PRINTABLE.test(text) ? { kind: 'record', version: a, expiresAt: b, text } : null;
   if (row === undefined) return null;
-  const bucket = row.bucketOf(columns);
+  const bucket = row.bucketOf(a, b, c, d);
   if (match[6] !== undefined)
     bucket.override = {
       max: match[6] === '-1' ? Infinity : Number(match[6]),

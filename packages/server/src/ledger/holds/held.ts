@@ -38,6 +38,6 @@ function totalHeld(bucket: Bucket): number {
   const paid = totalOf(bucket.paidHolds);
   if (!isAllowance(bucket)) return bucket.kind === 'balance' ? paid + reservedIn(bucket) : 0;
   const last = bucket.pastCovers?.at(-1);
-  const isStillCounted = last?.windowTime && 'previous' in bucket && bucket.previous > 0;
+  const isStillCounted = last?.windowTime && bucket.kind === 'sliding-window' && bucket.previous > 0;
   return paid + (bucket.cover?.covered ?? 0) + (isStillCounted ? last.covered : 0);
 }

@@ -2,6 +2,7 @@ import { MAX_BALANCE } from '../amount.ts';
 import { keepForHolds, reservedIn } from '../holds/reserves.ts';
 import { amountAt, cut, type Lots, liveAt, mergedTo, NO_LOTS, totalOf, withAmount } from '../lots.ts';
 import type { Kind } from './Kind.ts';
+import { newBalance } from './shape.ts';
 import type { Balance } from './states.ts';
 
 const MAX_EXPIRY_TIMES = 64;
@@ -14,11 +15,7 @@ export const balance: Kind<Balance> = {
   isLeased: false,
   mustBeExact: true,
   fades: false,
-  open: (_limits, _now, { spent, spentAt }) => ({
-    kind: 'balance',
-    credits: Math.max(0, -spent),
-    openedAt: spentAt,
-  }),
+  open: (_limits, _now, { spent, spentAt }) => newBalance(Math.max(0, -spent), spentAt),
   carry: (bucket) => ({ spent: used(bucket), spentAt: bucket.openedAt, debtAbove: 0 }),
   advance(bucket, _limits, now) {
     const { expiring } = bucket;

@@ -2,6 +2,7 @@ import { addSpent } from '../amount.ts';
 import type { Limits, LimitsSource } from '../types.ts';
 import { ALLOWANCE, endPeriod, forgive, undoSpending } from './allowance.ts';
 import { type Kind, NO_RECHARGE } from './Kind.ts';
+import { newCalendar } from './shape.ts';
 import type { CalendarBucket } from './states.ts';
 
 /** A fixed window on a calendar. Spending belongs to the period of its first charge, whatever limits come later. */
@@ -12,16 +13,8 @@ export const calendar: Kind<CalendarBucket> = {
   fades: false,
   open(limits, now, { spent, spentAt, debtAbove }) {
     const periodStart = limits.calendar!.periodAt(now).start;
-    const bucket: CalendarBucket = {
-      kind: 'calendar',
-      spent,
-      debtAbove,
-      periodStart,
-      periodEnd: 0,
-      endDate: 0,
-      periodDays: 0,
-      lastChargedAt: spentAt,
-    };
+    const bucket = newCalendar(spent, periodStart, 0, debtAbove);
+    bucket.lastChargedAt = spentAt;
     if (spent > 0 && spentAt >= periodStart) joinPeriod(bucket, limits, now);
     return bucket;
   },

@@ -20,5 +20,7 @@ export const KINDS: Record<KindName, Kind> = {
 
 /** The kind of a bucket, or of limits. */
 export function kindOf({ kind }: { readonly kind: KindName }): Kind {
-  return kind === 'token-bucket' ? tokenBucket : KINDS[kind];
+  // Looking a field up by a name that varies is slow, and a step asks this dozens of times.
+  if (kind === 'token-bucket') return tokenBucket;
+  return kind === 'calendar' ? calendar : kind === 'balance' ? balance : KINDS[kind];
 }

@@ -4,6 +4,7 @@ import { noteRecharge } from '../holds/cover.ts';
 import { cut, type Lot, type Lots, mergedTo, NO_LOTS, totalOf, withAmount, withLots } from '../lots.ts';
 import { ALLOWANCE, forgive, undoSpending } from './allowance.ts';
 import type { Kind } from './Kind.ts';
+import { newLog } from './shape.ts';
 import type { LogBucket } from './states.ts';
 
 /** A log has at most this many lots. Beyond that, the two nearest in time are merged into the later one. */
@@ -22,13 +23,8 @@ export const slidingLog: Kind<LogBucket> = {
   fades: true,
   isRolling: true,
   isStrict: true,
-  open: (limits, _now, { spent, spentAt, debtAbove }) => ({
-    kind: 'sliding-log',
-    spent,
-    debtAbove,
-    seenAt: spentAt,
-    window: Math.ceil(limits.interval),
-  }),
+  open: (limits, _now, { spent, spentAt, debtAbove }) =>
+    newLog(spent, spentAt, Math.ceil(limits.interval), debtAbove),
   carry: ({ spent, seenAt, debtAbove }) => ({ spent, spentAt: seenAt, debtAbove }),
   advance(bucket, limits, now, source) {
     const longer = source === 'caller' ? Math.ceil(limits.interval) - bucket.window : 0;

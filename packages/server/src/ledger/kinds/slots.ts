@@ -1,6 +1,7 @@
 import { type Roster, takeEnded, takeRow, withRow } from '../roster.ts';
 import type { Limits } from '../types.ts';
 import { type Kind, NO_RECHARGE } from './Kind.ts';
+import { newSlots } from './shape.ts';
 import type { Slots } from './states.ts';
 
 /** A slot lasts this many leases, so that a renewal that is a little late still finds it. */
@@ -14,11 +15,7 @@ export const slots: Kind<Slots> = {
   isLeased: true,
   mustBeExact: true,
   fades: false,
-  open: (_limits, _now, { spent }) => ({
-    kind: 'concurrency',
-    leases: undefined,
-    parkedGrant: Math.max(0, -spent),
-  }),
+  open: (_limits, _now, { spent }) => newSlots(Math.max(0, -spent)),
   carry: (bucket) => ({ spent: 0 - bucket.parkedGrant, spentAt: 0, debtAbove: 0 }),
   advance(bucket, _limits, now) {
     bucket.leases = takeEnded(bucket.leases, now)[1];

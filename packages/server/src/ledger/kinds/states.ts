@@ -99,7 +99,7 @@ export interface Balance extends AnyBucket {
   /** Those of the credits that expire. */
   expiring?: Lots | undefined;
   reserves?: Reserves | undefined;
-  readonly openedAt: number;
+  openedAt: number;
   /** For each alert, when a grant last left the balance above it. */
   armed?: readonly { readonly threshold: number; readonly at: number }[] | undefined;
   /** What the owner's last change left, if that reached an alert. It tells the cause to whoever raises that alert later. */
@@ -110,7 +110,7 @@ export interface Slots extends AnyBucket {
   readonly kind: 'concurrency';
   leases: Roster | undefined;
   /** What the pool had been granted as another kind. It is kept in case it becomes one again. */
-  readonly parkedGrant: number;
+  parkedGrant: number;
 }
 
 export type Allowance = TokenBucket | WindowBucket | LogBucket | CalendarBucket;
@@ -118,5 +118,5 @@ export type Bucket = Allowance | Balance | Slots;
 export type KindName = Bucket['kind'];
 
 export function isAllowance(bucket: Bucket): bucket is Allowance {
-  return 'spent' in bucket;
+  return (bucket as Allowance).spent !== undefined;
 }

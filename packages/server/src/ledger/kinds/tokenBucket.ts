@@ -3,6 +3,7 @@ import { noteRecharge } from '../holds/cover.ts';
 import type { Limits } from '../types.ts';
 import { ALLOWANCE, countedUnder, debtLine, forgetSpending, undoSpending } from './allowance.ts';
 import type { Kind } from './Kind.ts';
+import { newTokenBucket } from './shape.ts';
 import type { TokenBucket } from './states.ts';
 
 /** A nanosecond of slack, so that three intervals of 1000 / 3 ms end at 1000 and not at 1001. */
@@ -14,13 +15,7 @@ export const tokenBucket: Kind<TokenBucket> = {
   options: 'rate',
   fades: true,
   isRolling: true,
-  open: (_limits, _now, { spent, spentAt, debtAbove }) => ({
-    kind: 'token-bucket',
-    spent,
-    debtAbove,
-    tickAt: spentAt,
-    tickFraction: 0,
-  }),
+  open: (_limits, _now, { spent, spentAt, debtAbove }) => newTokenBucket(spent, spentAt, 0, debtAbove),
   carry: ({ spent, tickAt, debtAbove }) => ({ spent, spentAt: tickAt, debtAbove }),
   advance(bucket, limits, now, source) {
     const line = debtLine(bucket, limits);

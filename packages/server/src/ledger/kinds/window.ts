@@ -3,6 +3,7 @@ import { closeCover } from '../holds/cover.ts';
 import type { Limits } from '../types.ts';
 import { ALLOWANCE, endPeriod, forgive, undoSpending } from './allowance.ts';
 import type { Kind } from './Kind.ts';
+import { newWindow } from './shape.ts';
 import type { WindowBucket } from './states.ts';
 
 export const slidingWindow: Kind<WindowBucket> = windowKind('sliding-window', true);
@@ -18,13 +19,7 @@ function windowKind(kind: WindowBucket['kind'], slides: boolean): Kind<WindowBuc
     noun: 'a window',
     options: 'window',
     fades: slides,
-    open: (_limits, _now, { spent, spentAt, debtAbove }) => ({
-      kind,
-      spent,
-      debtAbove,
-      seenAt: spentAt,
-      previous: 0,
-    }),
+    open: (_limits, _now, { spent, spentAt, debtAbove }) => newWindow(kind, spent, spentAt, 0, debtAbove),
     carry: ({ spent, seenAt, debtAbove }) => ({ spent, spentAt: seenAt, debtAbove }),
     advance(bucket, limits, now) {
       if (now <= bucket.seenAt) return;

@@ -1,7 +1,7 @@
 import { MAX_TIME } from '../../ledger/amount.ts';
 import { maxOf } from '../../ledger/bucket.ts';
 import { kindOf } from '../../ledger/kinds/kindOf.ts';
-import type { Bucket } from '../../ledger/kinds/states.ts';
+import { type Bucket, isAllowance } from '../../ledger/kinds/states.ts';
 import { NO_LOTS } from '../../ledger/lots.ts';
 import type { Effect, Entry, Operation } from '../../ledger/types.ts';
 
@@ -44,7 +44,7 @@ export class Changes {
     if (op.type === 'lock') this.#last.lock = { ...op, need: Infinity };
     const kind = kindOf(bucket);
     const spent = amount + granted;
-    const fromGrant = Math.max(0, Math.min(spent, amount - ('spent' in bucket ? bucket.spent : 0)));
+    const fromGrant = Math.max(0, Math.min(spent, amount - (isAllowance(bucket) ? bucket.spent : 0)));
     this.#granted += granted - fromGrant;
     // An owner's change may not know the subject's tier.
     if (spent !== 0 && op.type !== 'revoke') this.#entry = entry;

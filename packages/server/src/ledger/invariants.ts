@@ -15,9 +15,11 @@ export function faultIn(bucket: Bucket): string | undefined {
   if (isAllowance(bucket)) {
     if (!isAmount(bucket.spent)) return 'what is spent would be out of range';
     if (!bucket.cover && !bucket.pastCovers && held === 0) return undefined;
-    const covers = bucket.cover ? [bucket.cover, ...(bucket.pastCovers ?? [])] : [];
-    if (!covers.every(isSoundCover)) return 'more would be covered than is held';
-    if (held > 0 && covers.reduce((sum, cover) => sum + cover.held, 0) === held) return undefined;
+    const { cover, pastCovers } = bucket;
+    if (cover && !(isSoundCover(cover) && (pastCovers?.every(isSoundCover) ?? true)))
+      return 'more would be covered than is held';
+    const heldBefore = pastCovers?.reduce((sum, past) => sum + past.held, 0) ?? 0;
+    if (cover && held > 0 && cover.held + heldBefore === held) return undefined;
     return 'its holds would not add up';
   }
   if (bucket.kind !== 'balance') return undefined;

@@ -1,5 +1,5 @@
 import { grantIn } from './bucket.ts';
-import { reservedBy } from './holds/cover.ts';
+import { type Cover, reservedBy } from './holds/cover.ts';
 import { kindOf } from './kinds/kindOf.ts';
 import { type Allowance, type Bucket, isAllowance, type KindName } from './kinds/states.ts';
 import { hasRepaid } from './overruns.ts';
@@ -36,9 +36,13 @@ export function forgettableAt(bucket: Bucket, limits: Limits, now: number, sourc
 /**
  * Whether a lapse or a refund could still move credits or grants. Either may come at any time, so the bucket is kept.
  */
-function mayMoveCredits({ overruns, cover, pastCovers = [] }: Allowance): boolean {
+function mayMoveCredits({ overruns, cover, pastCovers }: Allowance): boolean {
   if (overruns && (cover || overruns.some(hasRepaid))) return true;
-  return cover !== undefined && [cover, ...pastCovers].some((each) => reservedBy(each) + each.granted > 0);
+  return cover !== undefined && (mayMove(cover) || (pastCovers?.some(mayMove) ?? false));
+}
+
+function mayMove(cover: Cover): boolean {
+  return reservedBy(cover) + cover.granted > 0;
 }
 
 /**

@@ -20,11 +20,10 @@ export function amountAt(lots: Lots, until: number): number {
 /** Adds to the lot at `until`. A negative amount takes from it, as far as it goes. */
 export function withAmount(lots: Lots, amount: number, until: number): Lots {
   const sum = amountAt(lots, until) + amount;
-  return [
-    ...lots.filter((lot) => lot.until < until),
-    ...(sum > 0 ? [{ amount: sum, until }] : []),
-    ...lots.filter((lot) => lot.until > until),
-  ];
+  const result = lots.filter((lot) => lot.until < until);
+  if (sum > 0) result.push({ amount: sum, until });
+  for (const lot of lots) if (lot.until > until) result.push(lot);
+  return result;
 }
 
 export function withLots(lots: Lots, more: Lots): Lots {

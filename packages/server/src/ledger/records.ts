@@ -22,15 +22,21 @@ export function isStale(
 }
 
 export function rewritten(old: StoredRecord, write: RecordWrite, effects: readonly Effect[]): StoredRecord {
-  let next = 0;
   return {
     kind: 'record',
     version: write.version,
-    text: write.text.replaceAll('$', () => {
-      const { sent, payment } = effects[next++]!;
-      return sent ? encodeSent(sent) : encodePayment(payment);
-    }),
+    text: withPayments(write.text, effects),
     // A record that starts again never has the expiry that it had, so `ifExpiresAt` tells one use from the next.
     expiresAt: old.version === 0 ? Math.max(write.expiresAt, old.expiresAt + 1) : write.expiresAt,
   };
+}
+
+function withPayments(text: string, effects: readonly Effect[]): string {
+  let [result, from] = ['', 0];
+  for (let i = 0, at = text.indexOf('$'); at >= 0; i++, at = text.indexOf('$', from)) {
+    const { sent, payment } = effects[i]!;
+    result += text.slice(from, at) + (sent ? encodeSent(sent) : encodePayment(payment));
+    from = at + 1;
+  }
+  return result + text.slice(from);
 }

@@ -71,6 +71,13 @@ export function takeEnded(roster: Roster | undefined, now: number): [readonly Ro
 
 function rowOf(text: string): Row {
   const mark = text.indexOf('=');
-  const [id = 0, amount = 0, until = 0, ...more] = decodeNumbers(mark < 0 ? text : text.slice(0, mark));
-  return { id, amount, until, more, label: mark < 0 ? '' : text.slice(mark + 1, -1) };
+  const numbers = decodeNumbers(text, 0, mark < 0 ? text.length : mark);
+  const label = mark < 0 ? '' : text.slice(mark + 1, -1);
+  return {
+    id: numbers[0] ?? 0,
+    amount: numbers[1] ?? 0,
+    until: numbers[2] ?? 0,
+    more: numbers.slice(3),
+    label,
+  };
 }

@@ -37,7 +37,7 @@ interface Note {
   read(noted: Noted, numbers: Numbers, kind: KindName): void;
 }
 
-const NOTE = /\(([a-zA-Z])([\d/-]*)\)/g;
+const NOTE = /\([a-zA-Z][\d/-]*\)/g;
 const ofBalance = (kind: KindName) => kind === 'balance';
 const ofPayer = (kind: KindName) => kind !== 'concurrency';
 const ofAllowance = (kind: KindName) => ofPayer(kind) && !ofBalance(kind);
@@ -170,6 +170,8 @@ const NOTES: Record<string, Note> = {
   },
 };
 
+const BY_LETTER = new Map(Object.entries(NOTES));
+
 export function encodeNotes(bucket: Bucket): string {
   const noted: Noted = bucket;
   const {
@@ -228,15 +230,17 @@ export function encodeNotes(bucket: Bucket): string {
 /** Sets the fields that the text's notes hold. Gives false if one is damaged, or must be understood and is not. */
 export function decodeNotes(text: string, bucket: Bucket): boolean {
   NOTE.lastIndex = 0;
-  for (let found = NOTE.exec(text); found; found = NOTE.exec(text)) {
-    const letter = found[1]!;
-    const known = NOTES[letter];
+  while (NOTE.test(text)) {
+    const end = NOTE.lastIndex;
+    const start = text.lastIndexOf('(', end - 1);
+    const letter = text[start + 1]!;
+    const known = BY_LETTER.get(letter);
     if (known === undefined) {
       if (letter >= 'a') return false;
-      bucket.unknownNotes = (bucket.unknownNotes ?? '') + found[0];
+      bucket.unknownNotes = (bucket.unknownNotes ?? '') + text.slice(start, end);
       continue;
     }
-    const numbers = decodeNumbers(found[2]!);
+    const numbers = decodeNumbers(text, start + 2, end - 1);
     const more = numbers.length - known.count;
     const fits = more === 0 || (more > 0 && known.group !== undefined && more % known.group === 0);
     const isSound = numbers.every((number) => number <= Number.MAX_SAFE_INTEGER || number === Infinity);

@@ -1,34 +1,41 @@
 import type { Lot, Lots } from '../lots.ts';
 
+const MINUS = 45;
 const DIGIT_ZERO = 48;
 
 /** Whole numbers between slashes, with -1 for Infinity. */
 export function encodeNumbers(numbers: readonly number[]): string {
-  return numbers.map(finite).join('/');
+  let text = '';
+  for (let i = 0; i < numbers.length; i++) text += `${i > 0 ? '/' : ''}${finite(numbers[i]!)}`;
+  return text;
 }
 
 export function finite(number: number): number {
   return number === Infinity ? -1 : number;
 }
 
-/** Every run of digits in the text. A regular expression took a tenth of a settlement's time. */
-export function decodeNumbers(text: string): number[] {
+/** Every run of digits from `from` up to `to`, or Infinity for one after a minus. A regular expression took a tenth of a settlement's time. */
+export function decodeNumbers(text: string, from = 0, to: number = text.length): number[] {
   const numbers: number[] = [];
-  let number: number | undefined;
-  for (let i = 0; i <= text.length; i++) {
-    const digit = i < text.length ? text.charCodeAt(i) - DIGIT_ZERO : -1;
+  let number = -1;
+  let isInfinite = false;
+  for (let i = from; i <= to; i++) {
+    const digit = i < to ? text.charCodeAt(i) - DIGIT_ZERO : -1;
     if (digit >= 0 && digit <= 9) {
-      number = (number ?? (text[i - 1] === '-' ? Infinity : 0)) * 10 + digit;
-    } else if (number !== undefined) {
-      numbers.push(number);
-      number = undefined;
+      number = number < 0 ? digit : number * 10 + digit;
+    } else {
+      if (number >= 0) numbers.push(isInfinite ? Infinity : number);
+      number = -1;
+      isInfinite = digit === MINUS - DIGIT_ZERO;
     }
   }
   return numbers;
 }
 
 export function numbersOfLots(lots: Lots): number[] {
-  return lots.flatMap(({ amount, until }) => [amount, until]);
+  const numbers: number[] = [];
+  for (const { amount, until } of lots) numbers.push(amount, until);
+  return numbers;
 }
 
 export function lotsOfNumbers(numbers: readonly number[]): Lots {

@@ -1,7 +1,11 @@
+import { decodeNumbers } from './codec/numbers.ts';
 import { RecentMap } from './RecentMap.ts';
 
+const DAY = 86_400_000;
+/** From 1 January 1970. */
+const WEEKDAYS = ['Thu', 'Fri', 'Sat', 'Sun', 'Mon', 'Tue', 'Wed'];
 /** No zone has changed its clocks and changed them back within this time. The shortest such spell is about a week. */
-const SPELL_MS = 4 * 86_400_000;
+const SPELL_MS = 4 * DAY;
 const MAX_OFFSETS = 1024;
 
 const zones = new RecentMap<Zone>(2000);
@@ -18,8 +22,7 @@ export class Zone {
 
   constructor(timeZone: string) {
     if (timeZone === 'UTC') return;
-    const [year, month, day, hour, minute, second] = Array(6).fill('numeric');
-    const parts = { year, month, day, hour, minute, second };
+    const parts = { weekday: 'short', hour: 'numeric', minute: 'numeric', second: 'numeric' } as const;
     this.#format = new Intl.DateTimeFormat('en-US', { timeZone, hourCycle: 'h23', ...parts });
   }
 
@@ -40,8 +43,13 @@ export class Zone {
     return offset;
   }
 
+  /** The weekday tells which side of midnight the clock is on, in half the time that a date would take. */
   #ask(time: number): number {
-    const [month, day, year, ...clock] = this.#format!.format(time).match(/\d+/g)!.map(Number);
-    return Date.UTC(year!, month! - 1, day, ...clock) - Math.floor(time / 1000) * 1000;
+    const text = this.#format!.format(time);
+    const [hour, minute, second] = decodeNumbers(text);
+    const date = Math.floor(time / DAY);
+    const isShown = (day: number) => text.includes(WEEKDAYS.at(day % 7)!);
+    const ownDate = isShown(date) ? date : isShown(date + 1) ? date + 1 : date - 1;
+    return ownDate * DAY + ((hour! * 60 + minute!) * 60 + second! - Math.floor(time / 1000)) * 1000;
   }
 }

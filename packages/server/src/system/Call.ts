@@ -30,6 +30,7 @@ export class Call extends Step<Pool> {
     this.sentAt = undefined;
     this.cacheVersion = 0;
     this.chargeId = undefined;
+    this.landedLate = undefined;
   }
 
   /** The same call, neither sent nor abandoned, for after the store has failed this one. */

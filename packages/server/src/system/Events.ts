@@ -69,12 +69,24 @@ export class Events {
   #tellCharged(paid: Paid, call: Call, outcome: Outcome<Pool>): void {
     const { effects } = outcome;
     const amounts = effects.map((_, i) => takenAt(outcome, i));
-    const facts = {
+    this.#tell(call, {
+      type: 'charged',
       costs: costsOf(effects, amounts),
       pools: statesOf(call, outcome),
-      ...movements(paid, outcome),
-    };
-    this.#reporter.tell('onEvent', { type: 'charged', ...facts, ...common(call) });
+      chargeId: chargeIdOf(paid),
+      paid: movements(outcome),
+      subject: call.origin.subject,
+      storeMs: storeMsOf(call),
+      at: call.now,
+    });
+  }
+
+  /** Adds what only some callers give. Spreading the fields together would take longer than a charge in memory. */
+  #tell({ origin }: Call, event: ChargeEvent): void {
+    const { subjects, idempotencyKey, note, actor } = origin;
+    if (subjects) event.subjects = subjects;
+    if (idempotencyKey) event.idempotencyKey = idempotencyKey;
+    this.#reporter.tell('onEvent', note || actor ? Object.assign(event, remarksOf(origin)) : event);
   }
 
   /** There is no outcome if the store failed. */
@@ -88,7 +100,7 @@ export class Events {
       entries.map((entry) => ({ entry })),
       entries.map(costOf),
     );
-    this.#reporter.tell('onEvent', { type: 'refused', costs, error: { ...error }, dryRun, ...common(call) });
+    this.#tell(call, { type: 'refused', costs, error: { ...error }, dryRun, ...common(call) });
     // The `charged` event that may follow a dry run is for the same trip.
     call.sentAt = undefined;
   }
@@ -113,11 +125,13 @@ export class Events {
     if (!this.#isHeard) return;
     const charged = lines.map((line) => (isUnlimited(line) ? costOf(line.entry) : line.payment?.taken));
     const actual = actualShares(lines, charged, amounts, outcome.effects);
-    const facts = { costs: costsOf(lines, charged), actual: costsOf(lines, actual), pools: states() };
-    this.#reporter.tell('onEvent', {
+    this.#tell(call, {
       type: 'settled',
-      ...facts,
-      ...movements(paid, outcome),
+      costs: costsOf(lines, charged),
+      actual: costsOf(lines, actual),
+      pools: states(),
+      chargeId: chargeIdOf(paid),
+      paid: movements(outcome),
       ...common(call),
     });
   }
@@ -130,7 +144,7 @@ export class Events {
       .filter(({ op }) => op.type !== 'lapse' && (op.type !== 'collect' || call.kind === 'settle'))
       .map(({ pool }) => pool.id);
     const operation = call.kind === 'override' ? 'topOff' : call.kind === 'record' ? 'grant' : call.kind;
-    this.#reporter.tell('onEvent', { type: 'store-error', operation, poolIds, cause, ...common(call) });
+    this.#tell(call, { type: 'store-error', operation, poolIds, cause, ...common(call) });
   }
 }
 
@@ -191,12 +205,11 @@ function actualShares(
   return shares;
 }
 
-function movements(paid: Paid, { effects }: Outcome<Pool>): { chargeId: string; paid: Costs } {
-  const moved = effects.filter((effect) => effect.paid !== 0 && !kindOf(effect.bucket).isLeased);
-  return {
-    chargeId: chargeIdOf(paid),
-    paid: Object.fromEntries(moved.map((effect) => [effect.entry.pool.id, effect.paid / 1000])),
-  };
+function movements({ effects }: Outcome<Pool>): Costs {
+  const moved: Costs = {};
+  for (const { entry, bucket, paid } of effects)
+    if (paid !== 0 && !kindOf(bucket).isLeased) moved[entry.pool.id] = paid / 1000;
+  return moved;
 }
 
 /** A balance that is only there for overflow is listed if it paid something. */
@@ -212,16 +225,12 @@ function costsOf(lines: readonly { entry: Entry }[], amounts: (number | undefine
   return costs;
 }
 
-function common({ origin, now, sentAt }: Call): Pick<ChargeEvent, 'subject' | 'storeMs' | 'at'> {
-  const { subject, subjects, idempotencyKey } = origin;
-  return {
-    subject,
-    storeMs: sentAt === undefined ? undefined : performance.now() - sentAt,
-    at: now,
-    ...(subjects && { subjects }),
-    ...(idempotencyKey && { idempotencyKey }),
-    ...remarksOf(origin),
-  };
+function common(call: Call): Pick<ChargeEvent, 'subject' | 'storeMs' | 'at'> {
+  return { subject: call.origin.subject, storeMs: storeMsOf(call), at: call.now };
+}
+
+function storeMsOf({ sentAt }: Call): number | undefined {
+  return sentAt === undefined ? undefined : performance.now() - sentAt;
 }
 
 export function remarksOf({ note, actor }: Origin): { note?: string; actor?: string } | undefined {

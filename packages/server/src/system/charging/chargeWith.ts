@@ -13,7 +13,7 @@ import type { Caller, ChargeOptions, Costs, IssuedReceipt } from '../types.ts';
 import { chargeEntries } from './entries.ts';
 import { holdsToRepeat } from './holdRequest.ts';
 import { newChargeId } from './ids.ts';
-import { checkRepeat, keyRecords, recordedCharge, VERSION } from './keyRecord.ts';
+import { checkRepeat, keyRecords, recordedCharge, VERSION, withWrite } from './keyRecord.ts';
 import { lockOut, lockoutsFor } from './lockout.ts';
 import { type Paid, recordedPaid } from './Paid.ts';
 import { createReceipt } from './receipt.ts';
@@ -102,7 +102,7 @@ export function chargeWith<Refused>(
       expiresAt,
     } as const;
     return (
-      await attempt(runtime, store, recordCall(call.now, [{ ...call.records[0]!, write }], call.origin))
+      await attempt(runtime, store, recordCall(call.now, [withWrite(call.records[0]!, write)], call.origin))
     )?.records[0];
   }
 

@@ -88,6 +88,7 @@ export function withDebtors(
         limits: limitsFor(pool, caller),
         op: { type },
         overflow: pool.overflow,
+        journal: undefined,
       });
     }
   }
@@ -106,6 +107,7 @@ export function entryFor<Op extends Operation>(
     limits: limitsFor(pool, caller),
     op,
     overflow,
+    journal: undefined,
   };
 }
 

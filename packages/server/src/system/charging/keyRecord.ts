@@ -2,7 +2,7 @@ import { decodePayment } from '../../ledger/codec/payment.ts';
 import { kindOf } from '../../ledger/kinds/kindOf.ts';
 import { nextVersion } from '../../ledger/records.ts';
 import type { Line } from '../../ledger/settlement.ts';
-import type { Entry, Limits, Payment, RecordEntry, StoredRecord } from '../../ledger/types.ts';
+import type { Entry, Limits, Payment, RecordEntry, RecordWrite, StoredRecord } from '../../ledger/types.ts';
 import { show } from '../../show.ts';
 import { decodeText, encodeText, escapeKeyPart, recordAddress } from '../../stores/step/keys.ts';
 import { checkDuration } from '../config/fields.ts';
@@ -53,10 +53,8 @@ export function keyRecords(
 ): RecordEntry[] {
   const first = entries[0];
   // A hold that outlived its key could not be settled.
-  const holdMs = Math.max(
-    0,
-    ...entries.map(({ op }) => (op.type === 'charge' && op.hold ? op.hold.until - now : 0)),
-  );
+  let holdMs = 0;
+  for (const { op } of entries) if (op.type === 'charge' && op.hold) holdMs = op.hold.until - now;
   const {
     idempotencyKey: key,
     remember = action === 'charge' ? Math.max(DAY, Math.min(2 * holdMs, 1e15)) : 35 * DAY,
@@ -81,7 +79,11 @@ export function keyRecords(
   // A charge's record lies with the subject, where `settleCharge` will look. Any other lies beside its bucket.
   const beside = action !== 'charge' && first.subject !== subjectText(caller.subject) ? first : undefined;
   const record = keyRecord(first.pool, key, caller, `${heading}: idempotencyKey`, beside);
-  return [{ ...record, write: nextVersion(0, text, expiresAt) }];
+  return [withWrite(record, nextVersion(0, text, expiresAt))];
+}
+
+export function withWrite({ pool, subject, isKey }: RecordEntry, write: RecordWrite): RecordEntry {
+  return { pool, subject, isKey, write };
 }
 
 /** The address of an idempotency key's record. Any pool will do as `pool`, since keys are not kept by pool. */

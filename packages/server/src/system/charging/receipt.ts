@@ -17,6 +17,16 @@ import { statesAfter } from './states.ts';
 
 const nothing = async () => {};
 
+// A key's id is a digest, which takes as long as the rest of the charge, and few callers read it. All receipts share one
+// getter, because V8 keeps a getter, and all that it refers to, until its next full collection.
+const PAID = Symbol();
+const LAZY_ID = {
+  enumerable: true,
+  get(this: { [PAID]: Paid }) {
+    return chargeIdOf(this[PAID]);
+  },
+};
+
 /** Whether `settle` was called with a bad amount. The work is done then, and its failure earns no refund. */
 export function wasDelivered(receipt: ChargeReceipt): boolean {
   return DELIVERED in receipt;
@@ -85,9 +95,8 @@ export function createReceipt(
     release: nothing,
     renew: nothing,
   };
-  // A key's id is a digest, which takes as long as the rest of the charge, and few callers read it.
   if (receipt.chargeId === undefined)
-    Object.defineProperty(receipt, 'chargeId', { enumerable: true, get: () => chargeIdOf(paid) });
+    Object.defineProperty(Object.defineProperty(receipt, PAID, { value: paid }), 'chargeId', LAZY_ID);
   if (store && paid.lines.some(hasSlots)) keepSlots(runtime, store, receipt, paid);
   return receipt;
 }

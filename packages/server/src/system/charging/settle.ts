@@ -12,7 +12,7 @@ import { attempt, type Runtime } from '../runtime.ts';
 import type { Caller, Costs, SettleOptions } from '../types.ts';
 import { amountsByPool } from './amounts.ts';
 import { checkCaller } from './entries.ts';
-import { keyRecord, recordedCharge, VERSION } from './keyRecord.ts';
+import { keyRecord, recordedCharge, VERSION, withWrite } from './keyRecord.ts';
 import { chargeIdOf, type Paid, recordedPaid } from './Paid.ts';
 import { isPriced } from './payers.ts';
 import { statesAfter } from './states.ts';
@@ -54,7 +54,7 @@ function closing({ key, lines }: Paid, amounts: number[]): RecordEntry[] | undef
   const isRefunded = lines.every(({ entry }, i) => amounts[i] === 0 || !isPriced(entry));
   const version = isRefunded ? VERSION.refunded : VERSION.settled;
   const ifVersion = [VERSION.written, VERSION.repeated] as const;
-  return [{ ...key.address, write: { ifVersion, ifExpiresAt: expiresAt, version, text, expiresAt } }];
+  return [withWrite(key.address, { ifVersion, ifExpiresAt: expiresAt, version, text, expiresAt })];
 }
 
 export async function settleCharge(

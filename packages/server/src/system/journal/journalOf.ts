@@ -16,14 +16,14 @@ export function hasJournal({ pool }: Entry<Pool>): boolean {
 /** The entries, of which each balance that keeps a journal has that too. */
 export function withJournals(entries: readonly Entry<Pool>[], origin: Origin, chargeId = ''): Entry<Pool>[] {
   return entries.map((entry) => {
+    if (!hasJournal(entry)) return entry;
     const { pool, subject, limits, op } = entry;
-    if (pool.journalMs === undefined) return entry;
     const { note, actor, idempotencyKey } = origin;
     const label = `${chargeId},${encodeText(note ?? '')},${encodeText(actor ?? '')},${encodeText(idempotencyKey ?? '')}`;
     const journal = {
       pool: journalAddress(entry).pool,
       subject,
-      retention: pool.journalMs,
+      retention: pool.journalMs!,
       label,
       isCorrection: false,
     };

@@ -1,19 +1,19 @@
 /** A map that forgets what was set longest ago. Two generations bound it without the cost of finding the oldest. */
-export class RecentMap<Value> {
+export class RecentMap<Value, Key = string> {
   readonly #maxSize: number;
-  #recent = new Map<string, Value>();
-  #older = new Map<string, Value>();
+  #recent = new Map<Key, Value>();
+  #older = new Map<Key, Value>();
 
   constructor(maxSize: number) {
     this.#maxSize = maxSize;
   }
 
-  get(key: string): Value | undefined {
+  get(key: Key): Value | undefined {
     return this.#recent.get(key) ?? this.#older.get(key);
   }
 
   /** The value under the key, which is made if there is none. One that is in use is not forgotten. */
-  keep(key: string, make: () => Value): Value {
+  keep(key: Key, make: () => Value): Value {
     const recent = this.#recent.get(key);
     if (recent !== undefined) return recent;
     const value = this.#older.get(key) ?? make();
@@ -21,7 +21,7 @@ export class RecentMap<Value> {
     return value;
   }
 
-  set(key: string, value: Value): void {
+  set(key: Key, value: Value): void {
     if (this.#recent.size >= this.#maxSize / 2) [this.#older, this.#recent] = [this.#recent, new Map()];
     this.#recent.set(key, value);
   }

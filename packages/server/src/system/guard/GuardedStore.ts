@@ -2,7 +2,7 @@ import { RecentMap } from '../../ledger/RecentMap.ts';
 import { reversal } from '../../ledger/reversal.ts';
 import type { Outcome as AnyOutcome } from '../../ledger/types.ts';
 import { requestsAreIsolated } from '../../stores/queues/requestsAreIsolated.ts';
-import type { Backend } from '../../stores/step/backend.ts';
+import type { Backend, Place } from '../../stores/step/backend.ts';
 import { causeOf, isUncertain, isUnsupported, lateOutcome } from '../../stores/step/errors.ts';
 import { keyOf } from '../../stores/step/keys.ts';
 import type { Job } from '../../stores/step/Step.ts';
@@ -52,7 +52,7 @@ export class GuardedStore {
   /**
    * A breaker for each set of places, such as Cluster slots, so that a silent one stops only the calls that need it.
    */
-  readonly #breakers = new RecentMap<Breaker>(40_000);
+  readonly #breakers = new RecentMap<Breaker, Place>(40_000);
   /**
    * When each bucket last had a slow answer. A timeout soon after one means that calls are queueing, not that the store
    * is down.
@@ -132,10 +132,14 @@ export class GuardedStore {
   #breakerOf(step: Call): Breaker {
     const { placeOf } = this.#backend;
     if (placeOf === undefined) return this.#breaker;
-    let places: string;
+    const { addresses } = step;
+    let places: Place;
     try {
-      const all = step.addresses.map((address) => placeOf(address, step));
-      places = all.filter((place, i) => all.indexOf(place) === i).join('|');
+      places = placeOf(addresses[0]!, step);
+      if (addresses.length > 1) {
+        const all = new Set(addresses.map((address) => placeOf(address, step)));
+        if (all.size > 1) places = [...all].join('|');
+      }
     } catch {
       // The store fails the call with the same error.
       return this.#breaker;

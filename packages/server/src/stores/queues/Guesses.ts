@@ -1,28 +1,46 @@
 import { RecentMap } from '../../ledger/RecentMap.ts';
+import type { Purpose } from '../../ledger/types.ts';
 
-const MAX_KEYS = 32_768;
-/** A wrong guess costs a trip and a right one saves a trip, so guessing stops well before half are wrong. */
+const MAX_KEYS = 65_536;
+/** A longer value would cost more to send twice than a right guess saves. */
+const MAX_LENGTH = 2000;
+/** A wrong guess costs about what a right one saves, so guessing stops well before half are wrong. */
 const MIN_TRUST = 0.75;
 
-/** The values that this process last saw. While nobody else changes them, a compare-and-swap needs no read. */
+/** The values that this process last saw. While nobody else changes them, a step can be run before they are read. */
 export class Guesses {
-  readonly #values = new RecentMap<string | undefined>(MAX_KEYS);
-  /** The share of recent guesses that were right, or would have been. */
-  #trust = 0;
+  readonly #values = new RecentMap<string>(MAX_KEYS);
+  /** For each purpose of a step: the share of recent guesses that were right, or would have been. A settlement mostly finds what its charge left. */
+  readonly #trust: Partial<Record<Purpose, number>> = { settle: 1 };
 
-  of(keys: string[]): Map<string, string | null> | undefined {
-    if (this.#trust < MIN_TRUST || !keys.every((key) => this.#values.get(key))) return undefined;
-    return new Map(keys.map((key) => [key, this.#values.get(key)!]));
+  /** Null if the key is thought to be missing, or is not known. */
+  at(key: string): string | null {
+    return this.#values.get(key) || null;
   }
 
-  /** Hears what a key held: `undefined` if it was not what was expected. */
+  trusts(purpose: Purpose): boolean {
+    return (this.#trust[purpose] ?? 0) >= MIN_TRUST;
+  }
+
+  judge(purpose: Purpose, wasRight: boolean): void {
+    const trust = this.#trust[purpose] ?? 0;
+    this.#trust[purpose] = trust + (Number(wasRight) - trust) / 16;
+  }
+
+  /** For a charge's compare-and-swap, which can prove only values that exist. */
+  of(keys: string[]): Map<string, string | null> | undefined {
+    if (!this.trusts('charge') || !keys.every((key) => this.at(key))) return undefined;
+    return new Map(keys.map((key) => [key, this.at(key)]));
+  }
+
+  /** Hears what such a key held: `undefined` if it was not what was expected. */
   saw(key: string, value: string | null | undefined): void {
-    const guess = this.#values.get(key);
-    if (guess !== undefined) this.#trust += (Number(guess === value) - this.#trust) / 16;
-    if (guess !== value) this.wrote(key, value);
+    const guess = this.at(key);
+    if (guess !== null) this.judge('charge', guess === value);
+    if (guess !== (value ?? null)) this.wrote(key, value);
   }
 
   wrote(key: string, value: string | null | undefined): void {
-    this.#values.set(key, value ?? undefined);
+    this.#values.set(key, value && value.length <= MAX_LENGTH ? value : '');
   }
 }

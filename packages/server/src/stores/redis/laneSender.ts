@@ -1,10 +1,13 @@
 import type { Address, Outcome } from '../../ledger/types.ts';
 import type { SendBatch } from '../queues/Batcher.ts';
-import { type Batch, planBatch } from '../step/batch.ts';
+import type { Guesses } from '../queues/Guesses.ts';
+import { planBatch } from '../step/batch.ts';
 import { type Fate, UncertainError } from '../step/errors.ts';
 import { inquire, type Step } from '../step/Step.ts';
 import { errorCode } from './errorCode.ts';
-import { decodeReply, encodeBatch, encodeFence } from './protocol.ts';
+import { guessFor } from './guess.ts';
+import { encodeBatch, encodeFence } from './protocol.ts';
+import { decodeReply, type Sent } from './reply.ts';
 import type { RunScript } from './scriptRunner.ts';
 
 /** A lane carries one batch at a time. Redis keeps its last sequence number and answer under `key`. */
@@ -35,6 +38,7 @@ const MOVING_RETRY_MS = [...RETRY_MS, 50, 50, 100, 100, 200, 200];
 export function laneSender(
   run: RunScript,
   checkEviction: (steps: Step[], key: string) => void,
+  guesses: Guesses,
   laneTag: string,
   keyFor?: (address: Address) => string,
 ): SendBatch {
@@ -44,11 +48,12 @@ export function laneSender(
     const lane = idle.pop() ?? openLane(steps[0]!.addresses[0]!.pool.prefix, laneTag);
     const batch = planBatch(steps, keyFor);
     const keys = [lane.key, ...batch.keys];
-    const args = encodeBatch(++lane.sequence, batch);
+    const sent = { sequence: ++lane.sequence, batch, guess: guessFor(batch, guesses) };
+    const args = encodeBatch(sent.sequence, batch, sent.guess);
     checkEviction(steps, lane.key);
     for (let attempt = 0, offlineMs = 0; ; attempt++) {
       try {
-        const results = decodeReply(await run(keys, args), lane.sequence, batch);
+        const results = decodeReply(await run(keys, args), sent, guesses);
         if (results === undefined) throw new Error('Unexpected reply from Redis: the batch was void.');
         idle.push(lane);
         return results;
@@ -66,7 +71,7 @@ export function laneSender(
         const pause = isFutile ? undefined : (code === 'TRYAGAIN' ? MOVING_RETRY_MS : RETRY_MS)[attempt];
         if (pause === undefined) {
           // Not even a refusal proves that the batch never ran: drivers send it again by themselves.
-          const fates = fatesOf(lane, batch, steps);
+          const fates = fatesOf(lane, sent, steps);
           return steps.map(
             (_, i) =>
               new UncertainError(
@@ -82,9 +87,9 @@ export function laneSender(
   }
 
   /** Finds out whether the batch ran, and bars it from running later. */
-  async function fatesOf(lane: Lane, batch: Batch, steps: Step[]): Promise<Fate[]> {
-    const { key, sequence } = lane;
-    const fence = async () => decodeReply(await run([key], encodeFence(sequence)), sequence, batch) ?? [];
+  async function fatesOf(lane: Lane, sent: Sent, steps: Step[]): Promise<Fate[]> {
+    const fence = async () =>
+      decodeReply(await run([lane.key], encodeFence(sent.sequence)), sent, guesses) ?? [];
     const results = await inquire(steps, fence);
     idle.push(lane);
     return steps.map((_, i) => {

@@ -1,5 +1,6 @@
 import { startLua54 } from '@chargepool/testkit';
-import { afterAll, expect, test } from 'vitest';
+import { afterAll, describe, expect, test } from 'vitest';
+import { guessing } from '../../../test/guessing.ts';
 import { storeSuite } from '../../../test/storeSuite.ts';
 import { createChargeSystem, redisStore } from '../../index.ts';
 import { manualClock } from '../../testing/index.ts';
@@ -8,7 +9,10 @@ const lua = startLua54();
 afterAll(lua.stop);
 
 // The table that stands in for Redis has no SCAN.
-storeSuite(() => redisStore(lua), 20, { accounts: false });
+describe.each([false, true])('guessing: %s', (isOn) => {
+  guessing(isOn);
+  storeSuite(() => redisStore(lua), isOn ? 3 : 20, { accounts: false });
+});
 
 test("a long window's large total does not wrap as an integer", async () => {
   const clock = manualClock(30 * 86_400_000 * 700);

@@ -1,4 +1,3 @@
-import { withChecksum } from '../../ledger/codec/checksum.ts';
 import { LETTERS, RECORD_LETTER } from '../../ledger/codec/letters.ts';
 import { encodeNumbers, finite, numbersOfLots } from '../../ledger/codec/numbers.ts';
 import { needsSlowest } from '../../ledger/lifetime.ts';
@@ -9,49 +8,52 @@ import type {
   Entry,
   JournalEntry,
   Operation,
-  Outcome,
   RecordWrite,
   Transaction,
 } from '../../ledger/types.ts';
-import { type Batch, runBatch } from '../step/batch.ts';
+import type { Batch } from '../step/batch.ts';
+import type { Guess } from './guess.ts';
 
-// The script takes: KEYS = the lane, then the values; ARGV = the sequence number, the program, the terms, and the own values.
-// A term is what to do to a value, and is shared by the entries that agree. The program has five characters for each
-// entry: two base-64 digits for its key, two for its term, and ';' if it ends a step. What differs from job to job, such
-// as a hold's id, is an entry's own values: `<amount>/<id>/<rest> `, in the order of the entries whose terms say `*`.
+// The script takes: KEYS = the lane, then the values; ARGV = the sequence number, the program, the terms, and the steps'
+// own texts, last step first. A term is what to do to a value, and is shared by the entries that agree. The program has
+// five characters for each entry: two base-64 digits for its key, two for its term, and whether it ends a step.
 //
-// It answers `sequence|checksum|value|value|…` with the values as they were before the batch. Running the same
-// arithmetic here gives every step's outcome, so the reply, and what the lane stores, stay small. Of a long roster, the
-// reply has only the rows that the batch looked at.
+// A step's own text has what differs from job to job, such as a hold's id: `<amount>/<id>/<rest> ` for each entry whose
+// term says `*`. If the step has been guessed, `|<expected>|<new>|<time to live>` follows for each entry, and a last `|`.
+// `reply.ts` reads the answer.
 
 const DIGIT_ZERO = 48;
-const ENDS_STEP = 59;
-const CONTINUES = 43;
+const [CONTINUES, ENDS_STEP, ENDS_WITH_TEXT] = [43, 59, 33];
 
 /** How long Redis remembers a lane's last answer. A call sent again after this is not recognised. */
 export const LANE_TTL_MS = 600_000;
 
 /** The script's ARGV. */
-export function encodeBatch(sequence: number, { steps, keyIndexes }: Batch): string[] {
+export function encodeBatch(
+  sequence: number,
+  { steps, keyIndexes }: Batch,
+  guess: Guess | undefined,
+): string[] {
   const args = [`${sequence}`, ''];
   const terms = new Map<string, number>();
   const program: number[] = [];
+  const ownTexts: string[] = [];
   /** The step before, and the terms of its entries. */
   let last: Transaction | undefined;
   const lastTerms: number[] = [];
-  let [next, ownValues] = [0, ''];
-  for (const step of steps) {
+  let next = 0;
+  for (let place = 0; place < steps.length; place++) {
+    const step = steps[place]!;
     const { entries, records, now } = step;
     const isSameShape = last !== undefined && hasSameShape(step, last);
+    let [own, guessed] = ['', ''];
     for (let i = 0, count = step.addresses.length; i < count; i++) {
-      const entry = entries[i];
-      const record = records[i - entries.length];
+      const entry = i < entries.length ? entries[i] : undefined;
+      const record = entry || i >= entries.length + records.length ? undefined : records[i - entries.length];
       const journal = entry || record ? undefined : (step.addresses[i] as JournalEntry);
-      if (entry) ownValues += ownValuesOf(entry.op);
+      if (entry) own += ownValuesOf(entry.op);
       else
-        ownValues += journal
-          ? `0/${Number(journal.isCorrection)}/${journal.label} `
-          : recordValues(record!.write);
+        own += journal ? `0/${Number(journal.isCorrection)}/${journal.label} ` : recordValues(record!.write);
       // Under load most entries are like the one before, whose term need not be written out again.
       if (!entry || !isSameShape || !hasSameTerm(entry, last!.entries[i]!, now)) {
         const text = entry
@@ -62,44 +64,30 @@ export function encodeBatch(sequence: number, { steps, keyIndexes }: Batch): str
         lastTerms[i] = terms.get(text) ?? args.length - 2;
         if (lastTerms[i] === args.length - 2) terms.set(text, args.push(text) - 3);
       }
-      const [key, term] = [keyIndexes[next++]!, lastTerms[i]!];
+      const key = keyIndexes[next++]!;
+      const term = lastTerms[i]!;
+      if (guess?.outcomes[place]) guessed += guessText(guess, key, now);
       program.push(DIGIT_ZERO + (key >> 6), DIGIT_ZERO + (key & 63));
-      program.push(
-        DIGIT_ZERO + (term >> 6),
-        DIGIT_ZERO + (term & 63),
-        i === count - 1 ? ENDS_STEP : CONTINUES,
-      );
+      program.push(DIGIT_ZERO + (term >> 6), DIGIT_ZERO + (term & 63), CONTINUES);
     }
+    if (guessed !== '') own += `${guessed}|`;
+    if (own !== '') ownTexts.push(own);
+    program[program.length - 1] = own === '' ? ENDS_STEP : ENDS_WITH_TEXT;
     last = step;
   }
   args[1] = String.fromCharCode(...program);
-  if (ownValues !== '') args.push(ownValues);
-  return args;
+  return ownTexts.length === 0 ? args : args.concat(ownTexts.reverse());
+}
+
+function guessText({ expected, writes }: Guess, key: number, now: number): string {
+  const write = writes[key];
+  const ttl = write?.expiresAt ? Math.floor(write.expiresAt - now) : '';
+  return `|${expected[key] ?? ''}|${write?.value ?? ''}|${ttl}`;
 }
 
 /** The ARGV that asks whether a batch ran, and makes sure that it never will if it has not. */
 export function encodeFence(sequence: number): string[] {
   return [`${sequence}`, ''];
-}
-
-/** Each step's result; undefined if a fence came first. Throws on a reply that the script cannot have given. */
-export function decodeReply(reply: unknown, sequence: number, batch: Batch): (Outcome | Error)[] | undefined {
-  const fields = String(reply).split('|');
-  if (fields[0] === `${sequence}` && fields[1] === 'void') return undefined;
-  if (fields[0] !== `${sequence}` || fields.length !== batch.keys.length + 2) {
-    throw new Error(`Unexpected reply from Redis: ${String(reply).slice(0, 80)}`);
-  }
-  const { results, changed } = runBatch(
-    batch,
-    fields.slice(2).map((value) => value || null),
-  );
-  let checksum: number | undefined;
-  for (const written of changed) if (written) checksum = withChecksum(checksum ?? 0, written.value);
-  if (`${checksum ?? ''}` !== fields[1])
-    throw new Error(
-      `ERR The script stored other values than expected under ${batch.keys.join(', ').slice(0, 200)}.`,
-    );
-  return results;
 }
 
 function hasSameShape({ now, entries }: Transaction, other: Transaction): boolean {

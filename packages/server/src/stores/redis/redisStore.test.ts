@@ -4,11 +4,13 @@ import { Redis as Upstash } from '@upstash/redis';
 import fc from 'fast-check';
 import { afterAll, beforeEach, describe, expect, onTestFinished, test, vi } from 'vitest';
 import { expectFixturesRead } from '../../../test/expectFixturesRead.ts';
+import { guessing } from '../../../test/guessing.ts';
 import { expectExactBudget } from '../../../test/spenders.ts';
 import { storeSuite } from '../../../test/storeSuite.ts';
 import { createChargeSystem, redisStore } from '../../index.ts';
 import * as ids from '../../system/charging/ids.ts';
 import { manualClock } from '../../testing/index.ts';
+import { Guesses } from '../queues/Guesses.ts';
 import { SCRIPT } from './script.generated.ts';
 
 const server = await startRedis();
@@ -33,7 +35,7 @@ async function commandsDuring(action) {
 describe.each(CLIENT_NAMES)('through %s', async (name) => {
   const { redis, close } = await connect(name, portFor(name));
   afterAll(close);
-  storeSuite(() => redisStore(redis), name === 'ioredis' ? 120 : 12);
+  storeSuite(() => redisStore(redis), 12);
 
   test('an override costs a charge no command', async () => {
     const charges = system({ redis });
@@ -55,6 +57,14 @@ describe.each(CLIENT_NAMES)('through %s', async (name) => {
     await admin.script('FLUSH');
     expect((await charges.consumeCharge('ai', ann)).pools[0].current).toBe(8);
   });
+});
+
+describe.each([
+  ['with no guesses', false, 120],
+  ['with every step guessed', true, 30],
+])('%s', (_, isOn, numRuns) => {
+  guessing(isOn);
+  storeSuite(() => redisStore(admin), numRuns);
 });
 
 describe.each([
@@ -125,6 +135,7 @@ test('Lua and TypeScript store the same values with the same expiry, in batches 
   });
   // Both systems must give their holds and slots the same ids.
   let holder = 2 ** 31;
+  vi.spyOn(Guesses.prototype, 'trusts').mockReturnValue(false);
   vi.spyOn(ids, 'newRowId').mockImplementation(() => ++holder);
   vi.spyOn(ids, 'newChargeId').mockReturnValue('id');
   onTestFinished(() => vi.restoreAllMocks());

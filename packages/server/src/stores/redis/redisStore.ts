@@ -3,6 +3,7 @@ import type { ChargeStore } from '../contract.ts';
 import { checkOptions } from '../options.ts';
 import { splitting } from '../places/split.ts';
 import { Batcher, unbatched } from '../queues/Batcher.ts';
+import { Guesses } from '../queues/Guesses.ts';
 import { requestsAreIsolated } from '../queues/requestsAreIsolated.ts';
 import { storeOf } from '../step/backend.ts';
 import { escapeKeyPart, keyOf } from '../step/keys.ts';
@@ -12,7 +13,7 @@ import { evictionCheck } from './evictionCheck.ts';
 import { laneSender } from './laneSender.ts';
 import { scriptRunner } from './scriptRunner.ts';
 import { checkShards, shardedKey, slotOfShard } from './shards.ts';
-import { slotOf, tagFor } from './slots.ts';
+import { SLOTS, slotOf, tagFor } from './slots.ts';
 
 /** Options of `redisStore`. */
 export interface RedisStoreOptions {
@@ -42,6 +43,7 @@ export function redisStore(redis: ChargeRedis, options: RedisStoreOptions = {}):
   const driver = driverFor(redis);
   const checkEviction = evictionCheck(driver);
   const run = scriptRunner(driver);
+  const guesses = new Guesses();
   const {
     shards,
     cluster = driver.isCluster || shards !== undefined,
@@ -54,22 +56,30 @@ export function redisStore(redis: ChargeRedis, options: RedisStoreOptions = {}):
       entry.subject === ''
         ? keyOf(entry)
         : shardedKey(entry.pool.prefix, laneTag, escapeKeyPart(entry.subject), entry.pool.name);
-    const send = laneSender(run, checkEviction, laneTag, shards === undefined ? keyOf : shardedKeyOf);
+    const send = laneSender(
+      run,
+      checkEviction,
+      guesses,
+      laneTag,
+      shards === undefined ? keyOf : shardedKeyOf,
+    );
     return batch ? new Batcher(send, BATCHING).submit : unbatched(send);
   }
   const source = { kind: 'redis', driver, cluster, shards } as const;
   if (!cluster) return storeOf({ submit: channel('0'), source, warnings });
 
   function slotFor(entry: Address): number {
-    if (shards === undefined || entry.subject === '') return slotOf(driver.keyPrefix + keyOf(entry));
-    if (`${driver.keyPrefix}${entry.pool.prefix}`.includes('{'))
-      throw new TypeError('shards cannot be used with a hash tag in keyPrefix.');
-    return slotOfShard(escapeKeyPart(entry.subject), shards);
+    const hasOwnTag = driver.keyPrefix.includes('{') || entry.pool.prefix.includes('{');
+    if (entry.subject === '' || (hasOwnTag && shards === undefined))
+      return slotOf(driver.keyPrefix + keyOf(entry));
+    if (hasOwnTag) throw new TypeError('shards cannot be used with a hash tag in keyPrefix.');
+    const tag = escapeKeyPart(entry.subject);
+    return shards === undefined ? slotOf(tag) : slotOfShard(tag, shards);
   }
-  const channels = new Map<number, Submit>();
+  const channels = new Array<Submit | undefined>(SLOTS);
   function channelOf(slot: number): Submit {
-    if (!channels.has(slot)) channels.set(slot, channel(tagFor(slot)));
-    return channels.get(slot)!;
+    channels[slot] ??= channel(tagFor(slot));
+    return channels[slot];
   }
   return storeOf({ submit: splitting(slotFor, channelOf), placeOf: slotFor, source, warnings });
 }

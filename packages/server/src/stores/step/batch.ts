@@ -52,12 +52,29 @@ export function planBatch(steps: readonly Addressed[], keyFor: (address: Address
   return { steps, keys, keyIndexes };
 }
 
+/** The steps for which `isIn` is true, with the same keys. */
+export function partOf(batch: Batch, isIn: readonly boolean[]): Batch {
+  if (!isIn.includes(false)) return batch;
+  const keyIndexes: number[] = [];
+  let next = 0;
+  const steps = batch.steps.filter(({ addresses }, i) => {
+    for (const end = next + addresses.length; next < end; next++)
+      if (isIn[i]) keyIndexes.push(batch.keyIndexes[next]!);
+    return isIn[i];
+  });
+  return { steps, keys: batch.keys, keyIndexes };
+}
+
 /** Runs the steps over the stored `texts`. A step that meets a damaged value, or would leave an unsound one, fails alone. */
 export function runBatch(
   { steps, keyIndexes }: Batch,
   texts: readonly (string | null | undefined)[],
 ): { results: (Outcome | Error)[]; changed: (Written | undefined)[] } {
-  const values = texts.map((text) => (text === null || text === undefined ? undefined : decodeValue(text)));
+  const values = new Array<Stored | null | undefined>(texts.length);
+  for (const index of keyIndexes) {
+    const text = texts[index];
+    if (text !== null && text !== undefined && values[index] === undefined) values[index] = decodeValue(text);
+  }
   const changed = new Array<Written | undefined>(texts.length);
   const stored: (Stored | undefined)[] = [];
   let next = 0;
@@ -109,10 +126,14 @@ export function neededUntil({ value, entry, now }: Written): number {
   return forgettableAt(value, entry!.limits, now, limitsSourceOf(entry!.op));
 }
 
-export function writesOf(batch: Batch, changed: readonly (Written | undefined)[]): ChargeWrite[] {
-  return changed.flatMap((written, i) => {
-    if (written === undefined) return [];
-    const expiresAt = expiryAfter(neededUntil(written), written.now);
-    return { key: batch.keys[i]!, value: encodeValue(written.value), expiresAt };
-  });
+export function writeOf(key: string, written: Written): ChargeWrite {
+  return {
+    key,
+    value: encodeValue(written.value),
+    expiresAt: expiryAfter(neededUntil(written), written.now),
+  };
+}
+
+export function writesOf({ keys }: Batch, changed: readonly (Written | undefined)[]): ChargeWrite[] {
+  return changed.flatMap((written, i) => (written ? writeOf(keys[i]!, written) : []));
 }

@@ -1,11 +1,16 @@
 -- stores/step/batch.ts: runs the steps in order over one read of their keys, then stores what changed.
---- @include constants lane reply numbers protocol bucket journal lifetime load plainPlans records roster transact value
+--- @include constants lane reply numbers protocol bucket guesses journal lifetime load records roster transact value
 
--- Runs the step that starts at `place`. Returns where the next starts.
-local function runStep(place)
-  local step, records, isLive = {}, nil, true
+-- Runs the step that starts at `place`, whose entries' own values are in `own`.
+local function runStep(place, own)
+  local step, records, isLive, ownPlace = {}, nil, true, 1
   repeat
-    local k, term, isLast, amount, id, rest = readEntry(place)
+    local k, term, isLast = readEntry(place)
+    local amount, id, rest = term.amount, nil, nil
+    if not amount then
+      amount, id, rest, ownPlace = match(own, '^(%d+)/(%d+)/(%S*) ()', ownPlace)
+      amount = amount + 0.0
+    end
     local isFirst = sources[k] == nil and not current[k]
     local stored, damaged = load(k, term)
     -- Most values have one step, which needs no copy. If that writes nothing, another step decodes the value again.
@@ -27,7 +32,7 @@ local function runStep(place)
     place = place + ENTRY_LENGTH
   until isLast
   step.hasRecords = records
-  if not isLive or not transact(step, step[1] and step[1].term.now) then return place end
+  if not isLive or not transact(step, step[1] and step[1].term.now) then return end
   for i = 1, #step do
     local effect = step[i]
     if effect.isWritten then current[effect.key], writtenBy[effect.key] = effect.bucket, effect.term end
@@ -39,39 +44,20 @@ local function runStep(place)
     record.value.text = withPayments(record.value.text, step)
     current[record.key], writtenBy[record.key] = record.value, record.term
   end
-  return place
 end
 
-local place, checksum = 1, nil
-while place <= #program do
-  local ownPlace, after = ownValues.place, kinds.c and runPlainStep(place)
-  if not after then ownValues.place = ownPlace end
-  place = after or runStep(place)
-end
+for i = 1, #stepsLeft, 2 do runStep(stepsLeft[i], stepsLeft[i + 1]) end
 
--- Redis refuses a time to live below 1, and an error would leave half a batch.
-local function store(k, ...)
+for k = 2, keyCount do
   local value, term = current[k], writtenBy[k]
-  local text, ttl
   if term then
-    text, checksum = encodeValue(value, checksum or 0)
-    ttl = max(0, (value.expiresAt or forgettableAt(value, term)) - term.now) + EXPIRY_MARGIN_MS
-    if ttl > MAX_TTL_MS then return call('SET', KEYS[k], text, ...) end
-    ttl = format('%d', ttl)
-  else
-    text, ttl, checksum = encodePlain(plainWrites[k], checksum or 0)
+    local before, roster, after = encodeValue(value)
+    texts[k] = roster and rosterText(before, roster, after) or before
+    shownAfter[k] = roster and roster.size > MAX_ROWS_SENT and before .. OTHER_ROWS .. after or texts[k]
+    -- Redis refuses a time to live below 1, and an error would leave half a batch.
+    local ttl = max(0, (value.expiresAt or forgettableAt(value, term)) - term.now) + EXPIRY_MARGIN_MS
+    ttls[k] = ttl <= MAX_TTL_MS and format('%d', ttl)
   end
-  return call('SET', KEYS[k], text, 'PX', ttl, ...)
+  if sources[k] then shownBefore[k] = shownBefore[k] or abridged(sources[k]) end
 end
-
-if unchecked then
-  local isWritten = writtenBy[2] or plainWrites[2]
-  local foreign = isWritten and not store(2, 'NX') or not isWritten and call('EXISTS', KEYS[2]) == 1
-  if foreign then return sequence .. '||' .. DAMAGED end
-else
-  for k = 2, keyCount do
-    if writtenBy[k] or plainWrites[k] then store(k) end
-    if sources[k] then values[k] = abridged(sources[k]) end
-  end
-end
-return replyAfter(checksum)
+return commit(verdicts)

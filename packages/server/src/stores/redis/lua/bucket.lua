@@ -55,9 +55,12 @@ end
 
 local function usedOf(bucket, term)
   if not bucket.spent then return bucket.credits and creditsUsed(bucket) or bucket.leases and bucket.leases.total or 0 end
-  local line, debtAbove = debtLine(bucket, term), bucket.debtAbove
-  local previous = bucket.previous and countedUnder(line, bucket.previous, debtAbove)
-  return kinds[term.letter].used(bucket, term, countedUnder(line, bucket.spent, debtAbove), previous)
+  local spent, previous = bucket.spent, bucket.previous
+  if spent > term.max or previous and previous > term.max then
+    local line = debtLine(bucket, term)
+    spent, previous = countedUnder(line, spent, bucket.debtAbove), previous and countedUnder(line, previous, bucket.debtAbove)
+  end
+  return kinds[term.letter].used(bucket, term, spent, previous)
 end
 
 local function available(bucket, term)
@@ -71,5 +74,5 @@ end
 
 -- Of an allowance.
 local function grantIn(bucket)
-  return max(0, -(bucket.spent or 0))
+  return bucket.spent and bucket.spent < 0 and -bucket.spent or 0
 end

@@ -18,7 +18,7 @@ if kinds.c then
   end
 
   local function isOver(bucket, term)
-    if term.source == 'caller' and isShorter(term.days, bucket.periodDays, bucket, term) and term.start > bucket.lastChargedAt then
+    if term.start > bucket.lastChargedAt and term.source == 'caller' and isShorter(term.days, bucket.periodDays, bucket, term) then
       return true
     end
     if term.now < bucket.periodEnd then return false end

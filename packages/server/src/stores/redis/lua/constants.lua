@@ -12,8 +12,6 @@ local MAX_REPAID_LOTS = 32
 local MAX_LAPSED = 8
 local MAX_SUMMED_LOTS = 16
 local MARKS = 4e15
-local MODULUS = 1000000007
-local TEXT_END = 160
 local DAY = 86400000
 
 -- ledger/lifetime.ts
@@ -26,7 +24,11 @@ local UNKNOWN_LIFE_MS = 34560000000
 local LANE_TTL_MS = '600000'
 local DIGIT_ZERO = 48
 local SEMICOLON = 59
+local CONTINUES = 43
+local ENDS_WITH_TEXT = 33
 local ENTRY_LENGTH = 5
 local MAX_ROWS_SENT = 1000
 -- Stands for a value that is not ours, in the script and in its reply.
 local DAMAGED = '!'
+-- Stands for the rows of a long roster that the reply leaves out.
+local OTHER_ROWS = '0,0,0;'

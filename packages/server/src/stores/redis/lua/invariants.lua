@@ -1,8 +1,8 @@
 -- ledger/invariants.ts
---- @include constants lane numbers lots cover
+--- @include constants numbers lots cover
 
 local function isAmount(amount)
-  return amount <= MAX_BALANCE and amount >= -MAX_BALANCE and amount == floor(amount)
+  return amount <= MAX_BALANCE and amount >= -MAX_BALANCE and amount % 1 == 0
 end
 
 local function isSoundCover(cover)
@@ -19,7 +19,8 @@ local function isSound(bucket)
   if not isAmount(bucket.spent) then return false end
   if not bucket.cover then return not bucket.pastCovers and held == 0 end
   local total = bucket.cover.held
-  for _, past in ipairs(bucket.pastCovers or NO_LOTS) do
+  for i = 1, #(bucket.pastCovers or NO_LOTS) do
+    local past = bucket.pastCovers[i]
     if not isSoundCover(past) then return false end
     total = total + past.held
   end

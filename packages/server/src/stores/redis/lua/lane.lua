@@ -5,7 +5,8 @@
 -- `text + 0.0`, which is quicker than `tonumber` and never gives one of Lua 5.4's integers, whose products wrap.
 --- @include constants
 
-local call, match, format, byte, floor, ceil = redis.call, string.match, string.format, string.byte, math.floor, math.ceil
+local match, find, sub, format, byte = string.match, string.find, string.sub, string.format, string.byte
+local call, floor, ceil = redis.call, math.floor, math.ceil
 local sequence, program, keyCount = ARGV[1], ARGV[2], #KEYS
 local values = call('MGET', unpack(KEYS))
 

@@ -1,5 +1,9 @@
 -- ledger/codec/notes.ts
---- @include constants lane numbers protocol lots cover overruns
+--- @include lane numbers protocol lots cover overruns
+
+local function isPrintable(text)
+  return select(2, find(text, '^[!-{}~]*')) == #text
+end
 
 local function coverText(cover)
   return format('%d/%d/%d/%d/%d/%d', cover.mark, cover.held, cover.covered, cover.granted, cover.recharged, cover.coveredAtFirst)
@@ -16,7 +20,7 @@ local function encodeNotes(bucket)
   end
   if bucket.lockedUntil then text = text .. format('(k%d)', finite(bucket.lockedUntil)) end
   if bucket.paidHolds then text = text .. '(h' .. sub(lotsText(bucket.paidHolds), 2) .. ')' end
-  for i = 1, bucket.overruns and #bucket.overruns or 0 do
+  for i = 1, #(bucket.overruns or NO_LOTS) do
     local overrun = bucket.overruns[i]
     local repaid = overrun.repaid
     text = text .. format('(o%d/%d/%d/%d', overrun.id, finite(overrun.period), finite(overrun.max), hasRepaid(overrun) and 1 or 0)
@@ -112,16 +116,14 @@ local NOTES_OF = { c = 'pMbkhcoRtLvxuw', b = 'bheaGLrw', l = 'b' }
 
 -- Returns false if a note is damaged, or must be understood and is not.
 local function decodeNotes(text, bucket)
-  local allowed = NOTES_OF[bucket.letter] or layouts[bucket.letter] and 'bkhcoRtLvxuwn' or 'bkhcoRtLvxuw'
+  local allowed, unread = NOTES_OF[bucket.letter] or layouts[bucket.letter] and 'bkhcoRtLvxuwn' or 'bkhcoRtLvxuw', #text
   for letter, digits in gmatch(text, '%((%a)([%d/-]*)%)') do
+    unread = unread - #digits - 3
     if COUNTS[letter] then
       local numbers = readNumbers(digits)
       local more = #numbers - COUNTS[letter]
       local fits = more == 0 or (more > 0 and GROUPS[letter] and more % GROUPS[letter] == 0)
-      if not fits or not find(allowed, letter, 1, true) then return false end
-      for i = 1, #numbers do
-        if numbers[i] > MAX_SAFE and numbers[i] < HUGE then return false end
-      end
+      if not fits or numbers.isUnsafe or not find(allowed, letter, 1, true) then return false end
       readNote(bucket, letter, numbers)
     elseif match(letter, '%l') then
       return false
@@ -129,5 +131,5 @@ local function decodeNotes(text, bucket)
       bucket.unknownNotes = (bucket.unknownNotes or '') .. '(' .. letter .. digits .. ')'
     end
   end
-  return true
+  return unread == 0 or isPrintable(text)
 end

@@ -1,8 +1,8 @@
 -- ledger/codec/numbers.ts, and the builtins that only the long way needs.
---- @include lane
+--- @include constants lane
 
 local min, max, HUGE = math.min, math.max, math.huge
-local gmatch, find, sub, concat = string.gmatch, string.find, string.sub, table.concat
+local gmatch, concat = string.gmatch, table.concat
 
 local function readNumber(text)
   local number = text + 0.0
@@ -16,6 +16,7 @@ local function readNumbers(text)
     local number = digits + 0.0
     count = count + 1
     numbers[count] = number < 0 and HUGE or number
+    if number > MAX_SAFE then numbers.isUnsafe = true end
   end
   return numbers
 end

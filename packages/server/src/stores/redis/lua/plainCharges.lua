@@ -36,21 +36,15 @@ local function runPlainCharges(terms)
 end
 
 local function storePlainCharges(spentOf, tickAtOf, termOf)
-  local checksum
   for k = 1, keyCount - 1 do
     local term, spent, tickAt = termOf[k], spentOf[k], tickAtOf[k]
     if term then
       local value = format('1t:%d:%d', spent, tickAt)
       local ttl = timeOfFull(spent, tickAt, 0, term[4], term[5]) - term[1] + EXPIRY_MARGIN_MS
-      checksum = addPlainBucket(checksum or 0, spent, tickAt)
-      if ttl > MAX_TTL_MS then
-        call('SET', KEYS[k + 1], value)
-      else
-        call('SET', KEYS[k + 1], value, 'PX', format('%d', ttl))
-      end
+      texts[k + 1], ttls[k + 1], shownAfter[k + 1] = value, ttl <= MAX_TTL_MS and format('%d', ttl), value
     end
   end
-  return replyAfter(checksum)
+  return commit('')
 end
 
 local plainTerms = #program > ENTRY_LENGTH and readPlainTerms()

@@ -1,5 +1,5 @@
 -- protocol.ts. From here on is the long way, which runs any batch.
---- @include constants lane numbers
+--- @include constants lane numbers guesses
 
 local function readField(term, name, text)
   if name == 'period' then
@@ -35,19 +35,17 @@ end
 
 -- A term is an operation with its time and limits, shared by the entries that agree. `kinds` marks the letter of each kind
 -- that a term names. A kind's file defines its functions only if it is marked.
-local terms, kinds, ownValues = {}, {}, { text = ARGV[#ARGV], place = 1 }
-for t = 3, #ARGV do kinds[match(ARGV[t], '^%a+ %d+ %S+ (%a)') or 'k'] = true end
+local terms, kinds = {}, {}
+for t = 3, lastTerm do kinds[match(ARGV[t], '^%a+ %d+ %S+ (%a)')] = true end
 
 -- ledger/codec/rows.ts, for the kinds of format 4. By letter: the fields of its four columns, then those of its lists.
 local layouts = {}
 
--- Returns the next entry's index in KEYS, its term, whether it ends its step, and its amount, its id and the rest of its own values.
+-- Returns the entry's index in KEYS, its term, and whether it ends its step.
 local function readEntry(place)
   local keyHigh, keyLow, termHigh, termLow, ending = byte(program, place, place + 4)
   local t = (termHigh - DIGIT_ZERO) * 64 + termLow - DIGIT_ZERO + 3
   local term = terms[t] or readTerm(ARGV[t])
-  local amount, id, rest = term.amount, nil, nil
-  if not amount then amount, id, rest, ownValues.place = match(ownValues.text, '^(%d+)/(%d+)/(%S*) ()', ownValues.place) end
   terms[t] = term
-  return (keyHigh - DIGIT_ZERO) * 64 + keyLow - DIGIT_ZERO + 2, term, ending == SEMICOLON, amount + 0.0, id, rest
+  return (keyHigh - DIGIT_ZERO) * 64 + keyLow - DIGIT_ZERO + 2, term, ending ~= CONTINUES
 end

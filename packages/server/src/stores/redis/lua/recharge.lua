@@ -14,11 +14,6 @@ local function recharge(spent, tickAt, fraction, now, rechargeAmount, interval)
   return spent - gained, tickAt + whole, offset - whole < SLACK and 0 or offset - whole
 end
 
--- What `encodeValue` in value.lua adds to the checksum for a bucket with no other figures.
-local function addPlainBucket(sum, spent, tickAt)
-  return ((sum * 31 + spent % MODULUS) % MODULUS * 31 + tickAt % MODULUS) % MODULUS * 29791 % MODULUS
-end
-
 local function timeOfFull(spent, tickAt, fraction, rechargeAmount, interval)
   return tickAt + ceil(fraction + ceil(spent / rechargeAmount) * interval - SLACK)
 end

@@ -83,5 +83,5 @@ local function abridged(source)
   if source.isReadWhole then return source.text end
   local rows = ''
   for _, text in pairs(source.seen or NO_LOTS) do rows = rows .. text end
-  return sub(source.text, 1, source.from - 1) .. rows .. '0,0,0;' .. sub(source.text, source.to + 1)
+  return sub(source.text, 1, source.from - 1) .. rows .. OTHER_ROWS .. sub(source.text, source.to + 1)
 end

@@ -11,16 +11,17 @@ local function open(step, now)
   end
   if mayLapse then lapseHolds(step, now) end
   for i = 1, #step do
-    local bucket, term = step[i].bucket, step[i].term
+    local effect = step[i]
+    local bucket, term = effect.bucket, effect.term
     if not term.leavesSpending then
-      advanceTo(step[i], now)
+      advanceTo(effect, now)
       local reserves = bucket.reserves
       if reserves and reserves.forPoolsUntil < now and reserves.forPools > 0 then
         changeReserves(bucket, 0, -reserves.forPools, 0)
-        noteChange(step[i], now, 'expiry')
+        noteChange(effect, now, 'expiry')
       end
     end
-    if bucket.spent then step[i].allowed = min(mostSpent(bucket), bucket.debtAbove > 0 and bucket.debtAbove or HUGE) end
+    if bucket.spent then effect.allowed = bucket.debtAbove > 0 and min(mostSpent(bucket), bucket.debtAbove) or mostSpent(bucket) end
   end
 end
 
@@ -46,7 +47,8 @@ local function transact(step, now)
   local isCharge, isRead, isRepeat, isOpen = false, true, false, false
   for i = 1, #step do
     local term = step[i].term
-    isCharge, isRead = isCharge or term.op == 'charge', isRead and (term.op == 'read' or term.op == 'lapse')
+    local op = term.op
+    isCharge, isRead = isCharge or op == 'charge', isRead and (op == 'read' or op == 'lapse')
     local holds = term.balance and not step[i].balance and step[i].bucket.heldUnder and step[i].bucket.holds
     if holds and now >= holds.firstEnd then return false end
     if term.onlyIfOpen then isRepeat, isOpen = true, isOpen or takeRow(step[i].bucket.holds, step[i].id) end

@@ -1,5 +1,5 @@
 -- ledger/codec/value.ts
---- @include constants lane numbers protocol checksum invariants notes roster
+--- @include constants lane numbers protocol invariants notes roster
 
 local HIGHEST_C = { t = 1, f = 0, s = MAX_BALANCE, c = MAX_TIME, b = 0, l = MAX_TIME, k = 0 }
 
@@ -13,19 +13,12 @@ local function valueOf(letter, a, b, c, d, text)
   if letter == 'b' then return { letter = letter, credits = 0 - a, openedAt = b } end
   if letter == 'k' then return { letter = letter, version = a, expiresAt = b, text = text } end
   if letter == 'c' then
-    return {
-      letter = letter, spent = a, debtAbove = d, periodStart = b, periodEnd = c,
-      endDate = dateOfMidnight(c), periodDays = floor(max(0, c - b) / DAY), lastChargedAt = b,
-    }
+    return { letter = letter, spent = a, debtAbove = d, periodStart = b, periodEnd = c, endDate = nil, periodDays = nil, lastChargedAt = b }
   end
   if letter == 'l' then return { letter = letter, parkedGrant = d } end
   local row = layouts[letter]
   if row then return { letter = letter, [row[1]] = a, [row[2]] = b, [row[3]] = c, [row[4]] = d } end
   return { letter = letter, spent = a, debtAbove = d, seenAt = b, previous = c }
-end
-
-local function isPrintable(text)
-  return select(2, find(text, '^[!-{}~]*')) == #text
 end
 
 -- Returns false if the text is damaged.
@@ -34,7 +27,7 @@ local function decodeText(stored, place, bucket, total, firstEnd, lastEnd)
   local split = find(stored, isSlots and '(' or '#', place, true) or #stored + 1
   local notes = isSlots and sub(stored, split) or sub(stored, place, split - 1)
   local from, to = isSlots and place or split + 1, isSlots and split - 1 or #stored
-  if not isPrintable(notes) or not decodeNotes(notes, bucket) then return false end
+  if not decodeNotes(notes, bucket) then return false end
   if from > to then return not bucket.holds and isSound(bucket) end
   local holds = bucket.holds
   if byte(stored, to) ~= SEMICOLON or find(stored, '|', from, true) or not (isSlots or holds) then return false end
@@ -55,7 +48,7 @@ local function decodeValue(stored)
   elseif place <= #stored then
     c, d = match(stored, '^:(%d[%d.e-]*):(%d+)$', place)
   end
-  if not c or not tonumber(c) then return nil end
+  if c ~= '0' and not (c and tonumber(c)) then return nil end
   a, b, c, d = a + 0.0, b + 0.0, c + 0.0, d + 0.0
   if a > MAX_BALANCE or a < -MAX_BALANCE or b > MAX_TIME or c > highestC or d > MAX_BALANCE then return nil end
   local value = valueOf(letter, a, b, c, d, letter == 'k' and sub(stored, place))
@@ -65,7 +58,9 @@ local function decodeValue(stored)
     value.override = { max = readNumber(maximum), ends = ends + 0.0 > 0 and ends + 0.0 or HUGE }
   end
   if letter == 'k' then return isPrintable(value.text) and value or nil end
-  return (version == '1' or place > #stored or decodeText(stored, place, value, a, b, c)) and value or nil
+  if version ~= '1' and place <= #stored and not decodeText(stored, place, value, a, b, c) then return nil end
+  if letter == 'c' and not value.endDate then value.endDate, value.periodDays = dateOfMidnight(c), floor(max(0, c - b) / DAY) end
+  return value
 end
 
 local function columnsOf(bucket)
@@ -79,31 +74,27 @@ local function columnsOf(bucket)
   return bucket.spent, bucket.seenAt, bucket.previous, bucket.debtAbove
 end
 
--- Returns the text, and the checksum `sum` with this value added.
-local function encodeValue(value, sum)
+-- Returns the text. If the value has a roster, that is only what comes before its rows; then the roster, and what follows them.
+local function encodeValue(value)
   local letter, override, blockedUntil, text = value.letter, value.override, value.blockedUntil, value.text
   if letter == 'k' then
     local version = find(text, '#', 1, true) and 4 or find(text, '^', 1, true) and 3 or 2
-    return format('%dk:%d:%d:0:0::', version, value.version, value.expiresAt) .. text,
-      addText(addToSum(addToSum(sum, value.version), value.expiresAt), text)
+    return format('%dk:%d:%d:0:0::', version, value.version, value.expiresAt) .. text
   end
   local a, b, c, d = columnsOf(value)
   local notes, roster = encodeNotes(value), value.holds or value.leases
   local isFormat3 = value.expiring or (override and blockedUntil and (override.ends > blockedUntil or letter == 'l'))
   if blockedUntil then override = { max = 0, ends = blockedUntil } end
-  sum = addToSum(addToSum(addToSum(addToSum(sum, a), b), floor(c)), d)
-  if override then sum = addToSum(addToSum(sum, override.max), override.ends) end
-  sum = addText(sum, notes)
 
   local isFormat1 = not override and notes == '' and match(letter, '[tfs]')
-  if isFormat1 and c == 0 and d == 0 then return format('1%s:%d:%d', letter, a, b), sum end
-  local columns = format(letter == 't' and '%s:%d:%d:%.17g:%d' or '%s:%d:%d:%d:%d', letter, a, b, c, d)
-  if isFormat1 then return '1' .. columns, sum end
+  if isFormat1 and c == 0 and d == 0 then return format('1%s:%d:%d', letter, a, b) end
+  local columns = letter .. format(letter == 't' and ':%d:%d:%.17g:%d' or d == 0 and ':%d:%d:%d:0' or ':%d:%d:%d:%d', a, b, c, d)
+  if isFormat1 then return '1' .. columns end
   local isFormat4 = value.holds or value.reserves or value.lockedUntil or layouts[letter] or value.periodEnd == MAX_TIME
   local head = (isFormat4 and '4' or isFormat3 and '3' or '2') .. columns
     .. (override and format(':%d/%d:', finite(override.max), override.ends == HUGE and 0 or override.ends) or '::')
-  if value.leases then return rosterText(head, roster, notes), sum end
-  return roster and rosterText(head .. notes .. '#', roster, '') or head .. notes, sum
+  if value.leases then return head, roster, notes end
+  return head .. notes .. (roster and '#' or ''), roster, ''
 end
 
 -- next-charge's {"current":n,"lastUpdatedAt":ms}, with its fields in either order, in our format.

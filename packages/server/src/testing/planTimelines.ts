@@ -35,6 +35,15 @@ export const planTimelines: Timeline[] = [
     ],
   },
   {
+    name: 'a charge that was refunded in full leaves the next one to choose the period',
+    pools: [daily],
+    moves: [
+      [HOUR, { charge: 3, settle: 0 }, { current: 10 }],
+      [HOUR, { charge: 10, as: under({ anchor: 14 * HOUR }) }, { current: 0, fullAt: 14 * HOUR }],
+      [14 * HOUR, { as: under({ anchor: 14 * HOUR }) }, { current: 10 }],
+    ],
+  },
+  {
     name: 'a month from the 31st ends with a shorter month, whose debt and refunds end with it',
     pools: [
       { id: 'a', algorithm: 'calendar', maxCharges: 10, period: 'month', anchor: Date.UTC(2029, 7, 31, 12) },

@@ -20,7 +20,9 @@ export const calendar: Kind<CalendarBucket> = {
   },
   carry: ({ spent, lastChargedAt, debtAbove }) => ({ spent, spentAt: lastChargedAt, debtAbove }),
   advance(bucket, limits, now, source) {
-    if (bucket.periodEnd > 0 && !isOver(bucket, limits, now, source)) return;
+    // A store may forget a bucket that holds nothing, so one that is still there must not bind a caller to its period.
+    const isEmpty = source === 'caller' && bucket.spent === 0 && !bucket.holds && !bucket.overruns;
+    if (bucket.periodEnd > 0 && !isEmpty && !isOver(bucket, limits, now, source)) return;
     endPeriod(bucket);
     bucket.periodStart = limits.calendar!.periodAt(now).start;
     bucket.periodEnd = 0;

@@ -37,7 +37,8 @@ if kinds.c then
   end
 
   function calendar.advance(bucket, term)
-    if bucket.periodEnd > 0 and not isOver(bucket, term) then return end
+    local isEmpty = bucket.spent == 0 and term.source == 'caller' and not bucket.holds and not bucket.overruns
+    if bucket.periodEnd > 0 and not isEmpty and not isOver(bucket, term) then return end
     endPeriod(bucket)
     bucket.periodStart, bucket.periodEnd = term.start, 0
   end

@@ -65,9 +65,9 @@ function waitingFor(context: unknown, { operation }: GraphQLResolveInfo, role: W
       (role === 'start' || !waiting.tally.isClosed) &&
       isSame(waiting.tally.node, operation),
   );
-  return own.flatMap(({ plugin, tally }, i) =>
-    own.findIndex((other) => other.plugin === plugin) === i ? tally : [],
-  );
+  return own
+    .filter(({ plugin }, i) => own.findIndex((other) => other.plugin === plugin) === i)
+    .map(({ tally }) => tally);
 }
 
 /** A plugin may have rewritten the operation, and a resolver may run one of its own with this context. */

@@ -188,7 +188,7 @@ function counted(
   if (typeof value !== 'object') return value;
   const count = (item: unknown) => counted(item, depth - 1, tallies, info);
   if (Array.isArray(value) || value instanceof Set) {
-    const items = Array.from(value, count);
+    const items = [...value].map(count);
     // A gateway keeps its own properties on an array.
     return Array.isArray(value) && items.every((item, i) => item === value[i]) ? value : items;
   }

@@ -37,7 +37,8 @@ interface Note {
   read(noted: Noted, numbers: Numbers, kind: KindName): void;
 }
 
-const NOTE = /\([a-zA-Z][\d/-]*\)/g;
+export const PRINTABLE: RegExp = /^[!-{}~]*$/;
+const NOTE = /\([a-zA-Z][\d/-]*\)/y;
 const ofBalance = (kind: KindName) => kind === 'balance';
 const ofPayer = (kind: KindName) => kind !== 'concurrency';
 const ofAllowance = (kind: KindName) => ofPayer(kind) && !ofBalance(kind);
@@ -227,12 +228,15 @@ export function encodeNotes(bucket: Bucket): string {
   return text + (noted.unknownNotes ?? '');
 }
 
-/** Sets the fields that the text's notes hold. Gives false if one is damaged, or must be understood and is not. */
-export function decodeNotes(text: string, bucket: Bucket): boolean {
-  NOTE.lastIndex = 0;
-  while (NOTE.test(text)) {
-    const end = NOTE.lastIndex;
-    const start = text.lastIndexOf('(', end - 1);
+/** Sets the fields of the notes from `from` up to `to`. Gives false if one is damaged, or must be understood and is not. */
+export function decodeNotes(text: string, from: number, to: number, bucket: Bucket): boolean {
+  for (let start = from, end = from; start < to; start = end) {
+    NOTE.lastIndex = start;
+    if (!NOTE.test(text)) {
+      if (!PRINTABLE.test(text[end++]!)) return false;
+      continue;
+    }
+    end = NOTE.lastIndex;
     const letter = text[start + 1]!;
     const known = BY_LETTER.get(letter);
     if (known === undefined) {

@@ -17,17 +17,17 @@ export function finite(number: number): number {
 /** Every run of digits from `from` up to `to`, or Infinity for one after a minus. A regular expression took a tenth of a settlement's time. */
 export function decodeNumbers(text: string, from = 0, to: number = text.length): number[] {
   const numbers: number[] = [];
-  let number = -1;
-  let isInfinite = false;
-  for (let i = from; i <= to; i++) {
-    const digit = i < to ? text.charCodeAt(i) - DIGIT_ZERO : -1;
-    if (digit >= 0 && digit <= 9) {
-      number = number < 0 ? digit : number * 10 + digit;
-    } else {
-      if (number >= 0) numbers.push(isInfinite ? Infinity : number);
-      number = -1;
-      isInfinite = digit === MINUS - DIGIT_ZERO;
+  for (let i = from, before = 0; i < to; i++) {
+    const start = i;
+    let number = 0;
+    let digit = 0;
+    for (; i < to; i++) {
+      digit = text.charCodeAt(i) - DIGIT_ZERO;
+      if (digit < 0 || digit > 9) break;
+      number = number * 10 + digit;
     }
+    if (i > start) numbers.push(before === MINUS - DIGIT_ZERO ? Infinity : number);
+    before = digit;
   }
   return numbers;
 }

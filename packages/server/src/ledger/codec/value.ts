@@ -3,7 +3,7 @@ import { faultIn } from '../invariants.ts';
 import type { Bucket, Override } from '../kinds/states.ts';
 import type { Stored } from '../transact.ts';
 import { kindByLetter, RECORD_LETTER } from './letters.ts';
-import { decodeNotes, encodeNotes } from './notes.ts';
+import { decodeNotes, encodeNotes, PRINTABLE } from './notes.ts';
 import { finite } from './numbers.ts';
 import { EXPIRING_MARK, HOLD_MARK } from './payment.ts';
 import { type Columns, rowOf } from './rows.ts';
@@ -22,7 +22,6 @@ import { type Columns, rowOf } from './rows.ts';
 
 const FORMAT_1 = /^1([tfs]):(-?\d+):(\d+)(?::(\d[\d.e-]*):(\d+))?$/;
 const LATER_FORMAT = /^[234]([a-z]):(-?\d+):(\d+):(\d[\d.e-]*):(\d+):(?:(-1|\d+)\/(\d+))?:/;
-const PRINTABLE = /^[!-{}~]*$/;
 
 export function encodeValue(value: Stored): string {
   if (value.kind === 'record') {
@@ -73,7 +72,7 @@ function encodeOverride(override: Override | undefined): string {
 
 /** Null if the text is damaged, foreign or of a later format. */
 export function decodeValue(value: string): Stored | null {
-  const match = FORMAT_1.exec(value) ?? LATER_FORMAT.exec(value);
+  const match = (value[0] === '1' ? FORMAT_1 : LATER_FORMAT).exec(value);
   if (match === null) return null;
   const letter = match[1]!;
   const columns: Columns = [Number(match[2]), Number(match[3]), Number(match[4] ?? 0), Number(match[5] ?? 0)];
@@ -82,9 +81,11 @@ export function decodeValue(value: string): Stored | null {
   const row = kind && rowOf({ kind });
   if (!(Math.abs(a) <= MAX_BALANCE && b <= MAX_TIME && c <= (row?.highestC ?? 0) && d <= MAX_BALANCE))
     return null;
-  const text = value.slice(match[0].length);
-  if (letter === RECORD_LETTER)
+  const from = match[0].length;
+  if (letter === RECORD_LETTER) {
+    const text = value.slice(from);
     return PRINTABLE.test(text) ? { kind: 'record', version: a, expiresAt: b, text } : null;
+  }
   if (row === undefined) return null;
   const bucket = row.bucketOf(a, b, c, d);
   if (match[6] !== undefined)
@@ -92,22 +93,25 @@ export function decodeValue(value: string): Stored | null {
       max: match[6] === '-1' ? Infinity : Number(match[6]),
       until: Number(match[7]) || Infinity,
     };
-  return text === '' || decodeText(text, bucket, columns) ? bucket : null;
+  return from === value.length || decodeText(value, from, bucket, columns) ? bucket : null;
 }
 
 /** The rows of slots and holds are read only when they are needed. Gives false if the text is damaged. */
-function decodeText(text: string, bucket: Bucket, [total, firstEnd, lastEnd]: Columns): boolean {
+function decodeText(
+  value: string,
+  from: number,
+  bucket: Bucket,
+  [total, firstEnd, lastEnd]: Columns,
+): boolean {
   const isSlots = bucket.kind === 'concurrency';
-  const found = text.indexOf(isSlots ? '(' : HOLD_MARK);
-  const split = found < 0 ? text.length : found;
-  const [notes, rows] = isSlots
-    ? [text.slice(split), text.slice(0, split)]
-    : [text.slice(0, split), text.slice(split + 1)];
-  if (!PRINTABLE.test(notes) || !decodeNotes(notes, bucket)) return false;
+  const found = value.indexOf(isSlots ? '(' : HOLD_MARK, from);
+  const split = found < 0 ? value.length : found;
+  if (!decodeNotes(value, isSlots ? split : from, isSlots ? value.length : split, bucket)) return false;
+  const rows = isSlots ? value.slice(from, split) : value.slice(split + 1);
   if (rows === '') return bucket.holds === undefined && !faultIn(bucket);
   if (!rows.endsWith(';') || rows.includes('|')) return false;
   if (isSlots) bucket.leases = { text: rows, total, firstEnd, lastEnd };
-  else if (bucket.holds) bucket.holds = { ...bucket.holds, text: rows };
+  else if (bucket.holds) (bucket.holds as { text: string }).text = rows;
   else return false;
   return !faultIn(bucket);
 }

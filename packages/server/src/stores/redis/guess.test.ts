@@ -16,9 +16,10 @@ afterEach(() => vi.restoreAllMocks());
 const pools = [
   { id: 'day', algorithm: 'calendar', period: 'day', maxCharges: 40, tiers: { low: { maxCharges: 8 } } },
   { id: 'month', algorithm: 'calendar', period: 'month', maxCharges: 60, overflow: 'credits' },
-  { id: 'week', algorithm: 'calendar', period: 'week', maxCharges: 15, overflow: 'credits' },
+  { id: 'week', algorithm: 'calendar', period: 'week', maxCharges: 15, overflow: 'kept' },
   { id: 'tokens', maxCharges: 30, rechargeInterval: '1h' },
-  { id: 'credits', algorithm: 'balance', journal: '400d' },
+  { id: 'credits', algorithm: 'balance' },
+  { id: 'kept', algorithm: 'balance', journal: '400d' },
 ];
 const rarely = (...values) =>
   fc.oneof({ weight: 7, arbitrary: fc.constant(undefined) }, fc.constantFrom(...values));
@@ -31,7 +32,7 @@ const charge = fc.record({
   caller: fc.record({
     subject,
     tier: rarely('low'),
-    hold: fc.constantFrom(undefined, '1h'),
+    hold: fc.constantFrom(undefined, undefined, '1h'),
     limits: rarely({ day: { timeZone: 'Asia/Tokyo' } }, { month: { anchor: Date.UTC(2024, 0, 9) } }),
   }),
   isKeyed: fc.boolean(),
@@ -39,7 +40,7 @@ const charge = fc.record({
 const call = fc.oneof(
   { weight: 8, arbitrary: charge },
   { weight: 6, arbitrary: fc.record({ actual: fc.nat(12), which: fc.nat(3) }) },
-  fc.record({ subject, grant: fc.constantFrom('credits', 'credits', 'day') }),
+  fc.record({ subject, grant: fc.constantFrom('credits', 'kept', 'day') }),
 );
 const burst = fc.record({
   wait: fc.constantFrom(0, 5, 5, 5, -3, 36_000_000, 86_400_000 * 9),
@@ -89,9 +90,12 @@ function watched(verdicts) {
   };
 }
 
-test('right guesses and wrong ones answer and store what the ledger does, for as long', async () => {
+test.each([
+  ['right guesses and wrong ones', true, '01'],
+  ["the script's short way for plans and its long way", false, '0'],
+])('%s answer and store what the ledger does, for as long', async (_, isGuessing, kinds) => {
   const verdicts = [];
-  vi.spyOn(Guesses.prototype, 'trusts').mockReturnValue(true);
+  vi.spyOn(Guesses.prototype, 'trusts').mockReturnValue(isGuessing);
   // A page is written in the background, at a time that differs between stores.
   vi.spyOn(Pages.prototype, 'check').mockReturnValue();
   await fc.assert(
@@ -116,7 +120,8 @@ test('right guesses and wrong ones answer and store what the ledger does, for as
     }),
     { seed: 2026, numRuns: 100, endOnFailure: true },
   );
-  for (const verdict of '01') expect(verdicts.filter((each) => each === verdict).length).toBeGreaterThan(200);
+  for (const verdict of kinds)
+    expect(verdicts.filter((each) => each === verdict).length).toBeGreaterThan(200);
 });
 
 test('a settlement is guessed from the first, and a charge only while no other server comes between', async () => {

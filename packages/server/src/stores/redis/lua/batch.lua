@@ -1,5 +1,5 @@
 -- stores/step/batch.ts: runs the steps in order over one read of their keys, then stores what changed.
---- @include constants lane reply numbers protocol bucket guesses journal lifetime load records roster transact value
+--- @include constants lane reply numbers protocol bucket guesses journal lifetime load plainPlans records roster transact value
 
 -- Runs the step that starts at `place`, whose entries' own values are in `own`.
 local function runStep(place, own)
@@ -8,7 +8,7 @@ local function runStep(place, own)
     local k, term, isLast = readEntry(place)
     local amount, id, rest = term.amount, nil, nil
     if not amount then
-      amount, id, rest, ownPlace = match(own, '^(%d+)/(%d+)/(%S*) ()', ownPlace)
+      amount, id, rest, ownPlace = match(own, OWN_VALUES, ownPlace)
       amount = amount + 0.0
     end
     local isFirst = sources[k] == nil and not current[k]
@@ -46,7 +46,10 @@ local function runStep(place, own)
   end
 end
 
-for i = 1, #stepsLeft, 2 do runStep(stepsLeft[i], stepsLeft[i + 1]) end
+for i = 1, #stepsLeft, 2 do
+  local place, own = stepsLeft[i], stepsLeft[i + 1]
+  if not (kinds.c and runPlainPlan(place, own)) then runStep(place, own) end
+end
 
 for k = 2, keyCount do
   local value, term = current[k], writtenBy[k]

@@ -27,6 +27,7 @@ local SEMICOLON = 59
 local CONTINUES = 43
 local ENDS_WITH_TEXT = 33
 local ENTRY_LENGTH = 5
+local OWN_VALUES = '^(%d+)/(%d+)/(%S*) ()'
 local MAX_ROWS_SENT = 1000
 -- Stands for a value that is not ours, in the script and in its reply.
 local DAMAGED = '!'

@@ -24,3 +24,42 @@ export function bareScript(redis: Redis | Cluster, load: Load): Contender {
   }
   return () => closedLoop(load, charge, (left) => left > 0 && left < 1e9);
 }
+
+/** The least that a charge in memory can do: a token bucket in a `Map`, and a receipt with what ours has. It checks nothing. */
+export function bareReceipt(load: Load): Contender {
+  const [max, interval] = [1e9, 3_600_000];
+  const buckets = new Map(load.subjects.map((subject) => [subject, { spent: 0, since: Date.now() }]));
+  const idStart = crypto.randomUUID();
+  async function charge(index: number) {
+    const bucket = buckets.get(pick(load, index))!;
+    const recharged = Math.floor((Date.now() - bucket.since) / interval);
+    bucket.spent = Math.max(0, bucket.spent - recharged) + 1;
+    bucket.since += recharged * interval;
+    const { spent, since } = bucket;
+    const state = {
+      id: 'api',
+      label: 'api',
+      group: 'api',
+      current: max - spent,
+      max,
+      used: spent,
+      rechargeAmount: 1,
+      rechargeIntervalMs: interval,
+      rechargeIntervalHours: 1,
+      nextRechargeAt: since + interval,
+      fullAt: since + spent * interval,
+    };
+    return {
+      ok: true,
+      chargeId: idStart + (index % 10_000),
+      pools: [state],
+      async settle(cost: number) {
+        bucket.spent += cost - 1;
+      },
+      async refund() {
+        bucket.spent--;
+      },
+    };
+  }
+  return () => closedLoop(load, charge, ({ pools }) => pools[0]!.current < max);
+}

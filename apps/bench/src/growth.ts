@@ -30,16 +30,16 @@ function heapUsed(): number {
 
 async function moreAnchors(redis: Redis): Promise<void> {
   const subjects = subjectsOf(1_000_000);
-  const jobs = (size: number, count: number) =>
+  const jobs = (size: number) =>
     ourPlan(
       { redis, keyPrefix: `${size}:` },
-      { count, inFlight: 256, subjects: subjects.slice(0, size) },
-      ownCalendars,
+      { count: 15_000, inFlight: 256, subjects: subjects.slice(0, size) },
+      { callerOf: ownCalendars },
     );
-  const [few, many] = [jobs(10_000, 15_000), jobs(1_000_000, 15_000)];
+  const [few, many] = [await jobs(10_000), await jobs(1_000_000)];
   await few();
   const before = heapUsed();
-  await jobs(1_000_000, 1_000_000)();
+  for (let done = 0; done < subjects.length; done += 15_000) await many();
   const grown = heapUsed() - before;
   const samples = await takeTurns({ '10,000': few, '1,000,000': many }, 7);
   printSamples('Subjects with their own zones and anchors', samples);

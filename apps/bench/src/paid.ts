@@ -1,11 +1,12 @@
 import { postgresStore } from '@chargepool/server/postgres';
-import { startPostgres, startRedis } from '@chargepool/testkit';
+import { startChild, startPostgres, startRedis } from '@chargepool/testkit';
 import { Redis } from 'ioredis';
 import { Pool } from 'pg';
 import { RateLimiterPostgres, RateLimiterRedis } from 'rate-limiter-flexible';
-import { type Load, PEER_LIMITS, subjectsOf, whenReady } from './limiters.ts';
-import { printFigure, printSamples, rate, ratio, takeTurns } from './measure.ts';
-import { type CallerOf, held, keyed, ourCredits, ourPlan, ownCalendars, theirPlan } from './plans.ts';
+import type { ColdJob } from './coldJobs.ts';
+import { PEER_LIMITS, subjectsOf, whenReady } from './limiters.ts';
+import { type Contender, printFigure, printSamples, rate, ratio, type Sample, takeTurns } from './measure.ts';
+import { held, keyed, ourPlan, type Plan, theirPlan } from './plans.ts';
 
 /** The path of a paid product: a charge on a plan, and its settlement. */
 export async function run(): Promise<void> {
@@ -13,38 +14,74 @@ export async function run(): Promise<void> {
   await onPostgres();
 }
 
-const planFor = (callerOf?: CallerOf) => (options: { redis: Redis }, load: Load) =>
-  ourPlan(options, load, callerOf);
+const JOBS: Record<string, Plan> = {
+  'paid by the allowances': {},
+  'with idempotency keys': { callerOf: keyed },
+  'with holds': { callerOf: held },
+  'with holds, paid from credits with a journal': { callerOf: held, isOnCredits: true },
+};
 
 async function onRedis(): Promise<void> {
   const server = await startRedis();
   const [own, plain, pipelined] = [false, false, true].map(
     (enableAutoPipelining) => new Redis(server.port, '127.0.0.1', { enableAutoPipelining }),
   ) as [Redis, Redis, Redis];
+  const load = { count: 15_000, inFlight: 256, subjects: subjectsOf(10_000) };
+  const peer = (storeClient: Redis) =>
+    theirPlan((keyPrefix) => new RateLimiterRedis({ ...PEER_LIMITS, keyPrefix, storeClient }), load);
+
+  async function redisMicros(): Promise<number> {
+    const info = await server.admin.info('cpu');
+    return [...info.matchAll(/used_cpu_(?:sys|user):(\S+)/g)].reduce(
+      (sum, [, time]) => sum + Number(time) * 1e6,
+      0,
+    );
+  }
+
+  async function compare(title: string, contenders: Record<string, Contender>): Promise<void> {
+    const watched = Object.entries(contenders).map(([name, round]): [string, Contender] => [
+      name,
+      async () => {
+        const before = await redisMicros();
+        return { ...(await round()), cpu: ((await redisMicros()) - before) / load.count };
+      },
+    ]);
+    const samples = await takeTurns(Object.fromEntries(watched), 9);
+    const [best] = [samples.peer!, samples['peer, auto-pipelining']!].sort((a, b) => rate(b) - rate(a));
+    printSamples(`Charge and settle on Redis, 256 in flight, ${title}. The CPU time is Redis's`, samples);
+    for (const name of Object.keys(samples))
+      if (!name.startsWith('peer')) printFigure(`${name}, × the better peer`, ratio(samples[name]!, best!));
+    await own.flushall();
+  }
+
+  /** The round that warms up gives the subjects their buckets. */
+  const inNewProcess =
+    (job: Omit<ColdJob, 'port' | 'count'>): Contender =>
+    async () => {
+      const child = startChild(new URL('./coldJobs.ts', import.meta.url));
+      try {
+        return await child.ask<Sample>({ ...job, port: server.port, count: load.count });
+      } finally {
+        await child.stop();
+      }
+    };
+
   try {
-    for (const [title, subjects, ours] of [
-      ['10,000 subjects', 10_000, planFor()],
-      ['100,000 subjects with their own zones and anchors', 100_000, planFor(ownCalendars)],
-      ['10,000 subjects, with idempotency keys', 10_000, planFor(keyed)],
-      ['10,000 subjects, with holds', 10_000, planFor(held)],
-      ['10,000 subjects, with holds, paid from credits with a journal', 10_000, ourCredits],
-    ] as const) {
-      await own.flushall();
-      const load = { count: 15_000, inFlight: 256, subjects: subjectsOf(subjects) };
-      const peer = (storeClient: Redis) =>
-        theirPlan((keyPrefix) => new RateLimiterRedis({ ...PEER_LIMITS, keyPrefix, storeClient }), load);
-      const samples = await takeTurns(
-        {
-          chargepool: await ours({ redis: own }, load),
-          peer: peer(plain),
-          'peer, auto-pipelining': peer(pipelined),
-        },
-        9,
-      );
-      const [best] = [samples.peer, samples['peer, auto-pipelining']].sort((a, b) => rate(b) - rate(a));
-      printSamples(`Charge and settle on Redis, 256 in flight, ${title}`, samples);
-      printFigure('jobs a second, × the better peer', ratio(samples.chargepool, best!));
-    }
+    for (const [i, [title, plan]] of Object.entries(JOBS).entries())
+      await compare(title, {
+        'one server': await ourPlan({ redis: own, keyPrefix: `${i}one:` }, load, plan),
+        'servers in turn': await ourPlan({ redis: own, keyPrefix: `${i}two:` }, load, {
+          ...plan,
+          servers: 2,
+        }),
+        peer: peer(plain),
+        'peer, auto-pipelining': peer(pipelined),
+      });
+    await compare('with own zones and anchors, in a new process', {
+      chargepool: inNewProcess({ isPeer: false, enableAutoPipelining: false }),
+      peer: inNewProcess({ isPeer: true, enableAutoPipelining: false }),
+      'peer, auto-pipelining': inNewProcess({ isPeer: true, enableAutoPipelining: true }),
+    });
   } finally {
     for (const client of [own, plain, pipelined]) client.disconnect();
     await server.stop();
@@ -64,7 +101,7 @@ async function onPostgres(): Promise<void> {
     const limiters = { messages: await limiterFor('messages'), spend: await limiterFor('spend') };
     const samples = await takeTurns(
       {
-        chargepool: ourPlan({ store: postgresStore(pool) }, load),
+        chargepool: await ourPlan({ store: postgresStore(pool) }, load),
         peer: theirPlan((name) => limiters[name], load),
       },
       9,

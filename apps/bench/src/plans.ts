@@ -4,17 +4,21 @@ import { type Load, pick } from './limiters.ts';
 import { type Contender, closedLoop } from './measure.ts';
 
 const ZONES = Intl.supportedValuesOf('timeZone');
-const SINCE = Date.UTC(2024, 0, 1);
+const THREE_YEARS = 1096 * 86_400_000;
+const SINCE = Date.UTC(2023, 0, 1);
 
 export type CallerOf = (subject: string) => Caller & { idempotencyKey?: string; hold?: '15m' };
 
-/** Every subject has a time zone and a billing date of its own. */
+/** Every subject has a time zone and a billing date of its own, within three years. */
 export const ownCalendars: CallerOf = (subject) => {
   const number = Number(subject.slice('user'.length));
   const timeZone = ZONES[number % ZONES.length]!;
   return {
     subject,
-    limits: { messages: { timeZone }, spend: { timeZone, anchor: SINCE + number * 61_001 } },
+    limits: {
+      messages: { timeZone },
+      spend: { timeZone, anchor: SINCE + ((number * 6_100_001) % THREE_YEARS) },
+    },
   };
 };
 
@@ -24,48 +28,47 @@ export const keyed: CallerOf = (subject) => ({ subject, idempotencyKey: `job${ke
 /** As `meterTokens` reserves. */
 export const held: CallerOf = (subject) => ({ subject, hold: '15m' });
 
-/** Charges two calendars, one with credits behind it, and settles both. */
-export function ourPlan(
-  options: Omit<ChargeConfig, 'pools'>,
-  load: Load,
-  callerOf: CallerOf = (subject) => ({ subject }),
-  create = createChargeSystem,
-): Contender {
-  const { consumeCharge } = create({
-    ...options,
-    timeoutMs: 10_000,
-    pools: [
-      { id: 'messages', algorithm: 'calendar', period: 'day', maxCharges: 1e9 },
-      { id: 'spend', algorithm: 'calendar', period: 'month', maxCharges: 1e9, overflow: 'credits' },
-      { id: 'credits', algorithm: 'balance' },
-    ],
-  });
-  return looping(load, async (subject) => {
-    const paid = await consumeCharge({ messages: 2, spend: 400 }, callerOf(subject));
-    if (!paid.ok) return false;
-    const reserved = paid.pools[1]!.current;
-    await paid.settle({ messages: 1, spend: 130 });
-    return paid.pools[1]!.current > reserved;
-  });
+export interface Plan {
+  callerOf?: CallerOf;
+  /** The month is spent, so credits pay, and keep a journal. */
+  isOnCredits?: boolean;
+  /** How many systems take a subject's jobs in turn. With two, none can guess what a charge will find. */
+  servers?: number;
+  create?: typeof createChargeSystem;
 }
 
-/** The same job with a hold, for subjects whose month is spent: credits pay, and keep a journal. */
-export async function ourCredits(options: Omit<ChargeConfig, 'pools'>, load: Load): Promise<Contender> {
-  const { consumeCharge, grantCharge } = createChargeSystem({
-    ...options,
-    keyPrefix: 'credits:',
-    timeoutMs: 10_000,
-    pools: [
-      { id: 'messages', algorithm: 'calendar', period: 'day', maxCharges: 1e9 },
-      { id: 'spend', algorithm: 'calendar', period: 'month', maxCharges: 1, overflow: 'credits' },
-      { id: 'credits', algorithm: 'balance', journal: '400d' },
-    ],
-  });
-  await Promise.all(load.subjects.map((subject) => grantCharge('credits', 1e8, { subject })));
-  return looping(load, async (subject) => {
-    const paid = await consumeCharge({ messages: 2, spend: 400 }, held(subject));
-    if (paid.ok) await paid.settle({ messages: 1, spend: 130 });
-    return paid.ok;
+/** Charges two calendars, one with credits behind it, and settles both. */
+export async function ourPlan(
+  options: Omit<ChargeConfig, 'pools'>,
+  load: Load,
+  { callerOf = (subject) => ({ subject }), isOnCredits, servers = 1, create = createChargeSystem }: Plan = {},
+): Promise<Contender> {
+  const systems = Array.from({ length: servers }, () =>
+    create({
+      ...options,
+      timeoutMs: 10_000,
+      pools: [
+        { id: 'messages', algorithm: 'calendar', period: 'day', maxCharges: 1e9 },
+        {
+          id: 'spend',
+          algorithm: 'calendar',
+          period: 'month',
+          maxCharges: isOnCredits ? 1 : 1e9,
+          overflow: 'credits',
+        },
+        { id: 'credits', algorithm: 'balance', ...(isOnCredits && { journal: '400d' }) },
+      ],
+    }),
+  );
+  if (isOnCredits)
+    await Promise.all(load.subjects.map((subject) => systems[0]!.grantCharge('credits', 1e8, { subject })));
+  const payer = isOnCredits ? 2 : 1;
+  return looping(load, async (subject, turn) => {
+    const paid = await systems[turn % servers]!.consumeCharge({ messages: 2, spend: 400 }, callerOf(subject));
+    if (!paid.ok) return false;
+    const reserved = paid.pools[payer]!.current;
+    await paid.settle({ messages: 1, spend: 130 });
+    return paid.pools[payer]!.current > reserved;
   });
 }
 
@@ -82,8 +85,9 @@ export function theirPlan(
   });
 }
 
-/** Each round goes on where the last one stopped, so that all subjects have their turn. */
-function looping(load: Load, job: (subject: string) => Promise<boolean>): Contender {
+/** Each round goes on where the last one stopped. `turn` counts the jobs that the subject has had. */
+function looping(load: Load, job: (subject: string, turn: number) => Promise<boolean>): Contender {
   let next = 0;
-  return () => closedLoop(load, () => job(pick(load, next++)), Boolean);
+  return () =>
+    closedLoop(load, () => job(pick(load, next), Math.floor(next++ / load.subjects.length)), Boolean);
 }

@@ -26,11 +26,13 @@ export async function run(): Promise<void> {
     }
     const load = { inFlight: 256, count: 15_000, subjects: subjectsOf(10_000) };
     const samples = await takeTurns({
-      today: ourPlan({ redis }, load),
-      'last release': ourPlan({ redis, keyPrefix: 'before:' }, load, undefined, createChargeSystem),
+      today: await ourPlan({ redis }, load),
+      'today, servers in turn': await ourPlan({ redis, keyPrefix: 'turns:' }, load, { servers: 2 }),
+      'last release': await ourPlan({ redis, keyPrefix: 'before:' }, load, { create: createChargeSystem }),
     });
     printSamples('Charge and settle a plan on Redis, 256 in flight', samples);
-    printFigure('jobs a second, × the last release', ratio(samples.today, samples['last release']));
+    for (const name of ['today', 'today, servers in turn'] as const)
+      printFigure(`${name}, × the last release`, ratio(samples[name], samples['last release']));
   } finally {
     redis.disconnect();
     await server.stop();

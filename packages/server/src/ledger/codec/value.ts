@@ -40,7 +40,7 @@ export function encodeValue(value: Stored): string {
   );
 }
 
-/** `+` would give a tree of all the pieces, which is slow to send, to compare and to keep. */
+/** With `+`, V8 would keep the text as a tree of its pieces, which is slow to send, to compare and to keep. */
 function flat(head: string, text: string): string {
   return [head, text].join(':');
 }

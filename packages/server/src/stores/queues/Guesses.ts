@@ -2,8 +2,6 @@ import { RecentMap } from '../../ledger/RecentMap.ts';
 import type { Purpose } from '../../ledger/types.ts';
 
 const MAX_KEYS = 65_536;
-/** A longer value would cost more to send twice than a right guess saves. */
-const MAX_LENGTH = 2000;
 /** A wrong guess costs about what a right one saves, so guessing stops well before half are wrong. */
 const MIN_TRUST = 0.75;
 
@@ -27,20 +25,7 @@ export class Guesses {
     this.#trust[purpose] = trust + (Number(wasRight) - trust) / 16;
   }
 
-  /** For a charge's compare-and-swap, which can prove only values that exist. */
-  of(keys: string[]): Map<string, string | null> | undefined {
-    if (!this.trusts('charge') || !keys.every((key) => this.at(key))) return undefined;
-    return new Map(keys.map((key) => [key, this.at(key)]));
-  }
-
-  /** Hears what such a key held: `undefined` if it was not what was expected. */
-  saw(key: string, value: string | null | undefined): void {
-    const guess = this.at(key);
-    if (guess !== null) this.judge('charge', guess === value);
-    if (guess !== (value ?? null)) this.wrote(key, value);
-  }
-
   wrote(key: string, value: string | null | undefined): void {
-    this.#values.set(key, value && value.length <= MAX_LENGTH ? value : '');
+    this.#values.set(key, value ?? '');
   }
 }

@@ -25,7 +25,7 @@ export async function swapRound<M extends Member>(
   // A settlement must learn from its read that the connection is alive, while it can still be sent again.
   const mayGuess =
     members.every(({ step }) => isOwn(step) && step.kind === 'charge') && !turns.mustLook(keys);
-  let values = mayGuess ? guesses?.of(keys) : undefined;
+  let values = mayGuess && guesses ? guessedValues(guesses, keys) : undefined;
   let run = values && runAll(members, values);
   // Only a write proves a guess, so a key that would not be written must be read.
   const isGuess = run?.writes.size === keys.length;
@@ -35,7 +35,7 @@ export async function swapRound<M extends Member>(
     if (turns.givesWay(watched, read.slice(keys.length))) return;
     values = new Map(keys.map((key, i) => [key, read[i] as string | null]));
     run = runAll(members, values);
-    for (const [key, value] of values) guesses?.saw(key, value);
+    if (guesses) for (const [key, value] of values) saw(guesses, key, value);
   }
 
   const groups = groupsOf(members);
@@ -62,7 +62,7 @@ export async function swapRound<M extends Member>(
     );
   const failed = new Map(blocked.map((each) => [groups(each.key), each]));
   for (const { key, group, seen, value } of cells) {
-    if (isGuess) guesses!.saw(key, failed.has(group) ? undefined : seen);
+    if (isGuess) saw(guesses!, key, failed.has(group) ? undefined : seen);
     if (failed.has(group) || value === null) continue;
     guesses?.wrote(key, value);
     turns.won(key, startedAt);
@@ -100,6 +100,19 @@ async function readTexts(swapper: Swapper, keys: string[]): Promise<(string | nu
   if (texts.length === keys.length && texts.every((text) => text === null || typeof text === 'string'))
     return texts;
   throw new TypeError("The database's client did not give the stored values as text.");
+}
+
+/** A swap can prove only values that exist. */
+function guessedValues(guesses: Guesses, keys: string[]): Map<string, string | null> | undefined {
+  if (!guesses.trusts('charge') || !keys.every((key) => guesses.at(key))) return undefined;
+  return new Map(keys.map((key) => [key, guesses.at(key)]));
+}
+
+/** Tells `guesses` what a key held: `undefined` if it was not what was expected. */
+function saw(guesses: Guesses, key: string, value: string | null | undefined): void {
+  const guess = guesses.at(key);
+  if (guess !== null) guesses.judge('charge', guess === value);
+  if (guess !== (value ?? null)) guesses.wrote(key, value);
 }
 
 function isOwn(step: TextStep): step is Step {

@@ -143,6 +143,21 @@ test('a settlement is guessed from the first, and a charge only while no other s
   expect((await servers[0].getChargeState('month', { subject: 'ann' })).used).toBe(6.1);
 });
 
+test("a bucket with too many holds to guess does not stop others' settlements being guessed", async () => {
+  const verdicts = [];
+  const charges = createChargeSystem({
+    redis: watched(verdicts),
+    pools,
+    clock: manualClock(),
+    timeoutMs: 30_000,
+  });
+  const hold = (subject) => charges.consumeCharge({ day: 0.1 }, { subject, hold: '1h' });
+  const open = await Promise.all(Array.from({ length: 80 }, () => hold('ann')));
+  for (const receipt of open.slice(0, 20)) await receipt.settle(0);
+  await (await hold('bob')).settle(0);
+  expect(verdicts.slice(-22).join('')).toBe(`${'0'.repeat(21)}1`);
+});
+
 test.each([
   ['an empty string', (key) => admin.set(key, '')],
   ['a list', (key) => admin.lpush(key, 'x')],

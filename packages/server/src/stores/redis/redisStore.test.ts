@@ -61,7 +61,7 @@ describe.each(CLIENT_NAMES)('through %s', async (name) => {
 
 describe.each([
   ['with no guesses', false, 120],
-  ['with every step guessed', true, 30],
+  ['with all guesses trusted', true, 30],
 ])('%s', (_, isOn, numRuns) => {
   guessing(isOn);
   storeSuite(() => redisStore(admin), numRuns);

@@ -1,9 +1,10 @@
 import { decodeValue, encodeValue } from '../../ledger/codec/value.ts';
+import type { Slots } from '../../ledger/kinds/states.ts';
 import type { Stored } from '../../ledger/transact.ts';
 import type { Outcome } from '../../ledger/types.ts';
 import type { Guesses } from '../queues/Guesses.ts';
 import { type Batch, partOf, runBatch } from '../step/batch.ts';
-import type { Guess } from './guess.ts';
+import { type Guess, memoOf } from './guess.ts';
 
 // The script answers `<sequence>|<verdicts>`, and `|<before>|<after>` for each key. The verdicts have a 1 for each step
 // whose guess was right. The texts are what the other steps found and left; running the same arithmetic here gives
@@ -33,9 +34,12 @@ export function decodeReply(
   const isLeft = guess && judge(batch, guess, verdicts, texts, guesses);
   const { results, changed } = runBatch(isLeft ? partOf(batch, isLeft) : batch, texts);
   for (let i = 0; i < keys.length; i++) {
-    const text = checkedText(keys[i]!, fields[2 * i + 3]!, changed[i]?.value) || texts[i];
-    const expected = guess?.expected[i];
-    if (expected !== undefined && expected !== text) guesses.wrote(keys[i]!, text);
+    const stored = fields[2 * i + 3]!;
+    checkStored(keys[i]!, stored, changed[i]?.value);
+    const [text, expected] = [stored || texts[i], guess?.expected[i]];
+    if (expected === undefined || expected === text) continue;
+    const isFromReply = stored !== '' || fields[2 * i + 2] !== '';
+    guesses.wrote(keys[i]!, text && memoOf(isFromReply ? copied(text) : text));
   }
   let ran = 0;
   return isLeft?.map((isRun, i) => (isRun ? results[ran++]! : guess!.outcomes[i]!)) ?? results;
@@ -44,7 +48,7 @@ export function decodeReply(
 /** Tells `guesses` how each one fared, and puts what the right ones left into `texts`. Gives which steps the script ran. */
 function judge(
   { steps, keyIndexes }: Batch,
-  { expected, isFirst, writes }: Guess,
+  { expected, applies, outcomes, writes }: Guess,
   verdicts: string,
   texts: (string | null)[],
   guesses: Guesses,
@@ -58,25 +62,27 @@ function judge(
       if (isTaken) texts[key] = writes[key]?.value ?? expected[key]!;
       else isRight &&= texts[key] === expected[key];
     }
-    if (isFirst[i]) guesses.judge(kind, isRight);
+    if (applies[i]) guesses.judge(kind, outcomes[i] ? isTaken : isRight);
     return !isTaken;
   });
 }
 
-/** What the script has stored, if anything. Throws unless that is `value`, so that the two arithmetics cannot differ unseen. */
-function checkedText(key: string, stored: string, value: Stored | undefined): string {
-  const own = value ? encodeValue(value) : '';
-  // Ours is kept, since a part of the reply would keep all of it in memory.
-  if (own === stored) return own;
+/** Throws unless the script has stored `value`, or neither has anything. So the two arithmetics cannot differ unseen. */
+function checkStored(key: string, stored: string, value: Stored | undefined): void {
+  if (stored === (value ? encodeValue(value) : '')) return;
   // Lua writes a fraction with more digits, and a long roster's rows are not all here.
   const found = decodeValue(stored);
-  if (value && found && withoutRows(found) === withoutRows(value)) return stored;
+  if (value && found && withoutRows(found) === withoutRows(value)) return;
   throw new Error(`ERR The script stored another value than expected under ${key.slice(0, 200)}.`);
 }
 
 function withoutRows(value: Stored): string {
-  if (value.kind === 'concurrency' && value.leases)
-    return encodeValue({ ...value, leases: { ...value.leases, text: '' } });
-  const hasHolds = value.kind !== 'record' && value.holds;
-  return encodeValue(hasHolds ? { ...value, holds: { ...hasHolds, text: '' } } : value);
+  const { holds, leases } = value as Slots;
+  const rows = { holds: holds && { ...holds, text: '' }, leases: leases && { ...leases, text: '' } };
+  return encodeValue({ ...value, ...rows });
+}
+
+/** In V8, a part of a string keeps the whole in memory. A joined one does not. */
+function copied(text: string): string {
+  return [text[0], text.slice(1)].join('');
 }

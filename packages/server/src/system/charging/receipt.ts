@@ -18,7 +18,7 @@ import { statesAfter } from './states.ts';
 const nothing = async () => {};
 
 // A key's id is a digest, which takes as long as the rest of the charge, and few callers read it. All receipts share one
-// getter, because V8 keeps a getter, and all that it refers to, until its next full collection.
+// getter, because V8 would keep one of their own, and the charge that it refers to, until its next full collection.
 const PAID = Symbol();
 const LAZY_ID = {
   enumerable: true,

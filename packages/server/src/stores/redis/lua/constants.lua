@@ -25,6 +25,7 @@ local LANE_TTL_MS = '600000'
 local DIGIT_ZERO = 48
 local SEMICOLON = 59
 local CONTINUES = 43
+local ENDS_STEP = 59
 local ENDS_WITH_TEXT = 33
 local ENTRY_LENGTH = 5
 local OWN_VALUES = '^(%d+)/(%d+)/(%S*) ()'

@@ -23,6 +23,7 @@ local function takeGuess(first, last, text, place)
     ttls[k], place = fieldAt(text, place)
     texts[k] = texts[k] or nil
   end
+  -- The reply leaves these values out, since the sender has them.
   for i = 1, #taken do
     local k = taken[i]
     values[k], shownBefore[k] = texts[k] or values[k], ''
@@ -31,6 +32,7 @@ local function takeGuess(first, last, text, place)
 end
 
 -- The steps that are left, as pairs of where each starts and its own text. `verdicts` has a 1 for each of the others.
+-- The own texts are at the end of ARGV, so `lastTerm` ends up at the last argument before them.
 local stepsLeft, verdicts, lastTerm = {}, '', #ARGV
 local stepStart = 1
 for last = ENTRY_LENGTH, #program, ENTRY_LENGTH do

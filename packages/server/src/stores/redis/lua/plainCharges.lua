@@ -1,4 +1,4 @@
--- The short way for a batch of such charges, which is what load looks like. It too falls through with nothing written.
+-- The short way for a batch of charges, each on one token bucket with a plain value. Any other falls through, with nothing written.
 --- @include constants lane recharge loneCharge reply
 
 local function readPlainTerms()
@@ -26,7 +26,7 @@ local function runPlainCharges(terms)
     elseif not spent then
       spent, tickAt = 0.0, term[1]
     end
-    if ending ~= SEMICOLON or spent > max or tickAt > MAX_TIME then return nil end
+    if ending ~= ENDS_STEP or spent > max or tickAt > MAX_TIME then return nil end
     if termOf[k] ~= term then spent, tickAt, fraction = recharge(spent, tickAt, fraction, term[1], term[4], term[5]) end
     if fraction > 0 then return nil end
     spent = spent + term[2]

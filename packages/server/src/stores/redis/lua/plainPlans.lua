@@ -1,11 +1,11 @@
--- The short way for a charge on calendars that can pay by themselves, with nothing but spending in their present period.
--- Where several servers share the subjects, none can guess such a charge. This changes the stored text without decoding
--- it, in a third of the time. Any other step it leaves as it is.
+-- The short way for a charge on a plan: on calendars that can pay by themselves, and have nothing but spending in their
+-- present period. Where servers share the subjects, none can send such a charge with its result, as guess.ts would. This
+-- changes the stored text without decoding it, in a third of the time. Any other step it leaves as it is.
 --- @include constants lane reply protocol lots load records
 
 local PLAN_VALUE = '^2c:([1-9]%d*)(:%d+:%d+:0::%(p%d+/%d+/%d+/)(%d+)%)$'
 
--- What a term needs on this way, or false unless it is a `charge` or `collect` with no other field, and of 0 on a balance.
+-- What a term needs on this way; or false unless it is a `charge` or a `collect` with no options, which takes nothing from a balance.
 local function readPlan(term)
   if term.letter == 'b' then return match(term.text, '^c%l+ %d+ 0 b 0 0 0$') or false end
   local now, start, finish, dates, rest = match(term.text, '^c%l+ (%d+) %d+ c %d+ 0 %d+ period=(%d+)/(%d+)/%d+/(%d+/%d+)(.*)')

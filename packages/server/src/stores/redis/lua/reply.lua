@@ -1,4 +1,4 @@
--- What every way of running a batch begins and ends with.
+-- What every way of running a batch begins and ends with. reply.ts gives the format of the reply.
 --- @include constants lane
 
 -- By index in KEYS: the text to store, its time to live if it has one, and what the reply says of the key.
@@ -16,7 +16,7 @@ local function markForeignKeys()
   end
 end
 
--- A lone charge saves that command: it learns the same from SET NX when it writes.
+-- A lone charge saves that EXISTS: it learns the same from SET NX when it writes.
 local unchecked = #program == ENTRY_LENGTH and not values[2] and match(ARGV[3], '^charge')
 if not unchecked then markForeignKeys() end
 
@@ -25,7 +25,8 @@ local function store(k, ...)
   return call('SET', KEYS[k], texts[k], ...)
 end
 
--- Stores the texts, and gives the reply. A batch that changed nothing is harmless to run again, so its lane keeps nothing.
+-- Stores the texts, and gives the reply. `verdicts` has a 1 for each step whose guess was right.
+-- A batch that changed nothing is harmless to run again, so its lane keeps nothing.
 local function commit(verdicts)
   if unchecked and (texts[2] and not store(2, 'NX') or not texts[2] and call('EXISTS', KEYS[2]) == 1) then
     return sequence .. '||' .. DAMAGED .. '|'

@@ -13,6 +13,7 @@ local function valueOf(letter, a, b, c, d, text)
   if letter == 'b' then return { letter = letter, credits = 0 - a, openedAt = b } end
   if letter == 'k' then return { letter = letter, version = a, expiresAt = b, text = text } end
   if letter == 'c' then
+    -- The nils make room for what is set next, so that the table need not grow.
     return { letter = letter, spent = a, debtAbove = d, periodStart = b, periodEnd = c, endDate = nil, periodDays = nil, lastChargedAt = b }
   end
   if letter == 'l' then return { letter = letter, parkedGrant = d } end

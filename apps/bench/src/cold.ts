@@ -1,5 +1,6 @@
 import { execFile } from 'node:child_process';
-import { mkdtempSync, readFileSync, rmSync } from 'node:fs';
+import { mkdtempSync, readdirSync, readFileSync, rmSync } from 'node:fs';
+import type { Profiler } from 'node:inspector';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { promisify } from 'node:util';
@@ -25,6 +26,19 @@ const timer = (file: string, url: string, token: string) => `
   if (!(await (await import(${JSON.stringify(file)})).first(redis))) throw new Error('Refused');
   console.log(performance.now() - start);`;
 
+/** How many bytes of a bundle lie in functions that were never called, from the coverage that V8 wrote to `dir`. */
+function unusedBytes(dir: string, file: string): number {
+  const { result }: { result: Profiler.ScriptCoverage[] } = JSON.parse(
+    readFileSync(join(dir, readdirSync(dir)[0]!), 'utf8'),
+  );
+  const unused = result
+    .find(({ url }) => url.endsWith(file))!
+    .functions.map(({ ranges }) => ranges[0]!)
+    .filter(({ count }) => count === 0);
+  // V8 does not list the functions inside one that was never called.
+  return unused.reduce((sum, { startOffset, endOffset }) => sum + endOffset - startOffset, 0);
+}
+
 export async function run(): Promise<void> {
   const server = await startRedis();
   const bridge = await startRestBridge(server.port, { delayMs: 5, keyLocking: true });
@@ -47,11 +61,11 @@ export async function run(): Promise<void> {
     }
     for (let round = 0; round < 16; round++) {
       for (const { file, times } of contenders) {
-        const { stdout } = await promisify(execFile)(process.execPath, [
-          '--input-type=module',
-          '-e',
-          timer(file, bridge.url, bridge.token),
-        ]);
+        const { stdout } = await promisify(execFile)(
+          process.execPath,
+          ['--input-type=module', '-e', timer(file, bridge.url, bridge.token)],
+          { env: { ...process.env, ...(round === 0 && { NODE_V8_COVERAGE: `${file}.coverage` }) } },
+        );
         if (round > 0) times.push(Number.parseFloat(stdout));
       }
     }
@@ -59,7 +73,7 @@ export async function run(): Promise<void> {
     for (const { name, file, times } of contenders) {
       const code = readFileSync(file);
       console.log(
-        `  ${name}: ${code.length} bytes, ${gzipSync(code).length} gzipped; ${median(times).toFixed(1)} ms from import to the first charge`,
+        `  ${name}: ${code.length} bytes, ${gzipSync(code).length} gzipped, ${unusedBytes(`${file}.coverage`, file)} never run; ${median(times).toFixed(1)} ms from import to the first charge`,
       );
     }
   } finally {

@@ -59,7 +59,7 @@ local function rosterText(before, roster, after)
   table.sort(starts)
   local place = source.from
   for i, start in ipairs(starts) do pieces[i], place = sub(source.text, place, start - 1), start + sizes[start] end
-  return before .. concat(pieces) .. sub(source.text, place, source.to) .. added .. after
+  return before .. (pieces[2] and concat(pieces) or pieces[1] or '') .. sub(source.text, place, source.to) .. added .. after
 end
 
 -- For when `firstEnd` has come. Returns the texts of the rows that have ended, and the roster without them.

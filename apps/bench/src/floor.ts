@@ -1,4 +1,6 @@
+import type { Plugin } from 'graphql-yoga';
 import type { Cluster, Redis } from 'ioredis';
+import type { Pool } from 'pg';
 import { type Load, pick } from './limiters.ts';
 import { type Contender, closedLoop } from './measure.ts';
 
@@ -62,4 +64,33 @@ export function bareReceipt(load: Load): Contender {
     };
   }
   return () => closedLoop(load, charge, ({ pools }) => pools[0]!.current < max);
+}
+
+/** The least that a compare-and-swap can do: one prepared `UPDATE` of a value that is known, with no lock. */
+export async function bareSwap(pool: Pool, load: Load): Promise<Contender> {
+  await pool.query('CREATE TABLE bare AS SELECT unnest($1::text[]) AS key, 0 AS spent', [load.subjects]);
+  await pool.query('ALTER TABLE bare ADD PRIMARY KEY (key)');
+  const known = new Map<string, number>();
+  const text = 'UPDATE bare SET spent = $3 WHERE key = $1 AND spent = $2';
+  function charge(index: number) {
+    const key = pick(load, index);
+    const spent = known.get(key) ?? 0;
+    known.set(key, spent + 1);
+    return pool.query({ name: 'bare', text, values: [key, spent, spent + 1] });
+  }
+  return () => closedLoop(load, charge, ({ rowCount }) => rowCount === 1);
+}
+
+/** The least that a cost plugin can do: count the operation, and answer with figures as long as ours. */
+export function bareCostPlugin(): Plugin {
+  let left = 1e9;
+  return {
+    onExecute: () => ({
+      onExecuteDone({ result, setResult }) {
+        const throttleStatus = { maximumAvailable: 1e9, currentlyAvailable: --left, restoreRate: 1 / 3600 };
+        const cost = { requestedQueryCost: 10, actualQueryCost: 10, throttleStatus, pools: {} };
+        setResult({ ...result, extensions: { cost } });
+      },
+    }),
+  };
 }

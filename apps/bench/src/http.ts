@@ -31,6 +31,7 @@ async function compare(
 ): Promise<void> {
   const choices: Record<string, Omit<ServerChoice, 'framework'>> = {
     'no limiter': { limiter: 'none' },
+    ...(framework === 'Yoga' && { floor: { limiter: 'floor' } }),
     'chargepool, memory': { limiter: 'chargepool' },
     'chargepool, Redis': { limiter: 'chargepool', redisPort },
     'chargepool, Redis, batch: false': { limiter: 'chargepool', redisPort, batch: false },
@@ -58,6 +59,7 @@ async function compare(
     const samples = await takeTurns(contenders, 31);
     printSamples(`${framework} over 64 sockets, 10,000 subjects`, samples);
     printFigure('on memory, × no limiter', ratio(samples['chargepool, memory']!, samples['no limiter']!));
+    if (samples.floor) printFigure('the floor, likewise', ratio(samples.floor, samples['no limiter']!));
     printFigure(
       'on memory, CPU time × no limiter',
       ratio(samples['chargepool, memory']!, samples['no limiter']!, 'cpu'),

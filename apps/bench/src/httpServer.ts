@@ -10,11 +10,12 @@ import { createHTTPHandler } from '@trpc/server/adapters/standalone';
 import { createSchema, createYoga, type Plugin } from 'graphql-yoga';
 import { Redis } from 'ioredis';
 import { RateLimiterRedis } from 'rate-limiter-flexible';
+import { bareCostPlugin } from './floor.ts';
 import { ourLimiter, PEER_LIMITS } from './limiters.ts';
 
 export interface ServerChoice {
   framework: 'tRPC' | 'Yoga';
-  limiter: 'none' | 'chargepool' | 'rate-limiter-flexible' | '@envelop/rate-limiter';
+  limiter: 'none' | 'floor' | 'chargepool' | 'rate-limiter-flexible' | '@envelop/rate-limiter';
   redisPort?: number;
   enableAutoPipelining?: boolean;
   batch?: boolean;
@@ -50,6 +51,7 @@ function trpc({ limiter, batch = true }: ServerChoice, redis: Redis | undefined)
 function yoga({ limiter, batch = true }: ServerChoice, redis: Redis | undefined): RequestListener {
   const plugins: Record<ServerChoice['limiter'], () => object[]> = {
     none: () => [],
+    floor: () => [bareCostPlugin()],
     chargepool: () => [
       useCharge(ourLimiter({ store: redis && redisStore(redis, { batch }) }), { pool: 'api', identify }),
     ],

@@ -8,8 +8,9 @@ import { startPostgres } from '@chargepool/testkit';
 import Database from 'better-sqlite3';
 import { Pool } from 'pg';
 import { type RateLimiterAbstract, RateLimiterPostgres, RateLimiterSQLite } from 'rate-limiter-flexible';
-import { ourLimiter, ours, PEER_LIMITS, subjectsOf, theirs, whenReady } from './limiters.ts';
-import { printFigure, printSamples, ratio, takeTurns } from './measure.ts';
+import { bareSwap } from './floor.ts';
+import { type Load, ourLimiter, ours, PEER_LIMITS, subjectsOf, theirs, whenReady } from './limiters.ts';
+import { type Contender, printFigure, printSamples, ratio, takeTurns } from './measure.ts';
 
 const subjects = subjectsOf(10_000);
 
@@ -19,14 +20,20 @@ async function compare(
   peer: RateLimiterAbstract,
   inFlight: number,
   count: number,
+  floor?: (load: Load) => Promise<Contender>,
 ): Promise<void> {
   const load = { inFlight, count, subjects };
-  const samples = await takeTurns(
-    { chargepool: ours(ourLimiter({ store, timeoutMs: 10_000 }), load), peer: theirs(peer, load) },
+  const samples = await takeTurns<string>(
+    {
+      chargepool: ours(ourLimiter({ store, timeoutMs: 10_000 }), load),
+      peer: theirs(peer, load),
+      ...(floor && { floor: await floor(load) }),
+    },
     9,
   );
   printSamples(title, samples);
-  printFigure('charges a second, × the peer', ratio(samples.chargepool, samples.peer));
+  printFigure('charges a second, × the peer', ratio(samples.chargepool!, samples.peer!));
+  if (samples.floor) printFigure('the floor, likewise', ratio(samples.floor, samples.peer!));
 }
 
 export async function run(): Promise<void> {
@@ -43,7 +50,9 @@ export async function run(): Promise<void> {
       (ready) => new RateLimiterPostgres({ ...PEER_LIMITS, storeClient: pool, storeType: 'pool' }, ready),
     );
     await compare('PostgreSQL, 256 in flight, 10,000 subjects', postgresStore(pool), peer, 256, 10_000);
-    await compare('PostgreSQL, one call at a time', postgresStore(pool), peer, 1, 1500);
+    await compare('PostgreSQL, one call at a time', postgresStore(pool), peer, 1, 1500, (load) =>
+      bareSwap(pool, load),
+    );
     const options = {
       ...PEER_LIMITS,
       storeClient: open('peer.db'),

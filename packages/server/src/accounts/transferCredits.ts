@@ -14,7 +14,7 @@ import { ChargeRefusedError, failUnavailable } from '../system/ChargeRefusedErro
 import { copyOfCaller } from '../system/callers.ts';
 import { amountFor } from '../system/charging/amounts.ts';
 import { checkCaller, entryFor, withDebtors } from '../system/charging/entries.ts';
-import { checkRepeat, keyRecord, VERSION } from '../system/charging/keyRecord.ts';
+import { checkRepeat, keyRecord, VERSION, withWrite } from '../system/charging/keyRecord.ts';
 import { ownerOf } from '../system/charging/payers.ts';
 import { check, checkDuration, type Fields, field, isByName } from '../system/config/fields.ts';
 import { type Pool, poolOf } from '../system/config/Pool.ts';
@@ -72,7 +72,7 @@ export async function transferCredits<Id extends string, Payer extends string>(
   const asked = amount === undefined ? 'all' : (sender.entry.op as { amount: number }).amount;
   const text = `${head}@${now};${encodeText(pool.id)},${encodeText(sender.entry.subject)},${asked},$`;
   const key = recordOf(sender, idempotencyKey);
-  const keyAt = (version: number) => ({ ...key, write: { ...nextVersion(0, text, expiresAt), version } });
+  const keyAt = (version: number) => withWrite(key, { ...nextVersion(0, text, expiresAt), version });
 
   if (pool.debtorIds.length > 0) await collectDebts(runtime, sender);
   let outcome = await run(runtime, [sender, receiver], keyAt(VERSION.settled));
@@ -105,7 +105,7 @@ function sidesOf(runtime: Runtime, pool: Pool, transfer: Transfer): [sender: Sid
   const isAll = transfer.amount === undefined;
   const amount = isAll ? 0 : amountFor(pool, transfer.amount, 'a transfer');
   if (amount > MAX_AMOUNT * 1000)
-    throw new RangeError(`Pool ${show(pool.id)}: a transfer must be at most ${MAX_AMOUNT}.`);
+    throw new RangeError(`${pool.heading}: a transfer must be at most ${MAX_AMOUNT}.`);
   const alertBelow = pool.alertBelow.length > 0 ? pool.alertBelow : undefined;
 
   function side(name: 'from' | 'to', op: Entry['op']): Side {
@@ -136,7 +136,7 @@ function receiptFor(receiver: Side, sending: StoredRecord): RecordEntry {
   const { caller, entry } = receiver;
   const key = recordOf(receiver, `received-${digestOf(caller.idempotencyKey!, sending.text)}`);
   const text = `transfer@0;${encodeText(entry.pool.id)},${encodeText(entry.subject)},all`;
-  return { ...key, write: nextVersion(0, text, sending.expiresAt + MARGIN_MS) };
+  return withWrite(key, nextVersion(0, text, sending.expiresAt + MARGIN_MS));
 }
 
 function digestOf(...texts: string[]): string {

@@ -3,7 +3,6 @@ import { needsBalance } from '../ledger/holds/lapse.ts';
 import { kindOf } from '../ledger/kinds/kindOf.ts';
 import type { Override } from '../ledger/kinds/states.ts';
 import type { Effect, Entry, Operation, Outcome, Purpose, RecordEntry } from '../ledger/types.ts';
-import { show } from '../show.ts';
 import { Call } from './Call.ts';
 import { failUnavailable } from './ChargeRefusedError.ts';
 import { amountFor } from './charging/amounts.ts';
@@ -88,7 +87,7 @@ export function ownerMethods(
     caller: Caller & CreditOptions,
   ): Promise<void> {
     const pool = poolToChange(id, caller);
-    const [heading, noun] = [`Pool ${show(id)}`, type === 'grant' ? 'a grant' : 'a revocation'];
+    const [heading, noun] = [pool.heading, type === 'grant' ? 'a grant' : 'a revocation'];
     const amount = amountFor(pool, given, noun);
     if (given > MAX_AMOUNT) throw new RangeError(`${heading}: ${noun} must be at most ${MAX_AMOUNT}.`);
     if (kindOf(pool.limits).isLeased)
@@ -159,9 +158,12 @@ function topOffMemory({ pool, limits }: Entry<Pool>): number | undefined {
   return Math.ceil(Math.min(Math.max(limits.interval, ...cycles), LONGEST_QUIET_MS));
 }
 
-function checkedExpiry({ id, limits }: Pool, { expiresAt }: CreditOptions, now: number): number | undefined {
+function checkedExpiry(
+  { heading, limits }: Pool,
+  { expiresAt }: CreditOptions,
+  now: number,
+): number | undefined {
   if (expiresAt === undefined || expiresAt === null) return undefined;
-  const heading = `Pool ${show(id)}`;
   checkField('expiresAt', expiryField, expiresAt, heading);
   if (!kindOf(limits).isMoney) throw new TypeError(`${heading}: expiresAt applies only to a balance.`);
   const time = Math.ceil(Number(expiresAt));
@@ -173,7 +175,7 @@ function checkedExpiry({ id, limits }: Pool, { expiresAt }: CreditOptions, now: 
 }
 
 function checkedLimit(
-  { id, limits, reporter }: Pool,
+  { heading: poolHeading, limits, reporter }: Pool,
   given: {
     maxCharges?: number | undefined;
     blocked?: boolean | undefined;
@@ -181,7 +183,7 @@ function checkedLimit(
   },
   now: number,
 ): Operation {
-  const heading = `Pool ${show(id)}, override`;
+  const heading = `${poolHeading}, override`;
   check(overrideFields, given, heading);
   const { maxCharges, blocked } = given;
   if (maxCharges === undefined && blocked === undefined)

@@ -1,4 +1,3 @@
-import { show } from '../../show.ts';
 import { recordCall } from '../../system/Call.ts';
 import { failUnavailable } from '../../system/ChargeRefusedError.ts';
 import { check, type Fields, timeField } from '../../system/config/fields.ts';
@@ -36,7 +35,7 @@ export async function readReport(
   pool: Pool,
   range: UsageRange,
 ): Promise<UsageReport> {
-  const heading = `Pool ${show(pool.id)}, report`;
+  const heading = `${pool.heading}, report`;
   check(rangeFields, range, heading);
   const now = runtime.now();
   const to = Number(range.to ?? Math.max(now, Number(range.from ?? 0)));

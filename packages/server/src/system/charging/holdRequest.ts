@@ -2,7 +2,6 @@ import { kindOf } from '../../ledger/kinds/kindOf.ts';
 import { costOf } from '../../ledger/operations.ts';
 import type { Line } from '../../ledger/settlement.ts';
 import type { Charge, Entry, HoldRequest } from '../../ledger/types.ts';
-import { show } from '../../show.ts';
 import { checkDuration } from '../config/fields.ts';
 import type { Pool } from '../config/Pool.ts';
 import type { ChargeOptions } from '../types.ts';
@@ -26,7 +25,7 @@ export function asHold(
     const amount = amounts?.[i] ?? cost;
     if (amount > cost)
       throw new RangeError(
-        `Pool ${show(pool.id)}: unsettled must be at most the hold of ${cost / 1000}, not ${amount / 1000}.`,
+        `${pool.heading}: unsettled must be at most the hold of ${cost / 1000}, not ${amount / 1000}.`,
       );
     return holding(entry, op, cost, { id, until, unsettled: amount }, entry.overflow);
   });

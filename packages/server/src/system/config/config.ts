@@ -182,8 +182,8 @@ function lastingFor(own: Limits, tiers: Limits[]): Limits {
 }
 
 function linkOverflow(pools: Map<string, Pool>, id: string, balanceId: string): void {
-  const heading = `Pool ${show(id)}: overflow`;
   const [pool, balance] = [pools.get(id)!, pools.get(balanceId)];
+  const heading = `${pool.heading}: overflow`;
   if (balance === undefined || !kindOf(balance.limits).isMoney)
     throw new TypeError(`${heading} must name a pool with algorithm: 'balance', not ${show(balanceId)}.`);
   if (kindOf(pool.limits).isMoney || kindOf(pool.limits).isLeased)

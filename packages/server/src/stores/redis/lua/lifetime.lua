@@ -1,5 +1,5 @@
 -- ledger/lifetime.ts
---- @include constants numbers protocol allowance cover overruns
+--- @include constants numbers protocol allowance bucket cover overruns
 
 local function mayMoveCredits(bucket)
   local cover, overruns, pastCovers = bucket.cover, bucket.overruns, bucket.pastCovers
@@ -13,7 +13,7 @@ local function mayMoveCredits(bucket)
 end
 
 local function forgettableAt(bucket, term)
-  if (bucket.spent or 0) < 0 or bucket.lapsed or mayMoveCredits(bucket) then return HUGE end
+  if grantIn(bucket) > 0 or bucket.lapsed or mayMoveCredits(bucket) then return HUGE end
   local keptUntil, paidHolds, override = kinds[term.letter].keptUntil, bucket.paidHolds, bucket.override
   local time = max(
     keptUntil(bucket, term.rechargeAmount, term.interval), override and override.ends or 0, bucket.blockedUntil or 0,

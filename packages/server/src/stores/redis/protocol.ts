@@ -48,8 +48,8 @@ export function encodeBatch(
     const isSameShape = last !== undefined && hasSameShape(step, last);
     let [own, guessed] = ['', ''];
     for (let i = 0, count = step.addresses.length; i < count; i++) {
-      const entry = i < entries.length ? entries[i] : undefined;
-      const record = entry || i >= entries.length + records.length ? undefined : records[i - entries.length];
+      const entry = entries[i];
+      const record = entry ? undefined : records[i - entries.length];
       const journal = entry || record ? undefined : (step.addresses[i] as JournalEntry);
       if (entry) own += ownValuesOf(entry.op);
       else

@@ -39,7 +39,8 @@ export function decodeReply(
     const [text, expected] = [stored || texts[i], guess?.expected[i]];
     if (expected === undefined || expected === text) continue;
     const isFromReply = stored !== '' || fields[2 * i + 2] !== '';
-    guesses.wrote(keys[i]!, text && memoOf(isFromReply ? copied(text) : text));
+    const memo = text && memoOf(text);
+    guesses.wrote(keys[i]!, memo && isFromReply ? copied(memo) : memo);
   }
   let ran = 0;
   return isLeft?.map((isRun, i) => (isRun ? results[ran++]! : guess!.outcomes[i]!)) ?? results;

@@ -135,11 +135,8 @@ export class GuardedStore {
     const { addresses } = step;
     let places: Place;
     try {
-      places = placeOf(addresses[0]!, step);
-      if (addresses.length > 1) {
-        const all = new Set(addresses.map((address) => placeOf(address, step)));
-        if (all.size > 1) places = [...all].join('|');
-      }
+      const all = addresses.map((address) => placeOf(address, step));
+      places = all.every((place) => place === all[0]) ? all[0]! : [...new Set(all)].join('|');
     } catch {
       // The store fails the call with the same error.
       return this.#breaker;

@@ -14,6 +14,17 @@ export function finite(number: number): number {
   return number === Infinity ? -1 : number;
 }
 
+/** `Number(text)`, which V8 leaves to its slow runtime even for plain digits. */
+export function numberOf(text = ''): number {
+  let number = 0;
+  for (let i = 0; i < text.length; i++) {
+    const digit = text.charCodeAt(i) - DIGIT_ZERO;
+    if (digit < 0 || digit > 9) return Number(text);
+    number = number * 10 + digit;
+  }
+  return number;
+}
+
 /** Every run of digits from `from` up to `to`, or Infinity for one after a minus. A regular expression took a tenth of a settlement's time. */
 export function decodeNumbers(text: string, from = 0, to: number = text.length): number[] {
   const numbers: number[] = [];

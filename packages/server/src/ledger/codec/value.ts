@@ -4,7 +4,7 @@ import type { Bucket, Override } from '../kinds/states.ts';
 import type { Stored } from '../transact.ts';
 import { kindByLetter, RECORD_LETTER } from './letters.ts';
 import { decodeNotes, encodeNotes, PRINTABLE } from './notes.ts';
-import { finite } from './numbers.ts';
+import { finite, numberOf } from './numbers.ts';
 import { EXPIRING_MARK, HOLD_MARK } from './payment.ts';
 import { type Columns, rowOf } from './rows.ts';
 
@@ -75,7 +75,7 @@ export function decodeValue(value: string): Stored | null {
   const match = (value[0] === '1' ? FORMAT_1 : LATER_FORMAT).exec(value);
   if (match === null) return null;
   const letter = match[1]!;
-  const columns: Columns = [Number(match[2]), Number(match[3]), Number(match[4] ?? 0), Number(match[5] ?? 0)];
+  const columns: Columns = [numberOf(match[2]), numberOf(match[3]), numberOf(match[4]), numberOf(match[5])];
   const [a, b, c, d] = columns;
   const kind = kindByLetter(letter);
   const row = kind && rowOf({ kind });

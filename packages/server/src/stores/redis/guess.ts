@@ -11,8 +11,8 @@ import { type Batch, partOf, runBatch, writeOf } from '../step/batch.ts';
 const MAX_LENGTH = 2000;
 /** Is remembered in place of a value that cannot be guessed. */
 const TOO_LONG = '!';
-/** In a reply, it stands for the rows of a long roster that are left out. */
-const OTHER_ROWS = '0,0,0;';
+/** In a reply, a row of `0,0,0;` stands for those of a long roster that are left out. A search for a digit would be slow. */
+const OTHER_ROWS = ',0,0;';
 
 /** What this process makes of a batch before it is sent. */
 export interface Guess {

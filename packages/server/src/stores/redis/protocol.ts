@@ -12,6 +12,7 @@ import type {
   Transaction,
 } from '../../ledger/types.ts';
 import type { Batch } from '../step/batch.ts';
+import { Distinct } from '../step/Distinct.ts';
 import type { Guess } from './guess.ts';
 
 // The script takes: KEYS = the lane, then the values; ARGV = the sequence number, the program, the terms, and the steps'
@@ -34,8 +35,7 @@ export function encodeBatch(
   { steps, keyIndexes }: Batch,
   guess: Guess | undefined,
 ): string[] {
-  const args = [`${sequence}`, ''];
-  const terms = new Map<string, number>();
+  const terms = new Distinct();
   const program: number[] = [];
   const ownTexts: string[] = [];
   /** The step before, and the terms of its entries. */
@@ -61,8 +61,7 @@ export function encodeBatch(
           : journal
             ? journalTerm(step, journal)
             : `record ${now} ${record!.write ? '*' : 0} ${RECORD_LETTER} 0 0 0`;
-        lastTerms[i] = terms.get(text) ?? args.length - 2;
-        if (lastTerms[i] === args.length - 2) terms.set(text, args.push(text) - 3);
+        lastTerms[i] = terms.indexOf(text);
       }
       const key = keyIndexes[next++]!;
       const term = lastTerms[i]!;
@@ -75,8 +74,9 @@ export function encodeBatch(
     program[program.length - 1] = own === '' ? ENDS_STEP : ENDS_WITH_TEXT;
     last = step;
   }
-  args[1] = String.fromCharCode(...program);
-  return ownTexts.length === 0 ? args : args.concat(ownTexts.reverse());
+  const args = [`${sequence}`, String.fromCharCode(...program), ...terms.texts];
+  while (ownTexts.length > 0) args.push(ownTexts.pop()!);
+  return args;
 }
 
 function guessText({ expected, writes }: Guess, key: number, now: number): string {

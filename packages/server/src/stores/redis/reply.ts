@@ -10,6 +10,9 @@ import { type Guess, memoOf } from './guess.ts';
 // whose guess was right. The texts are what the other steps found and left; running the same arithmetic here gives
 // their outcomes. Of a long roster, they have only the rows that the batch looked at.
 
+/** What the short ways for plain charges give as `<after>`. No step of such a batch is guessed, so none needs the text. */
+const WRITTEN = '*';
+
 /** A batch as it was sent. */
 export interface Sent {
   readonly sequence: number;
@@ -24,7 +27,7 @@ export function decodeReply(
   guesses: Guesses,
 ): (Outcome | Error)[] | undefined {
   const { keys } = batch;
-  const fields = String(reply).split('|');
+  const fields = fieldsOf(String(reply));
   const verdicts = fields[1]!;
   if (fields[0] === `${sequence}` && verdicts === 'void') return undefined;
   if (fields[0] !== `${sequence}` || fields.length !== 2 * keys.length + 2)
@@ -44,6 +47,16 @@ export function decodeReply(
   }
   let ran = 0;
   return isLeft?.map((isRun, i) => (isRun ? results[ran++]! : guess!.outcomes[i]!)) ?? results;
+}
+
+/** `split` is a call into V8's runtime, which takes a fortieth of a lone charge's time. */
+function fieldsOf(reply: string): string[] {
+  const fields: string[] = [];
+  for (let start = 0, end = 0; end >= 0; start = end + 1) {
+    end = reply.indexOf('|', start);
+    fields.push(reply.slice(start, end < 0 ? reply.length : end));
+  }
+  return fields;
 }
 
 /** Tells `guesses` how each one fared, and puts what the right ones left into `texts`. Gives which steps the script ran. */
@@ -70,7 +83,7 @@ function judge(
 
 /** Throws unless the script has stored `value`, or neither has anything. So the two arithmetics cannot differ unseen. */
 function checkStored(key: string, stored: string, value: Stored | undefined): void {
-  if (stored === (value ? encodeValue(value) : '')) return;
+  if (value ? stored === WRITTEN || stored === encodeValue(value) : stored === '') return;
   // Lua writes a fraction with more digits, and a long roster's rows are not all here.
   const found = decodeValue(stored);
   if (value && found && withoutRows(found) === withoutRows(value)) return;

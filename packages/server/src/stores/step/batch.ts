@@ -6,6 +6,7 @@ import { isPlainBucket, plainCharge } from '../../ledger/plainCharge.ts';
 import { type Stored, transact } from '../../ledger/transact.ts';
 import type { Address, Entry, Outcome, StoredPool, Transaction } from '../../ledger/types.ts';
 import type { ChargeWrite } from '../contract.ts';
+import { Distinct } from './Distinct.ts';
 import { DamagedError } from './errors.ts';
 import { keyOf } from './keys.ts';
 
@@ -31,9 +32,8 @@ export interface Written {
 }
 
 export function planBatch(steps: readonly Addressed[], keyFor: (address: Address) => string = keyOf): Batch {
-  const keys: string[] = [];
+  const keys = new Distinct();
   const keyIndexes: number[] = [];
-  const indexByKey = new Map<string, number>();
   let pool: StoredPool | undefined;
   let subject = '';
   let index = 0;
@@ -42,14 +42,12 @@ export function planBatch(steps: readonly Addressed[], keyFor: (address: Address
       // A run of charges on one bucket builds its key once.
       if (address.pool !== pool || address.subject !== subject) {
         ({ pool, subject } = address);
-        const key = keyFor(address);
-        index = indexByKey.get(key) ?? keys.length;
-        if (index === keys.length) indexByKey.set(key, keys.push(key) - 1);
+        index = keys.indexOf(keyFor(address));
       }
       keyIndexes.push(index);
     }
   }
-  return { steps, keys, keyIndexes };
+  return { steps, keys: keys.texts, keyIndexes };
 }
 
 /** The steps for which `isIn` is true, with the same keys. */

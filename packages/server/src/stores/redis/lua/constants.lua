@@ -34,3 +34,5 @@ local MAX_ROWS_SENT = 1000
 local DAMAGED = '!'
 -- Stands for the rows of a long roster that the reply leaves out.
 local OTHER_ROWS = '0,0,0;'
+-- Stands in the reply for the text that a plain charge has stored.
+local WRITTEN = '*'

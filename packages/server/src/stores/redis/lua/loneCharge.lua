@@ -15,13 +15,12 @@ if #program == ENTRY_LENGTH then
       spent, tickAt, fraction = recharge(spent, tickAt, fraction, now, rechargeAmount, interval)
       spent = spent + amount
       if stored and spent > max then return sequence .. '||' .. stored .. '|' end
-      local value = format('1t:%d:%d', spent, tickAt)
       local ttl = timeOfFull(spent, tickAt, fraction, rechargeAmount, interval) - now + EXPIRY_MARGIN_MS
       if spent <= max and fraction == 0 and ttl <= MAX_TTL_MS
         -- MGET reports a list or a hash as missing, which must not pass for a full bucket. NX finds out.
-        and call('SET', KEYS[2], value, stored and 'XX' or 'NX', 'PX', format('%d', ttl))
+        and call('SET', KEYS[2], format('1t:%d:%d', spent, tickAt), stored and 'XX' or 'NX', 'PX', format('%d', ttl))
       then
-        local reply = sequence .. '||' .. (stored or '') .. '|' .. value
+        local reply = sequence .. '||' .. (stored or '') .. '|' .. WRITTEN
         call('SET', KEYS[1], reply, 'PX', LANE_TTL_MS)
         return reply
       end

@@ -41,7 +41,7 @@ local function storePlainCharges(spentOf, tickAtOf, termOf)
     if term then
       local value = format('1t:%d:%d', spent, tickAt)
       local ttl = timeOfFull(spent, tickAt, 0, term[4], term[5]) - term[1] + EXPIRY_MARGIN_MS
-      texts[k + 1], ttls[k + 1], shownAfter[k + 1] = value, ttl <= MAX_TTL_MS and format('%d', ttl), value
+      texts[k + 1], ttls[k + 1], shownAfter[k + 1] = value, ttl <= MAX_TTL_MS and format('%d', ttl), WRITTEN
     end
   end
   return commit('')

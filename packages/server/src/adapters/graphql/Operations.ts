@@ -105,13 +105,19 @@ export class Operations {
     return this.#admit(args, execute, async (given, { bill, caller, receipt }) => {
       const { terms, requested } = bill;
       const work = new Work(terms.runtime, receipt, 'never');
-      const figures = (actual: Figures['actual']) => ({ terms, requested, actual, states: receipt.pools });
+      const figures = (actual: Figures['actual'], error?: Figures['error']) => ({
+        terms,
+        requested,
+        actual,
+        states: receipt.pools,
+        error,
+      });
       function settle(result: ExecutionResult, ending: Parameters<Bill['read']>[1]): Awaitable<unknown> {
         bill.read(result, ending);
         const actual = bill.actual();
         const settling = new Payments(bill, caller).settle(receipt, actual);
         const ended = work.isWatched ? andThen(settling, () => work.end('finished')) : settling;
-        return andThen(ended, () => tell({ ...figures(actual), error: firstRefusal(result) }));
+        return andThen(ended, () => tell(figures(actual, firstRefusal(result))));
       }
 
       let result: Result;

@@ -84,13 +84,17 @@ export class Payments {
 
 /** An operation holds its slots from its start to its end, so no later charge takes any. */
 export function withoutSlots({ runtime }: Terms, costs: Costs): Costs {
-  return Object.fromEntries(
-    Object.entries(costs).filter(([id]) => !kindOf(poolOf(runtime.pools, id).limits).isLeased),
-  );
+  return mapCosts(costs, (id) => (kindOf(poolOf(runtime.pools, id).limits).isLeased ? undefined : costs[id]));
 }
 
-function mapCosts(costs: Costs, amountOf: (id: string) => number): Costs {
-  return Object.fromEntries(Object.keys(costs).map((id) => [id, amountOf(id)]));
+/** A pool is left out if its amount is undefined. */
+function mapCosts(costs: Costs, amountOf: (id: string) => number | undefined): Costs {
+  const mapped: Costs = {};
+  for (const id of Object.keys(costs)) {
+    const amount = amountOf(id);
+    if (amount !== undefined) mapped[id] = amount;
+  }
+  return mapped;
 }
 
 function less(amount = 0, other = 0): number {

@@ -33,7 +33,8 @@ export class Batcher {
   readonly #limits: BatcherLimits;
   /** When each batch in flight was sent, oldest first. */
   readonly #flights: number[] = [];
-  #waiting: Job[] = [];
+  /** Emptied in place. An idle Batcher's array grows old, and V8 would keep all that a discarded one still refers to. */
+  readonly #waiting: Job[] = [];
   /** Of the jobs that came since the last flush. */
   #newWeight = 0;
   #scheduled = false;
@@ -93,8 +94,8 @@ export class Batcher {
       }
       this.#launch(waiting.slice(first, next));
     }
-    if (next > 0) this.#waiting = waiting.slice(next);
-    if (next === waiting.length) return;
+    waiting.splice(0, next);
+    if (waiting.length === 0) return;
     this.#timer = setTimeout(this.#flush, STUCK_MS / 10);
     // Only settlements outlast their deadline here, and they must not keep a process alive.
     this.#timer.unref?.();

@@ -76,7 +76,8 @@ export function createReceipt(
     checkSettlement(runtime.reporter, paid.lines, actual, settledWith);
     if (settledWith !== undefined || store === undefined) return;
     settledWith = actual;
-    const { call, outcome } = await settlePaid(runtime, store, paid, amounts, receipt.pools);
+    const { call, answer } = settlePaid(runtime, store, paid, amounts, receipt.pools);
+    const outcome = await answer;
     showStates(receipt, call, outcome);
     if (outcome?.ok) receipt.release = receipt.renew = nothing;
     if (!outcome?.stale) return;

@@ -27,22 +27,22 @@ export function actualAmounts(lines: readonly Line<Pool>[], actual: number | Cos
 }
 
 /**
- * Settles a charge on one store, and reports it. The outcome is undefined if the store failed, and stale if its record
+ * Settles a charge on one store, and reports it. The answer is undefined if the store failed, and stale if its record
  * is no longer open. `known` are the states before it, for the buckets that it leaves alone.
  */
-export async function settlePaid(
+export function settlePaid(
   runtime: Runtime,
   store: GuardedStore,
   paid: Paid,
   amounts: number[],
   known?: ChargeState[],
-): Promise<{ call: Call; outcome: Outcome<Pool> | undefined }> {
+): { call: Call; answer: Promise<Outcome<Pool> | undefined> } {
   const entries = settlement(paid.lines, amounts, paid.at);
   const call = new Call('settle', runtime.now(), entries, paid.origin, closing(paid, amounts));
-  const outcome = await attempt(runtime, store, call, (landed) =>
+  const answer = attempt(runtime, store, call, (landed) =>
     runtime.events.settled(paid, amounts, call, landed, () => statesAfter(known, call, landed)),
   );
-  return { call, outcome };
+  return { call, answer };
 }
 
 /**
@@ -80,7 +80,7 @@ export async function settleCharge(
   const amounts = actualAmounts(charge.lines, actual);
   if (record.version === VERSION.settled || record.version === VERSION.refunded) return 'already-settled';
   checkSettlement(runtime.reporter, charge.lines, actual, undefined);
-  const { outcome = failUnavailable() } = await settlePaid(runtime, store, paid, amounts);
+  const outcome = (await settlePaid(runtime, store, paid, amounts).answer) ?? failUnavailable();
   if (outcome.ok) return 'settled';
   return outcome.records[0]!.text === '' ? 'unknown' : 'already-settled';
 }

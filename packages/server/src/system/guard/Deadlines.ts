@@ -1,18 +1,10 @@
 /** Something with a deadline. `Deadlines` owns its fields. */
-export abstract class Expiring {
-  declare expiresAt: number;
-  declare previous: Expiring | undefined;
-  declare next: Expiring | undefined;
-  declare pending: boolean;
-
-  constructor() {
-    this.expiresAt = 0;
-    this.previous = undefined;
-    this.next = undefined;
-    this.pending = false;
-  }
-
-  abstract expire(): void;
+export interface Expiring {
+  expiresAt: number;
+  previous: Expiring | undefined;
+  next: Expiring | undefined;
+  pending: boolean;
+  expire(): void;
 }
 
 /** A timer that is later than this was held up by a stalled event loop. */

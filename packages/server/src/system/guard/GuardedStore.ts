@@ -11,7 +11,7 @@ import type { Pool } from '../config/Pool.ts';
 import type { Events } from '../Events.ts';
 import type { Reporter } from '../Reporter.ts';
 import { Breaker } from './Breaker.ts';
-import { Deadlines, Expiring } from './Deadlines.ts';
+import { Deadlines, type Expiring } from './Deadlines.ts';
 import type { OwedQueue, Wave } from './OwedQueue.ts';
 
 type Outcome = AnyOutcome<Pool>;
@@ -146,8 +146,12 @@ export class GuardedStore {
 }
 
 /** A step's way to the store and back. It ends with the store's answer or at its deadline, whichever comes first. */
-class Trip<T> extends Expiring implements Job {
+class Trip<T> implements Job, Expiring {
   declare readonly step: Call;
+  declare expiresAt: number;
+  declare previous: Expiring | undefined;
+  declare next: Expiring | undefined;
+  declare pending: boolean;
   declare private readonly store: GuardedStore;
   declare private readonly breaker: Breaker;
   declare private readonly done: Done<T>;
@@ -161,8 +165,10 @@ class Trip<T> extends Expiring implements Job {
   declare private answer: ((result: T | Promise<T>) => void) | undefined;
 
   constructor(store: GuardedStore, breaker: Breaker, step: Call, done: Done<T>) {
-    super();
     this.step = step;
+    this.expiresAt = 0;
+    this.previous = this.next = undefined;
+    this.pending = false;
     this.store = store;
     this.breaker = breaker;
     this.done = done;

@@ -33,7 +33,12 @@ export function noEffect<P extends StoredPool>(
 // V8 changes an object's shape when a field that has held only small numbers gets a large one. Code that it has compiled
 // can go on making effects of the old shape, and converting them took a sixth of a job's time. A field that has once been
 // null keeps its shape.
-Object.assign(noEffect({} as Entry, undefined, {} as Bucket), { amount: null, granted: null, paid: null, unpaid: null });
+Object.assign(noEffect({} as Entry, undefined, {} as Bucket), {
+  amount: null,
+  granted: null,
+  paid: null,
+  unpaid: null,
+});
 
 /** Moves a bucket forward to `time`. In a journal, each expiry on the way has a line at its own time. */
 export function advanceTo(effect: Effect, time: number): void {

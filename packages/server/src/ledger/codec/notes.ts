@@ -247,8 +247,8 @@ export function decodeNotes(text: string, from: number, to: number, bucket: Buck
     const numbers = decodeNumbers(text, start + 2, end - 1);
     const more = numbers.length - known.count;
     const fits = more === 0 || (more > 0 && known.group !== undefined && more % known.group === 0);
-    const isSound = numbers.every((number) => number <= Number.MAX_SAFE_INTEGER || number === Infinity);
-    if (!isSound || !fits || !known.of(bucket.kind)) return false;
+    if (!fits || !known.of(bucket.kind)) return false;
+    for (const number of numbers) if (number > Number.MAX_SAFE_INTEGER && number < Infinity) return false;
     known.read(bucket, numbers as Numbers, bucket.kind);
   }
   return true;

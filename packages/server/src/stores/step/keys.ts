@@ -27,7 +27,10 @@ export function escapeKeyPart(text: string): string {
 
 /** `charge:{subject}:pool`, whose hash tag keeps a subject's pools in one slot; or `charge:pool` if shared. */
 export function keyOf({ pool, subject }: Address): string {
-  return subject === '' ? pool.sharedKey : `${pool.prefix}{${escapeKeyPart(subject)}}:${pool.name}`;
+  // Joined, because V8 keeps a template's result in pieces, which are slow to look up and to send.
+  return subject === ''
+    ? pool.sharedKey
+    : [pool.prefix, '{', escapeKeyPart(subject), '}:', pool.name].join('');
 }
 
 /** What the keys of one payer have in common: a subject's buckets and records, or a shared bucket and those beside it. */

@@ -46,7 +46,7 @@ export async function run(): Promise<void> {
         {
           'shards: 16': ours(withGlobal, { shards: 16 }),
           'default layout': ours(withGlobal, {}),
-          ...(!withGlobal && { 'bare script': bareScript(plain, load) }),
+          ...(!withGlobal && { floor: bareScript(pipelined, load) }),
           peer: theirs(withGlobal, plain),
           'peer, auto-pipelining': theirs(withGlobal, pipelined),
         },
@@ -57,7 +57,7 @@ export async function run(): Promise<void> {
         `Redis Cluster, 256 in flight, 10,000 subjects${withGlobal ? ', with a global pool' : ''}`,
         samples,
       );
-      for (const name of ['shards: 16', 'default layout', 'bare script'] as const)
+      for (const name of ['shards: 16', 'default layout', 'floor'] as const)
         if (samples[name]) printFigure(`${name}, × the better peer`, ratio(samples[name], best!));
     }
   } finally {

@@ -2,21 +2,25 @@
 import { Redis } from 'ioredis';
 import { RateLimiterRedis } from 'rate-limiter-flexible';
 import { PEER_LIMITS, subjectsOf } from './limiters.ts';
-import { ourPlan, ownCalendars, theirPlan } from './plans.ts';
+import { barePlan, ourPlan, ownCalendars, theirPlan } from './plans.ts';
 
 export interface ColdJob {
   port: number;
   count: number;
-  isPeer: boolean;
+  limiter: 'chargepool' | 'floor' | 'peer';
   enableAutoPipelining: boolean;
 }
 
-process.on('message', async ({ port, count, isPeer, enableAutoPipelining }: ColdJob) => {
+process.on('message', async ({ port, count, limiter, enableAutoPipelining }: ColdJob) => {
   const redis = new Redis(port, '127.0.0.1', { enableAutoPipelining });
   await redis.ping();
   const load = { count, inFlight: 256, subjects: subjectsOf(count) };
-  const round = isPeer
-    ? theirPlan((keyPrefix) => new RateLimiterRedis({ ...PEER_LIMITS, keyPrefix, storeClient: redis }), load)
-    : await ourPlan({ redis }, load, { callerOf: ownCalendars });
+  const plan = { callerOf: ownCalendars };
+  const round = await {
+    chargepool: () => ourPlan({ redis }, load, plan),
+    floor: () => barePlan(redis, load, plan),
+    peer: () =>
+      theirPlan((keyPrefix) => new RateLimiterRedis({ ...PEER_LIMITS, keyPrefix, storeClient: redis }), load),
+  }[limiter]();
   process.send!(await round());
 });

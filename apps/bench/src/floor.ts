@@ -1,6 +1,7 @@
 import type { Plugin } from 'graphql-yoga';
 import type { Cluster, Redis } from 'ioredis';
 import type { Pool } from 'pg';
+import { bareCounters } from './bareCounters.ts';
 import { type Load, pick } from './limiters.ts';
 import { type Contender, closedLoop } from './measure.ts';
 
@@ -25,6 +26,14 @@ export function bareScript(redis: Redis | Cluster, load: Load): Contender {
     return client.bare(key, `${key}:last`, Date.now(), 1e9, 3_600_000, calls++);
   }
   return () => closedLoop(load, charge, (left) => left > 0 && left < 1e9);
+}
+
+/** The least that charges which share a script can do. */
+export function bareBatch(redis: Redis, load: Load): Contender {
+  const count = bareCounters(redis);
+  const charge = (index: number) =>
+    count([{ key: `batch:${pick(load, index)}`, amount: 1, lasts: 3_600_000, row: '' }]);
+  return () => closedLoop(load, charge, ([spent]) => spent! > 0);
 }
 
 /** The least that a charge in memory can do: a token bucket in a `Map`, and a receipt with what ours has. It checks nothing. */

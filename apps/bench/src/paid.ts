@@ -6,7 +6,7 @@ import { RateLimiterPostgres, RateLimiterRedis } from 'rate-limiter-flexible';
 import type { ColdJob } from './coldJobs.ts';
 import { PEER_LIMITS, subjectsOf, whenReady } from './limiters.ts';
 import { type Contender, printFigure, printSamples, rate, ratio, type Sample, takeTurns } from './measure.ts';
-import { held, keyed, ourPlan, type Plan, theirPlan } from './plans.ts';
+import { barePlan, held, keyed, ourPlan, type Plan, theirPlan } from './plans.ts';
 
 /** The path of a paid product: a charge on a plan, and its settlement. */
 export async function run(): Promise<void> {
@@ -74,13 +74,15 @@ async function onRedis(): Promise<void> {
           ...plan,
           servers: 2,
         }),
+        floor: barePlan(plain, load, plan),
         peer: peer(plain),
         'peer, auto-pipelining': peer(pipelined),
       });
     await compare('with own zones and anchors, in a new process', {
-      chargepool: inNewProcess({ isPeer: false, enableAutoPipelining: false }),
-      peer: inNewProcess({ isPeer: true, enableAutoPipelining: false }),
-      'peer, auto-pipelining': inNewProcess({ isPeer: true, enableAutoPipelining: true }),
+      chargepool: inNewProcess({ limiter: 'chargepool', enableAutoPipelining: false }),
+      floor: inNewProcess({ limiter: 'floor', enableAutoPipelining: false }),
+      peer: inNewProcess({ limiter: 'peer', enableAutoPipelining: false }),
+      'peer, auto-pipelining': inNewProcess({ limiter: 'peer', enableAutoPipelining: true }),
     });
   } finally {
     for (const client of [own, plain, pipelined]) client.disconnect();

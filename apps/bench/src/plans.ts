@@ -1,10 +1,13 @@
 import { type Caller, type ChargeConfig, createChargeSystem } from '@chargepool/server';
+import type { Redis } from 'ioredis';
 import type { RateLimiterAbstract } from 'rate-limiter-flexible';
+import { bareCounters, type Change } from './bareCounters.ts';
 import { type Load, pick } from './limiters.ts';
 import { type Contender, closedLoop } from './measure.ts';
 
 const ZONES = Intl.supportedValuesOf('timeZone');
-const THREE_YEARS = 1096 * 86_400_000;
+const DAY = 86_400_000;
+const THREE_YEARS = 1096 * DAY;
 const SINCE = Date.UTC(2023, 0, 1);
 
 export type CallerOf = (subject: string) => Caller & { idempotencyKey?: string; hold?: '15m' };
@@ -82,6 +85,52 @@ export function theirPlan(
     const [, reserved] = await Promise.all([messages.consume(subject, 2), spend.consume(subject, 400)]);
     const [, settled] = await Promise.all([messages.reward(subject, 1), spend.reward(subject, 270)]);
     return settled.remainingPoints > reserved.remainingPoints;
+  });
+}
+
+/** The least that such a job can do: it reads and writes as many values as ours, in two trips, and asks `Intl` once for each zone. */
+export function barePlan(redis: Redis, load: Load, { callerOf, isOnCredits }: Plan = {}): Contender {
+  const count = bareCounters(redis);
+  const hours = new Map<string, number>();
+  function restOfDay(timeZone: string | null | undefined): number {
+    if (!timeZone) return DAY;
+    if (!hours.has(timeZone)) {
+      const format = new Intl.DateTimeFormat('en-US', { timeZone, hourCycle: 'h23', hour: 'numeric' });
+      hours.set(timeZone, Number(format.format()));
+    }
+    return DAY - hours.get(timeZone)! * 3_600_000;
+  }
+  function step(
+    caller: ReturnType<CallerOf>,
+    job: string,
+    messages: number,
+    spend: number,
+  ): Promise<number[]> {
+    const { subject, hold, idempotencyKey, limits } = caller;
+    const isCharge = spend > 0;
+    const row = hold ? `${isCharge ? '+' : '-'}${job}` : '';
+    const changes: Change[] = [
+      {
+        key: `bare:${subject}:messages`,
+        amount: messages,
+        lasts: restOfDay(limits?.messages?.timeZone),
+        row,
+      },
+      { key: `bare:${subject}:spend`, amount: spend, lasts: 31 * DAY, row },
+      { key: `bare:${subject}:credits`, amount: isOnCredits ? spend : 0, lasts: 400 * DAY, row: '' },
+    ];
+    if (idempotencyKey)
+      changes.push({ key: `bare:${subject}:${idempotencyKey}`, amount: 1, lasts: DAY, row: `+${job}` });
+    if (isOnCredits && !isCharge)
+      changes.push({ key: `bare:${subject}:journal`, amount: 0, lasts: 0, row: `>${job}` });
+    return count(changes);
+  }
+  let jobs = 0;
+  return looping(load, async (subject) => {
+    const [caller, job] = [callerOf?.(subject) ?? { subject }, `${jobs++},400,${Date.now()};`];
+    const [, reserved] = await step(caller, job, 2, 400);
+    const [, settled] = await step(caller, job, -1, -270);
+    return settled! < reserved!;
   });
 }
 

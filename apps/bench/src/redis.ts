@@ -1,7 +1,7 @@
 import { startRedis } from '@chargepool/testkit';
 import { Redis } from 'ioredis';
 import { RateLimiterRedis } from 'rate-limiter-flexible';
-import { bareScript } from './floor.ts';
+import { bareBatch, bareScript } from './floor.ts';
 import { ourLimiter, ours, PEER_LIMITS, subjectsOf, theirs } from './limiters.ts';
 import { printFigure, printSamples, rate, ratio, takeTurns } from './measure.ts';
 
@@ -17,16 +17,20 @@ export async function run(): Promise<void> {
 
   async function compare(title: string, inFlight: number, subjectCount: number, count: number) {
     const load = { inFlight, count, subjects: subjectsOf(subjectCount) };
-    const samples = await takeTurns<string>({
-      chargepool: ours(charges, { ...load, count: inFlight > 1 ? count * 4 : count }),
-      [PEER]: theirs(peer(plain), load),
-      [`${PEER}, auto-pipelining`]: theirs(peer(pipelined), load),
-      ...(inFlight === 1 && { 'bare script': bareScript(plain, load) }),
-    });
+    const longer = { ...load, count: inFlight > 1 ? count * 4 : count };
+    const samples = await takeTurns<string>(
+      {
+        chargepool: ours(charges, longer),
+        [PEER]: theirs(peer(plain), load),
+        [`${PEER}, auto-pipelining`]: theirs(peer(pipelined), load),
+        floor: inFlight === 1 ? bareScript(plain, load) : bareBatch(plain, longer),
+      },
+      inFlight === 1 ? 101 : undefined,
+    );
     const [best] = [samples[PEER]!, samples[`${PEER}, auto-pipelining`]!].sort((a, b) => rate(b) - rate(a));
     printSamples(title, samples);
     printFigure('charges a second, × the better peer', ratio(samples.chargepool!, best!));
-    if (samples['bare script']) printFigure('a bare script, likewise', ratio(samples['bare script'], best!));
+    printFigure('the floor, likewise', ratio(samples.floor!, best!));
     return ratio(samples.chargepool!, best!, 'p99');
   }
 
@@ -36,7 +40,7 @@ export async function run(): Promise<void> {
       await compare('Redis, 256 in flight, 10,000 subjects', 256, 10_000, 40_000),
     );
     await compare('Redis, 256 in flight, one bucket', 256, 1, 60_000);
-    await compare('Redis, one call at a time', 1, 10_000, 10_000);
+    await compare('Redis, one call at a time', 1, 1000, 1000);
     await checkBooks();
   } finally {
     for (const client of [own, plain, pipelined]) client.disconnect();

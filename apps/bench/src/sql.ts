@@ -29,7 +29,7 @@ async function compare(
       peer: theirs(peer, load),
       ...(floor && { floor: await floor(load) }),
     },
-    9,
+    floor ? 31 : 9,
   );
   printSamples(title, samples);
   printFigure('charges a second, × the peer', ratio(samples.chargepool!, samples.peer!));
@@ -50,7 +50,7 @@ export async function run(): Promise<void> {
       (ready) => new RateLimiterPostgres({ ...PEER_LIMITS, storeClient: pool, storeType: 'pool' }, ready),
     );
     await compare('PostgreSQL, 256 in flight, 10,000 subjects', postgresStore(pool), peer, 256, 10_000);
-    await compare('PostgreSQL, one call at a time', postgresStore(pool), peer, 1, 1500, (load) =>
+    await compare('PostgreSQL, one call at a time', postgresStore(pool), peer, 1, 500, (load) =>
       bareSwap(pool, load),
     );
     const options = {

@@ -81,8 +81,19 @@ const script = [...files.keys()]
   .map(blockOf)
   .join('\n')
   .replace(/\b[A-Z_]+\b/g, (word) => constants.get(word) ?? word);
+
+/** luamin gives its shortest names to the locals that it meets first. So a block that is then cut off declares the commonest. */
+function minified(code) {
+  const uses = new Map();
+  for (const word of code.match(/(?<![.\w])[a-z]\w*/g)) uses.set(word, (uses.get(word) ?? 0) + 1);
+  const declared = [...code.matchAll(/(?:local (?:function )?|function [\w.]+\()([\w, ]+)/g)];
+  const locals = [...new Set(declared.flatMap(([, names]) => names.match(/\w+/g)))];
+  const commonest = locals.sort((a, b) => (uses.get(b) ?? 0) - (uses.get(a) ?? 0)).slice(0, 52);
+  return luamin.minify(`do local ${commonest.join()} end\n${code}`).replace(/^do local [\w,]+ end;/, '');
+}
+
 // It is in every bundle, and is sent to each server once.
-const text = `\n${luamin.minify(script)}\n`;
+const text = `\n${minified(script)}\n`;
 // Without this first line Upstash locks the whole database for a script. Redis rejects it.
 const flag = '#!lua flags=allow-key-locking';
 const sha = (source) => createHash('sha1').update(source).digest('hex');

@@ -2,7 +2,7 @@ import { fileURLToPath } from 'node:url';
 import { build } from 'esbuild';
 import { expect, test } from 'vitest';
 
-const LIMIT = 225_000;
+const LIMIT = 224_000;
 
 test(`a program that makes one charge is at most ${LIMIT} bytes, and has nothing that it cannot reach`, async () => {
   const { outputFiles } = await build({

@@ -194,5 +194,7 @@ export function chargeWith<Refused>(
 function paidBy({ now, origin, records, chargeId }: Call, outcome: Outcome<Pool>): Paid {
   const record = outcome.records[0];
   const key = record && { address: records[0]!, record };
-  return { lines: outcome.effects, at: now, origin, key, chargeId };
+  // A receipt lives as long as its work, and would otherwise keep two copies of each bucket.
+  const lines = outcome.effects.map(({ entry, payment }) => ({ entry, payment }));
+  return { lines, at: now, origin, key, chargeId };
 }

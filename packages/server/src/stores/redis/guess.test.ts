@@ -183,3 +183,29 @@ test('a script that stores another value than the ledger would fails the call', 
   expect((await charges.consumeCharge('day', { subject: 'ann' })).code).toBe('CHARGE_UNAVAILABLE');
   expect(causes[0]).toContain('another value than expected under charge:{ann}:day');
 });
+
+test.each([1, 3])(
+  'a script that writes for %i plain charges which the ledger refuses fails them',
+  async (count) => {
+    let isLying = false;
+    const redis = {
+      async eval(script, keys, args) {
+        const reply = await admin.eval(script, keys.length, ...keys, ...args);
+        return isLying ? `${reply}*` : reply;
+      },
+    };
+    const charges = createChargeSystem({
+      redis,
+      pools: [{ id: 'once', maxCharges: 1, rechargeInterval: '1h' }],
+      clock: manualClock(),
+      warn: false,
+      timeoutMs: 30_000,
+    });
+    const charge = async () => (await charges.consumeCharge('once', { subject: 'ann' })).code;
+    const codes = () => Promise.all(Array.from({ length: count }, charge));
+    expect(await charge()).toBeUndefined();
+    expect(await codes()).toEqual(Array(count).fill('OUT_OF_CHARGE'));
+    isLying = true;
+    expect(await codes()).toEqual(Array(count).fill('CHARGE_UNAVAILABLE'));
+  },
+);

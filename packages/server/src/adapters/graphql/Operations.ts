@@ -1,7 +1,7 @@
 import type { ChargeState } from '@chargepool/wire';
 import { type ExecutionArgs, type ExecutionResult, GraphQLError, type GraphQLSchema, Kind } from 'graphql';
 import { skippedReceipt } from '../../system/charging/receipt.ts';
-import type { Caller, ChargeMethods, IssuedReceipt } from '../../system/types.ts';
+import type { Caller, ChargeMethods, Costs, IssuedReceipt } from '../../system/types.ts';
 import { andThen } from '../andThen.ts';
 import { identifier } from '../identifier.ts';
 import { type Noter, noter } from '../noter.ts';
@@ -12,7 +12,7 @@ import { chargeEvents } from './chargeEvents.ts';
 import type { Figures } from './costExtension.ts';
 import type { Part } from './Increments.ts';
 import { checkedTerms, type UseChargeOptions } from './options.ts';
-import { Payments } from './Payments.ts';
+import { Payments, whenReturned } from './Payments.ts';
 import { offerPlugin, type ReadStatus } from './pluginsOf.ts';
 import type { PlanSettings } from './pricing/compilePlan.ts';
 import { type PricedOperation, Pricer, planSettings } from './pricing/Pricer.ts';
@@ -112,12 +112,17 @@ export class Operations {
         states: receipt.pools,
         error,
       });
+      function pay(actual: Costs): Awaitable<unknown> {
+        const settling = new Payments(bill, caller).settle(receipt, actual);
+        return work.isWatched ? andThen(settling, () => work.end('finished')) : settling;
+      }
       function settle(result: ExecutionResult, ending: Parameters<Bill['read']>[1]): Awaitable<unknown> {
         bill.read(result, ending);
         const actual = bill.actual();
-        const settling = new Payments(bill, caller).settle(receipt, actual);
-        const ended = work.isWatched ? andThen(settling, () => work.end('finished')) : settling;
-        return andThen(ended, () => tell(figures(actual, firstRefusal(result))));
+        // A settlement frees the slots. So with slots it waits for resolvers that outlast an error, and the answer does not.
+        const returned = work.isWatched ? whenReturned(bill) : undefined;
+        if (returned) terms.runtime.reporter.background(returned.then(() => pay(bill.actual())));
+        return andThen(returned ? undefined : pay(actual), () => tell(figures(actual, firstRefusal(result))));
       }
 
       let result: Result;

@@ -58,6 +58,8 @@ export class Payments {
       const costs = mapCosts(running, (id) => less(actual[id], this.#paid[id]));
       const kept = await adapterCharge(this.#bill.terms.runtime)(costs, this.#caller);
       if (kept.ok) this.#forRunning = { receipt: kept, costs };
+      // The answer shows the receipt's states, in which these weights have just been given back.
+      receipt.pools = receipt.pools.map((old) => kept.pools.find(({ id }) => id === old.id) ?? old);
     }
     await this.#payRest();
   }
@@ -80,6 +82,14 @@ export class Payments {
     this.#paid = { ...this.#paid, ...mapCosts(costs, (id) => (this.#paid[id] ?? 0) + costs[id]!) };
     return costs;
   }
+}
+
+/** Stops further resolvers, and resolves once those with a weight have returned. Undefined if none is running. */
+export function whenReturned(bill: Bill): Promise<void> | undefined {
+  const { tally } = bill;
+  if (!tally || isNothing(bill.running())) return undefined;
+  tally.isClosed = true;
+  return new Promise((resolve) => (tally.onChange = () => isNothing(bill.running()) && resolve()));
 }
 
 /** An operation holds its slots from its start to its end, so no later charge takes any. */

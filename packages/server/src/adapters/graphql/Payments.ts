@@ -1,4 +1,5 @@
 import { kindOf } from '../../ledger/kinds/kindOf.ts';
+import { withNewer } from '../../system/charging/states.ts';
 import { poolOf } from '../../system/config/Pool.ts';
 import type { Caller, Costs, IssuedReceipt } from '../../system/types.ts';
 import { payLate } from '../payLate.ts';
@@ -59,7 +60,7 @@ export class Payments {
       const kept = await adapterCharge(this.#bill.terms.runtime)(costs, this.#caller);
       if (kept.ok) this.#forRunning = { receipt: kept, costs };
       // The answer shows the receipt's states, in which these weights have just been given back.
-      receipt.pools = receipt.pools.map((old) => kept.pools.find(({ id }) => id === old.id) ?? old);
+      receipt.pools = withNewer(receipt.pools, kept.pools);
     }
     await this.#payRest();
   }

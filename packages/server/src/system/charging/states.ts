@@ -33,7 +33,12 @@ export function statesAfter(
   outcome: Outcome<Pool>,
 ): ChargeState[] {
   const states = statesOf(step, outcome);
-  return known?.map((old) => states.find(({ id }) => id === old.id) ?? old) ?? states;
+  return known ? withNewer(known, states) : states;
+}
+
+/** The `known` states, each replaced by the `newer` one of its pool, if there is one. */
+export function withNewer(known: ChargeState[], newer: ChargeState[]): ChargeState[] {
+  return known.map((old) => newer.find(({ id }) => id === old.id) ?? old);
 }
 
 /** What a step that never reached a store reports: full buckets, which paid nothing. */

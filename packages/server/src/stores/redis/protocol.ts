@@ -74,9 +74,7 @@ export function encodeBatch(
     program[program.length - 1] = own === '' ? ENDS_STEP : ENDS_WITH_TEXT;
     last = step;
   }
-  const args = [`${sequence}`, String.fromCharCode(...program), ...terms.texts];
-  while (ownTexts.length > 0) args.push(ownTexts.pop()!);
-  return args;
+  return [`${sequence}`, String.fromCharCode(...program), ...terms.texts, ...ownTexts.reverse()];
 }
 
 function guessText({ expected, writes }: Guess, key: number, now: number): string {

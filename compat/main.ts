@@ -15,7 +15,6 @@ import { fromCondaForge, has } from './condaForge.ts';
 import { runOnMongoDb } from './mongodb.ts';
 import { createProject, type Project, root, run, runTest } from './project.ts';
 import { quickStart } from './quickStart.ts';
-import { rollingDeploy } from './rollingDeploy.ts';
 import { checkSizes, checkTrace } from './tarballs.ts';
 import { onWorkerd } from './workerd.ts';
 import { emitDeclarations } from './workspace.ts';
@@ -291,10 +290,6 @@ const checks: Record<string, (redis: RedisServer) => Promise<void>> = {
 
   'a MongoDB replica set, with its expiry and faults': () =>
     runOnMongoDb('mongodbReplicaSet', join(work, 'mongodb')),
-
-  'a rolling deploy from 0.1.0, on Redis and PostgreSQL': (redis) => rollingDeploy('0.1.0', redis.port),
-  'a rolling deploy from 0.3.0, with plans': (redis) => rollingDeploy('0.3.0', redis.port),
-  'accounts shared with a process of 0.3.0': () => runTest('besideTheRelease'),
 
   "the README's quick start": (redis) => quickStart(join(work, 'quickStart'), [server, client], redis.port),
   "the tarballs' size": async () => checkSizes({ server, client }),

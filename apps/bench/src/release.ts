@@ -6,7 +6,7 @@ import { ourPlan } from './plans.ts';
 
 /** Who uses no new feature must not pay for any. */
 export async function run(): Promise<void> {
-  const { createChargeSystem } = await import(await buildRelease('0.3.0'));
+  const { createChargeSystem } = await import(await buildRelease());
   const server = await startRedis();
   const redis = new Redis(server.port, '127.0.0.1');
   try {

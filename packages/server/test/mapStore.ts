@@ -33,9 +33,9 @@ export function listingStore() {
 }
 
 /** As much of a Durable Object's storage as a step needs. */
-export function objectStorage() {
-  const values = new Map();
+export function objectStorage(values = new Map()) {
   return {
+    values,
     get: async (key) => values.get(key),
     put: async (key, value) => void values.set(key, value),
     getAlarm: async () => null,
@@ -43,19 +43,28 @@ export function objectStorage() {
   };
 }
 
-/** A Durable Object binding whose objects are of this class. `sent` lists each request as `[object, body]`. */
+/** A Durable Object binding whose objects are of this class. */
 export function objectNamespace(ChargeObject) {
-  const [objects, sent] = [new Map(), []];
+  const objects = new Map();
   function send(name, body) {
     if (!objects.has(name)) objects.set(name, { storage: objectStorage(), turn: undefined });
     const object = objects.get(name);
-    sent.push([name, body]);
     // The platform lets one request in at a time.
-    const run = () => new namespace.ChargeObject(object).fetch({ text: async () => body });
+    const run = () => new ChargeObject(object).fetch({ text: async () => body });
     object.turn = Promise.resolve(object.turn).then(run, run);
     return object.turn;
   }
   const get = (name) => ({ fetch: (_, { body }) => send(name, body) });
-  const namespace = { ChargeObject, sent, send, idFromName: String, get };
+  return { objects, send, idFromName: String, get };
+}
+
+/** A binding whose objects have these values, in the form in which every release has stored them. */
+export function objectsWith(ChargeObject, values) {
+  const namespace = objectNamespace(ChargeObject);
+  for (const [key, value] of Object.entries(values)) {
+    const name = /^.*\}/.exec(key)?.[0] ?? key;
+    if (!namespace.objects.has(name)) namespace.objects.set(name, { storage: objectStorage() });
+    namespace.objects.get(name).storage.values.set(key, [value, null]);
+  }
   return namespace;
 }

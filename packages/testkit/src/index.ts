@@ -9,5 +9,5 @@ export { type Child, seededRandom, startChild, stopProcess, until } from './proc
 export { type RedisServer, startRedis } from './redis.ts';
 export { CLIENT_NAMES, type ClientName, type Connection, connect, connectCluster } from './redisClients.ts';
 export { type RedisCluster, startRedisCluster } from './redisCluster.ts';
-export { buildRelease } from './released.ts';
+export { buildRelease, RELEASE } from './released.ts';
 export { type RestBridge, startRestBridge } from './restBridge.ts';

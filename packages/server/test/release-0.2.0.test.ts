@@ -5,7 +5,7 @@ import { trackUsage } from '../src/monitoring/usage/index.ts';
 import { ChargeObject, durableObjectStore, kvStore } from '../src/stores/cloudflare/index.ts';
 import { mongoStore } from '../src/stores/mongodb/index.ts';
 import fixture from './fixtures/format-2-traffic.json' with { type: 'json' };
-import { mapStore, objectStorage } from './mapStore.ts';
+import { mapStore, objectsWith } from './mapStore.ts';
 
 const { now, pools } = fixture;
 const ann = { subject: 'ann', tier: 'pro' };
@@ -63,13 +63,5 @@ test('a KV value opens, and its log is made again on a value that was written in
   expect([await current(), reads]).toEqual([45, 2]);
 });
 
-test('a Durable Object runs the steps that it sent', async () => {
-  const object = new ChargeObject({ storage: objectStorage() });
-  const send = (body) => object.fetch({ text: async () => body });
-  for (const text of fixture.objectSteps) expect((await send(text)).status).toBe(200);
-  const store = durableObjectStore({
-    idFromName: String,
-    get: () => ({ fetch: (_, { body }) => send(body) }),
-  });
-  expect(await left(system(store).charges)).toEqual([0, 970, 2, 47]);
-});
+test('the values open in Durable Objects', () =>
+  expectJobOpen(durableObjectStore(objectsWith(ChargeObject, fixture.values))));

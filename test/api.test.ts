@@ -119,7 +119,7 @@ test('the root package offers every entry, with the same dependencies', () => {
 
 const layers = ['ledger', 'stores', 'system', 'adapters', 'monitoring'];
 /** They import nothing. */
-const sharedByAll = ['sharedSymbols.ts', 'show.ts'];
+const sharedByAll = ['RecentMap.ts', 'sharedSymbols.ts', 'show.ts'];
 const layerOf = (file) => layers.indexOf(file.split('/')[0]);
 const importsByFile = new Map(
   readdirSync('packages/server/src', { recursive: true })

@@ -1,6 +1,6 @@
 import { runtimeOf } from '../adapters/runtimeOf.ts';
+import { postedBalance } from '../ledger/holds/reserves.ts';
 import type { Balance } from '../ledger/kinds/states.ts';
-import { totalOf } from '../ledger/lots.ts';
 import { Call } from '../system/Call.ts';
 import { failUnavailable } from '../system/ChargeRefusedError.ts';
 import { entryFor, withDebtors } from '../system/charging/entries.ts';
@@ -47,10 +47,10 @@ async function balanceOf(runtime: Runtime, pool: Pool, subject: string): Promise
   const entries = [{ ...entryFor(pool, {}, { type: 'read' }), subject }];
   const call = new Call('read', runtime.now(), withDebtors(runtime.pools, entries, {}, 'lapse'), {});
   const { effects } = (await runtime.backgroundStore.ask(call)) ?? failUnavailable();
-  const { credits, reserves, expiring = [] } = effects[0]!.bucket as Balance;
+  const bucket = effects[0]!.bucket as Balance;
   return {
     subject,
-    balance: (credits + totalOf(reserves?.kept)) / 1000,
-    expiring: expiring.map(({ amount, until }) => ({ amount: amount / 1000, at: until })),
+    balance: postedBalance(bucket) / 1000,
+    expiring: (bucket.expiring ?? []).map(({ amount, until }) => ({ amount: amount / 1000, at: until })),
   };
 }

@@ -1,7 +1,7 @@
 import { runtimeOf } from '../adapters/runtimeOf.ts';
 import type { ChargeSystem } from '../createChargeSystem.ts';
 import { decodeLines } from '../ledger/codec/journal.ts';
-import { recordOf } from '../ledger/journal.ts';
+import { journalRecord } from '../ledger/journal.ts';
 import type { Effect, Outcome } from '../ledger/types.ts';
 import { show } from '../show.ts';
 import { decodeText } from '../stores/step/keys.ts';
@@ -80,7 +80,7 @@ export async function readJournal<Id extends string, Payer extends string>(
 
   const lines = [
     ...records.flatMap(decodeLines).filter(({ sequence }) => sequence < journal!.first),
-    ...decodeLines(recordOf(journal!)),
+    ...decodeLines(journalRecord(journal!)),
   ]
     .filter(({ sequence }) => sequence >= first && sequence <= last)
     .reverse();

@@ -2,7 +2,6 @@ import { startRedis } from '@chargepool/testkit';
 import { afterAll, describe, expect, test } from 'vitest';
 import { mapStore } from '../../test/mapStore.ts';
 import { createChargeSystem, memoryStore, redisStore } from '../index.ts';
-import { toFormat3 } from '../stores/cloudflare/format3.ts';
 import { manualClock } from '../testing/index.ts';
 import { eraseSubject, exportBuckets, readJournal, transferCredits } from './index.ts';
 
@@ -172,7 +171,6 @@ test('where two payers can commit together, it is one step', async () => {
   await grant(100);
   await move();
   expect([steps.length, await both()]).toEqual([2, [0, 100]]);
-  expect(toFormat3(steps[1].entries.map((entry) => ({ ...entry, journal: undefined })))).toBeUndefined();
 });
 
 test.each(

@@ -1,10 +1,10 @@
 import { runtimeOf } from '../adapters/runtimeOf.ts';
 import { MAX_AMOUNT } from '../ledger/amount.ts';
 import { decodeSent } from '../ledger/codec/payment.ts';
-import { kindOf } from '../ledger/kinds/kindOf.ts';
 import type { Balance } from '../ledger/kinds/states.ts';
+import { isBalance } from '../ledger/kinds/states.ts';
 import { nextVersion } from '../ledger/records.ts';
-import { unheldIn } from '../ledger/transfer.ts';
+import { unreservedCredits } from '../ledger/transfer.ts';
 import type { Entry, Outcome, RecordEntry, StoredRecord } from '../ledger/types.ts';
 import { show } from '../show.ts';
 import { digest } from '../stores/step/digest.ts';
@@ -76,10 +76,8 @@ export async function transferCredits<Id extends string, Payer extends string>(
 
   if (pool.debtorIds.length > 0) await collectDebts(runtime, sender);
   let outcome = await run(runtime, [sender, receiver], keyAt(VERSION.settled));
-  // A store whose payers lie apart runs nothing of that step, and gives no reason.
-  if (!outcome.ok && !outcome.stale && !outcome.short)
-    outcome = await run(runtime, [sender], keyAt(VERSION.written));
-  if (outcome.short) throw overdrawn(outcome);
+  if (outcome.status === 'payers-apart') outcome = await run(runtime, [sender], keyAt(VERSION.written));
+  if (outcome.shortfalls.length > 0) throw overdrawn(outcome);
 
   const record = outcome.records[0]!;
   if (record.text.startsWith('transfer:') && !record.text.startsWith(head))
@@ -96,7 +94,7 @@ export async function transferCredits<Id extends string, Payer extends string>(
 }
 
 function sidesOf(runtime: Runtime, pool: Pool, transfer: Transfer): [sender: Side, receiver: Side] {
-  if (!kindOf(pool.limits).isMoney || pool.global)
+  if (!isBalance(pool.limits) || pool.global)
     throw new TypeError(
       `transferCredits needs a balance that is not global, and pool ${show(pool.id)} is none.`,
     );
@@ -182,14 +180,14 @@ async function run(runtime: Runtime, sides: Side[], record: RecordEntry): Promis
   return (await attempt(runtime, runtime.store, call, landed)) ?? failUnavailable();
 }
 
-function overdrawn({ effects, short }: Outcome<Pool>): ChargeRefusedError {
+function overdrawn({ effects, shortfalls }: Outcome<Pool>): ChargeRefusedError {
   const { entry, bucket } = effects[0]!;
   return new ChargeRefusedError({
     code: 'COST_TOO_HIGH',
     poolId: entry.pool.id,
     label: entry.pool.label,
-    cost: short![0]!.need / 1000,
-    max: unheldIn(bucket as Balance) / 1000,
+    cost: shortfalls[0]!.need / 1000,
+    max: unreservedCredits(bucket as Balance) / 1000,
     reason: 'no-credit',
   });
 }

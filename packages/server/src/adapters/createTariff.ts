@@ -1,5 +1,5 @@
 import type { Duration } from '@chargepool/wire';
-import { kindOf } from '../ledger/kinds/kindOf.ts';
+import { isSlots } from '../ledger/kinds/states.ts';
 import { show } from '../show.ts';
 import { checkedAmount } from '../system/charging/amounts.ts';
 import { skippedReceipt } from '../system/charging/receipt.ts';
@@ -45,7 +45,7 @@ export function createTariff<Source>(
   const ids = Object.keys(base);
   if (ids.length === 0) throw new TypeError(`Expected a pool id or costs by pool, not ${show(target)}.`);
   // One number is for every pool, but not for slots beside other pools.
-  const priced = ids.filter((id) => !kindOf(poolOf(runtime.pools, id).limits).isLeased);
+  const priced = ids.filter((id) => !isSlots(poolOf(runtime.pools, id).limits));
   const forAll = <T>(value: T) => ({
     ...base,
     ...Object.fromEntries((priced.length > 0 ? priced : ids).map((id) => [id, value])),

@@ -1,5 +1,5 @@
+import { RecentMap } from '../RecentMap.ts';
 import { MAX_TIME } from './amount.ts';
-import { RecentMap } from './RecentMap.ts';
 import { type Zone, zoneOf } from './Zone.ts';
 
 export type Period = 'day' | 'week' | 'month' | 'year' | 'lifetime';
@@ -27,7 +27,7 @@ const LONGEST = { day: 2 * DAY, week: 8 * DAY, month: 32 * DAY, year: 367 * DAY,
 
 const shared = new RecentMap<Record<string, Calendar>>(2000);
 
-/** Those without an anchor are few, and are shared. An anchor is mostly one customer's own, and not worth keeping. */
+/** Calendars without an anchor are few, and are cached. An anchor is mostly one customer's own, and not worth caching. */
 export function calendarOf(
   period: Period,
   timeZone: string,
@@ -53,7 +53,7 @@ export class Calendar {
   readonly #zone: Zone;
   /** The wall time at which period 0 starts. */
   readonly #origin: Date;
-  /** The last two asked for: the present one, and the one that somebody's spending ends in. */
+  /** The last two periods that were asked for. A state needs the current one, and the one in which its spending ends. */
   #last: Span | undefined;
   #other: Span | undefined;
 

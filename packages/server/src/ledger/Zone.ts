@@ -1,11 +1,11 @@
+import { RecentMap } from '../RecentMap.ts';
 import { decodeNumbers } from './codec/numbers.ts';
-import { RecentMap } from './RecentMap.ts';
 
 const DAY = 86_400_000;
 /** From 1 January 1970. */
 const WEEKDAYS = ['Thu', 'Fri', 'Sat', 'Sun', 'Mon', 'Tue', 'Wed'];
-/** No zone has changed its clocks and changed them back within this time. The shortest such spell is about a week. */
-const SPELL_MS = 4 * DAY;
+/** No zone has changed its clocks and changed them back within this time. The shortest such case was about a week. */
+const SAMPLE_MS = 4 * DAY;
 const MAX_OFFSETS = 1024;
 
 const zones = new RecentMap<Zone>(2000);
@@ -15,7 +15,7 @@ export function zoneOf(name: string): Zone {
   return zones.keep(name, () => new Zone(name));
 }
 
-/** A time zone. `Intl` is slow, so its answers are kept for the start of each spell. */
+/** A time zone. `Intl` is slow, so the offset is sampled every four days, and asked for only between samples that differ. */
 export class Zone {
   readonly #format: Intl.DateTimeFormat | undefined;
   readonly #offsets = new Map<number, number>();
@@ -29,17 +29,17 @@ export class Zone {
   /** How far its clocks are ahead of UTC, in milliseconds. */
   offsetAt(time: number): number {
     if (this.#format === undefined) return 0;
-    const spell = Math.floor(time / SPELL_MS);
-    const offset = this.#offsetAtStartOf(spell);
-    return offset === this.#offsetAtStartOf(spell + 1) ? offset : this.#ask(time);
+    const index = Math.floor(time / SAMPLE_MS);
+    const offset = this.#sample(index);
+    return offset === this.#sample(index + 1) ? offset : this.#ask(time);
   }
 
-  #offsetAtStartOf(spell: number): number {
-    let offset = this.#offsets.get(spell);
+  #sample(index: number): number {
+    let offset = this.#offsets.get(index);
     if (offset !== undefined) return offset;
     if (this.#offsets.size >= MAX_OFFSETS) this.#offsets.clear();
-    offset = this.#ask(spell * SPELL_MS);
-    this.#offsets.set(spell, offset);
+    offset = this.#ask(index * SAMPLE_MS);
+    this.#offsets.set(index, offset);
     return offset;
   }
 

@@ -1,6 +1,6 @@
 // Inside the library every amount is a whole number of thousandths, so that sums are exact.
 
-/** The largest maximum, recharge amount or grant, in charges. */
+/** The largest maximum, recharge amount or grant, in whole charges. */
 export const MAX_AMOUNT = 1e12;
 
 /** Debt and granted excess stop growing here, in thousandths, which keeps all arithmetic below 2^53. */
@@ -15,8 +15,4 @@ export const SATURATED = 9e15;
 /** Rounds to the nearest thousandth, except that a positive amount never becomes 0. */
 export function toThousandths(amount: number): number {
   return amount > 0 ? Math.min(SATURATED, Math.max(1, Math.round(amount * 1000))) : 0;
-}
-
-export function addSpent(spent: number, amount: number): number {
-  return Math.min(spent + amount, MAX_BALANCE);
 }

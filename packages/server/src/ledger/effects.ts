@@ -1,12 +1,13 @@
-import { changeReserves } from './holds/reserves.ts';
-import { noteChange, postedIn } from './journal.ts';
+import { changeReserves, postedBalance } from './holds/reserves.ts';
+import { addJournalLine } from './journal.ts';
 import { kindOf } from './kinds/kindOf.ts';
 import type { Balance, Bucket } from './kinds/states.ts';
-import { creditsOf, cut, type Lots, NO_LOTS } from './lots.ts';
+import { creditsOf, type Lots, NO_LOTS, splitLots } from './lots.ts';
 import { limitsSourceOf } from './operations.ts';
-import type { Charge, Effect, Entry, Spend, StoredPool } from './types.ts';
+import { NO_RECORDS } from './records.ts';
+import type { Charge, Effect, Entry, Outcome, Shortfall, Spend, StoredPool, StoredRecord } from './types.ts';
 
-// The moves that charges and settlements are made of. Each changes a bucket, and books that in its effect.
+// The moves that charges and settlements are made of. Each changes a bucket, and adds that change to the bucket's effect.
 
 export function noEffect<P extends StoredPool>(
   entry: Entry<P>,
@@ -25,20 +26,10 @@ export function noEffect<P extends StoredPool>(
     paid: 0,
     payment: undefined,
     sent: undefined,
-    lapses: undefined,
+    lapsedAmount: undefined,
     unpaid: 0,
   };
 }
-
-// V8 changes an object's shape when a field that has held only small numbers gets a large one. Code that it has compiled
-// can go on making effects of the old shape, and converting them took a sixth of a job's time. A field that has once been
-// null keeps its shape.
-Object.assign(noEffect({} as Entry, undefined, {} as Bucket), {
-  amount: null,
-  granted: null,
-  paid: null,
-  unpaid: null,
-});
 
 /** Moves a bucket forward to `time`. In a journal, each expiry on the way has a line at its own time. */
 export function advanceTo(effect: Effect, time: number): void {
@@ -48,7 +39,7 @@ export function advanceTo(effect: Effect, time: number): void {
     for (const { until } of (bucket as Balance).expiring ?? NO_LOTS) {
       if (until > time) break;
       kind.advance(bucket, entry.limits, until, 'defaults');
-      noteChange(effect, until, 'expiry');
+      addJournalLine(effect, until, 'expiry');
     }
   kind.advance(bucket, entry.limits, time, limitsSourceOf(entry.op));
 }
@@ -74,25 +65,37 @@ export function grant(effect: Effect, now: number, credits: Lots): void {
   }
 }
 
-/** Takes from a balance, and says which credits that was. */
+/** Takes from a balance, and returns the lots that it took. */
 export function drawCredits(balance: Effect, now: number, amount: number): Lots {
   const credits = creditsOf(amount, expiringIn(balance.bucket, amount));
   take(balance, now, amount);
   return credits;
 }
 
-/** Changes what a balance reserves for its own holds, and for those of its allowances, which end by `until`. */
-export function reserve(balance: Effect, own: number, forPools: number, until?: number): void {
-  if (own === 0 && forPools === 0 && !(balance.bucket as Balance).reserves) return;
-  const before = postedIn(balance.bucket as Balance);
-  changeReserves(balance.bucket as Balance, own, forPools, until);
-  if (balance.journal) balance.journal.expired += before - postedIn(balance.bucket as Balance);
-  balance.amount += own + forPools;
+/** Changes what a balance reserves for its own holds, and for the holds of its allowances, which end by `until`. */
+export function reserve(balance: Effect, own: number, forAllowances: number, until?: number): void {
+  if (own === 0 && forAllowances === 0 && !(balance.bucket as Balance).reserves) return;
+  const before = postedBalance(balance.bucket as Balance);
+  changeReserves(balance.bucket as Balance, own, forAllowances, until);
+  // A smaller reserve lets go of expired credits that were kept for the holds.
+  if (balance.journal) balance.journal.expired += before - postedBalance(balance.bucket as Balance);
+  balance.amount += own + forAllowances;
   balance.isWritten = true;
 }
 
 /** The credits that expire, among the next `amount` to be spent. */
 export function expiringIn(bucket: Bucket, amount: number): Lots {
   const { expiring } = bucket as Balance;
-  return expiring ? cut(expiring, amount)[0] : NO_LOTS;
+  return expiring ? splitLots(expiring, amount)[0] : NO_LOTS;
+}
+
+export const NO_SHORTFALLS: readonly Shortfall[] = [];
+
+export function outcomeOf<P extends StoredPool>(
+  status: Outcome['status'],
+  effects: readonly Effect<P>[],
+  records: readonly StoredRecord[] = NO_RECORDS,
+  shortfalls: readonly Shortfall[] = NO_SHORTFALLS,
+): Outcome<P> {
+  return { ok: status === 'applied', status, effects, records, shortfalls };
 }

@@ -1,26 +1,20 @@
 import { MAX_BALANCE } from './amount.ts';
-import { type Cover, reservedBy } from './holds/cover.ts';
+import type { HoldTotals } from './holds/holdTotals.ts';
+import { reservedFor } from './holds/holdTotals.ts';
 import { type Bucket, isAllowance } from './kinds/states.ts';
 import { totalOf } from './lots.ts';
 
-/** Throws, so that the step writes nothing. */
-export function assertSound(bucket: Bucket, poolId: string): void {
-  const fault = faultIn(bucket);
-  if (fault) throw new Error(`A step on pool ${JSON.stringify(poolId)} was not stored, because ${fault}.`);
-}
-
-/** The invariant that a bucket breaks, if any. A stored value that breaks one counts as damaged. */
-export function faultIn(bucket: Bucket): string | undefined {
-  const held = bucket.holds?.total ?? 0;
+/** The invariant that a bucket breaks, if any. Such a bucket is never written, and counts as damaged if it is read. */
+export function brokenInvariant(bucket: Bucket): string | undefined {
+  const held = bucket.openHolds?.total ?? 0;
   if (isAllowance(bucket)) {
     if (!isAmount(bucket.spent)) return 'what is spent would be out of range';
-    if (!bucket.cover && !bucket.pastCovers && held === 0) return undefined;
-    const { cover, pastCovers } = bucket;
-    if (cover && !(isSoundCover(cover) && (pastCovers?.every(isSoundCover) ?? true)))
-      return 'more would be covered than is held';
-    const heldBefore = pastCovers?.reduce((sum, past) => sum + past.held, 0) ?? 0;
-    if (cover && held > 0 && cover.held + heldBefore === held) return undefined;
-    return 'its holds would not add up';
+    const { holdTotals, pastHoldTotals } = bucket;
+    if (!holdTotals) return pastHoldTotals || held > 0 ? 'its holds would not add up' : undefined;
+    const all = [holdTotals, ...(pastHoldTotals ?? [])];
+    if (!all.every(areSound)) return 'more would be covered than is held';
+    const sum = all.reduce((total, each) => total + each.held, 0);
+    return held > 0 && sum === held ? undefined : 'its holds would not add up';
   }
   if (bucket.kind !== 'balance') return undefined;
   if (!isAmount(bucket.credits)) return 'its credits would be out of range';
@@ -32,7 +26,9 @@ function isAmount(amount: number): boolean {
   return Math.abs(amount) <= MAX_BALANCE && Number.isInteger(amount);
 }
 
-function isSoundCover(cover: Cover): boolean {
-  const { covered, granted, recharged, coveredAtFirst } = cover;
-  return Math.min(reservedBy(cover), covered - granted, granted, recharged, coveredAtFirst) >= 0;
+function areSound(totals: HoldTotals): boolean {
+  const { covered, coveredByGrant, refilled, initiallyCovered } = totals;
+  return (
+    Math.min(reservedFor(totals), covered - coveredByGrant, coveredByGrant, refilled, initiallyCovered) >= 0
+  );
 }

@@ -1,4 +1,4 @@
-/** An amount that lasts until a time, which may be Infinity. */
+/** An amount that lasts until a time, which may be Infinity. The credits of one grant are a lot. */
 export interface Lot {
   readonly amount: number;
   readonly until: number;
@@ -18,7 +18,7 @@ export function amountAt(lots: Lots, until: number): number {
 }
 
 /** Adds to the lot at `until`. A negative amount takes from it, as far as it goes. */
-export function withAmount(lots: Lots, amount: number, until: number): Lots {
+export function addToLot(lots: Lots, amount: number, until: number): Lots {
   const sum = amountAt(lots, until) + amount;
   const result = lots.filter((lot) => lot.until < until);
   if (sum > 0) result.push({ amount: sum, until });
@@ -26,12 +26,12 @@ export function withAmount(lots: Lots, amount: number, until: number): Lots {
   return result;
 }
 
-export function withLots(lots: Lots, more: Lots): Lots {
-  return more.reduce((sum, { amount, until }) => withAmount(sum, amount, until), lots);
+export function addLots(lots: Lots, more: Lots): Lots {
+  return more.reduce((sum, { amount, until }) => addToLot(sum, amount, until), lots);
 }
 
-/** The first `amount`, and the rest. */
-export function cut(lots: Lots, amount: number): [first: Lots, rest: Lots] {
+/** Returns the first `amount` of the lots, soonest first, and the rest. */
+export function splitLots(lots: Lots, amount: number): [first: Lots, rest: Lots] {
   if (lots.length === 0) return [NO_LOTS, NO_LOTS];
   const [first, rest]: [Lot[], Lot[]] = [[], []];
   let left = amount;
@@ -44,30 +44,31 @@ export function cut(lots: Lots, amount: number): [first: Lots, rest: Lots] {
   return [first, rest];
 }
 
+/** Returns the last `amount` of the lots: the part that lasts longest. */
 export function lastOf(lots: Lots, amount: number): Lots {
-  return cut(lots, totalOf(lots) - amount)[1];
+  return splitLots(lots, totalOf(lots) - amount)[1];
 }
 
-/** `amount` credits, of which those that are not `expiring` last for good. */
+/** Returns `amount` credits as lots: the `expiring` ones, and a lot with no end for the rest. */
 export function creditsOf(amount: number, expiring: Lots = NO_LOTS): Lots {
   const lasting = amount - totalOf(expiring);
   return lasting > 0 ? [...expiring, { amount: lasting, until: Infinity }] : expiring;
 }
 
-/** Those that have not ended, or undefined if there are none. */
-export function liveAt(lots: Lots, now: number): Lots | undefined {
-  const live = lots.filter(({ until }) => until > now);
-  return live.length > 0 ? live : undefined;
+export function unexpiredAt(lots: Lots, now: number): Lots | undefined {
+  return unlessEmpty(lots.filter(({ until }) => until > now));
 }
 
-/** At most `count` lots. Two that have expired by `now`, or else the two nearest, become the later one, so that nobody loses by it. */
-export function mergedTo(count: number, lots: Lots, now: number): Lots {
+/** A bucket leaves out a list that has nothing in it. */
+export function unlessEmpty<T>(list: readonly T[]): readonly T[] | undefined {
+  return list.length > 0 ? list : undefined;
+}
+
+/** Returns at most `count` lots. It merges expired ones first, then the two nearest in time, always into the later one. */
+export function mergeDownTo(count: number, lots: Lots, now: number): Lots {
   if (lots.length <= count) return lots;
   const gaps = lots.slice(1).map(({ until }, i) => (until <= now ? 0 : until - lots[i]!.until));
   const index = gaps.indexOf(Math.min(...gaps));
-  return mergedTo(
-    count,
-    withAmount(lots.toSpliced(index, 1), lots[index]!.amount, lots[index + 1]!.until),
-    now,
-  );
+  const merged = addToLot(lots.toSpliced(index, 1), lots[index]!.amount, lots[index + 1]!.until);
+  return mergeDownTo(count, merged, now);
 }

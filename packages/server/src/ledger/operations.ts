@@ -1,31 +1,21 @@
-import type { Charge, Entry, LimitsSource, Operation } from './types.ts';
+import type { Entry, LimitsSource, Operation } from './types.ts';
 
 // What can be told from an operation alone.
 
 export function limitsSourceOf({ type }: Operation): LimitsSource {
   if (type === 'charge' || type === 'read' || type === 'lock') return 'caller';
-  return type === 'endHold' || type === 'spend' || type === 'refund' || type === 'restore'
-    ? 'charge'
-    : 'defaults';
+  const isSettlement = type === 'endHold' || type === 'spend' || type === 'refund' || type === 'restore';
+  return isSettlement ? 'charge' : 'defaults';
 }
 
-/**
- * Whether an operation leaves a bucket's spending as it is stored, without moving the bucket forward to the present.
- */
-export function leavesSpending({ type }: Operation): boolean {
+/** Whether an operation leaves the stored spending alone, and so does not move its bucket forward to the present. */
+export function skipsAdvance({ type }: Operation): boolean {
   return type === 'override' || type === 'block' || type === 'trim' || type === 'lapse';
 }
 
 /** What an entry is charged. 0 if it is no charge. */
 export function costOf({ op }: Entry): number {
   return op.type === 'charge' ? op.amount : 0;
-}
-
-/**
- * A charge with no hold, no slot and no check at a cost of 0. The fast paths, such as `plainCharge`, take only these.
- */
-export function isPlainCharge(op: Operation): op is Charge {
-  return op.type === 'charge' && !op.zeroFailsOn && !op.hold && op.holder === undefined;
 }
 
 /** The index of the balance that an entry overflows into, or -1 if it has none among these. */

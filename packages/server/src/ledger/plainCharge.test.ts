@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { isPlainBucket, plainCharge } from './plainCharge.ts';
-import { transact } from './transact.ts';
+import { plainCharge } from './plainCharge.ts';
+import { transactInFull } from './transact.ts';
 
 const rarely = (arbitrary) => fc.oneof({ weight: 12, arbitrary: fc.constant(undefined) }, arbitrary);
 const time = fc.integer({ min: 1000, max: 1100 });
@@ -13,7 +13,7 @@ const bucket = fc.record({
   tickFraction: fc.constantFrom(0, 0.5),
   blockedUntil: rarely(time),
   override: rarely(fc.record({ max: fc.nat(9), until: time })),
-  holds: rarely(fc.constant([{ amount: 1, until: 1050 }])),
+  paidHolds: rarely(fc.constant([{ amount: 1, until: 1050 }])),
 });
 const entry = fc.record({
   pool: fc.record({ id: fc.constant('a'), dryRun: fc.boolean() }),
@@ -23,7 +23,11 @@ const entry = fc.record({
     rechargeAmount: fc.integer({ min: 1, max: 5 }),
     interval: fc.constantFrom(2.5, 7, 1000),
   }),
-  op: fc.record({ type: fc.constant('charge'), amount: fc.nat(12), heldUntil: rarely(time) }),
+  op: fc.record({
+    type: fc.constant('charge'),
+    amount: fc.nat(12),
+    hold: rarely(fc.record({ id: time, until: time, unsettled: fc.constant(0) })),
+  }),
 });
 
 test('the short way gives what the general one does, wherever it gives anything', () => {
@@ -31,9 +35,9 @@ test('the short way gives what the general one does, wherever it gives anything'
   fc.assert(
     fc.property(bucket, entry, time, (stored, own, now) => {
       const step = { kind: 'charge', now, entries: [own], records: [] };
-      const outcome = isPlainBucket(stored) && plainCharge(step, stored);
+      const outcome = plainCharge(step, stored);
       if (outcome) taken++;
-      if (outcome) expect(outcome).toEqual(transact(step, [stored]));
+      if (outcome) expect(outcome).toEqual(transactInFull(step, [stored]));
     }),
     { seed: 2026, numRuns: 3000 },
   );

@@ -1,70 +1,39 @@
-import { noEffect } from './effects.ts';
+import { noEffect, outcomeOf } from './effects.ts';
 import type { TokenBucket } from './kinds/states.ts';
 import { recharge } from './kinds/tokenBucket.ts';
 import { NO_LOTS } from './lots.ts';
-import { isPlainCharge } from './operations.ts';
-import { NO_RECORDS } from './records.ts';
-import type { Stored } from './transact.ts';
-import type { Entry, Outcome, Payment, Transaction } from './types.ts';
+import type { Outcome, Payment, StoredValue, Transaction } from './types.ts';
 
-/** A token bucket with no grant, debt or anything else of note. */
-export function isPlainBucket(value: Stored | undefined): value is TokenBucket {
-  if (value?.kind !== 'token-bucket' || value.spent < 0) return false;
-  const { debtAbove, override, blockedUntil, holds, lapsed, paidHolds, overruns, toppedOff, unknownNotes } =
-    value;
-  return !(
-    debtAbove ||
-    override ||
-    blockedUntil ||
-    value.lockedUntil ||
-    holds ||
-    lapsed ||
-    paidHolds ||
-    overruns ||
-    toppedOff ||
-    unknownNotes
-  );
-}
-
-export function copyPlain({ kind, spent, tickAt, tickFraction }: TokenBucket): TokenBucket {
-  return { kind, spent, debtAbove: 0, tickAt, tickFraction };
-}
-
-/** Takes a charge from a plain bucket, in place, if that can pay without waiting for a recharge. */
-export function payPlainly(bucket: TokenBucket, { limits, op }: Entry, now: number): Payment | undefined {
-  if (!isPlainCharge(op) || limits.kind !== bucket.kind || limits.max === Infinity) return undefined;
-  if (op.amount === 0 || bucket.spent + op.amount > limits.max) return undefined;
-  recharge(bucket, limits, now);
-  bucket.spent += op.amount;
-  return plainPayment(op.amount, bucket.tickAt);
-}
-
-export function plainPayment(taken: number, bucketTime: number): Payment {
-  return {
-    taken,
-    fromGrant: 0,
-    expiring: NO_LOTS,
-    overrunId: 0,
-    bucketTime,
-    toppedOffAt: 0,
-    holder: undefined,
-    hold: undefined,
-    paidHoldUntil: 0,
-  };
-}
-
-/** A short way to what `transact` gives for the commonest step: a lone charge that a plain bucket can pay. */
+/**
+ * A short way to what `transact` returns for the commonest transaction: one charge, with no hold and no record, that a
+ * token bucket with nothing but spending can pay. Returns undefined for any other.
+ */
 export function plainCharge(
   { now, entries, records }: Transaction,
-  stored: TokenBucket,
+  stored: StoredValue | undefined,
 ): Outcome | undefined {
-  if (entries.length !== 1 || records.length > 0) return undefined;
-  const bucket = copyPlain(stored);
-  const payment = payPlainly(bucket, entries[0]!, now);
-  if (payment === undefined) return undefined;
+  if (entries.length !== 1 || records.length > 0 || stored?.kind !== 'token-bucket') return undefined;
+  const { limits, op } = entries[0]!;
+  if (op.type !== 'charge' || op.amount === 0 || op.hold || limits.kind !== stored.kind) return undefined;
+  const { kind, spent, tickAt, tickFraction } = stored;
+  if (!hasOnlySpending(stored) || spent + op.amount > limits.max || limits.max === Infinity) return undefined;
+  const bucket = { kind, spent, debtAbove: 0, tickAt, tickFraction };
+  recharge(bucket, limits, now);
+  bucket.spent += op.amount;
   const effect = noEffect(entries[0]!, stored, bucket);
   effect.isWritten = true;
-  effect.amount = effect.paid = payment.taken;
-  effect.payment = payment;
-  return { ok: true, effects: [effect], records: NO_RECORDS, short: undefined };
+  effect.amount = effect.paid = op.amount;
+  effect.payment = plainPayment(op.amount, bucket.tickAt);
+  return outcomeOf('applied', [effect]);
+}
+
+function hasOnlySpending(bucket: TokenBucket): boolean {
+  const { spent, debtAbove, override, blockedUntil, lockedUntil } = bucket;
+  if (spent < 0 || debtAbove || override || blockedUntil || lockedUntil) return false;
+  return !(bucket.openHolds || bucket.lapsed || bucket.paidHolds || bucket.overruns || bucket.toppedOff);
+}
+
+/** A payment with no grant, credits, slot or hold. */
+export function plainPayment(taken: number, bucketTime: number): Payment {
+  return { taken, fromGrant: 0, expiring: NO_LOTS, overrunId: 0, bucketTime, toppedOffAt: 0 };
 }

@@ -1,6 +1,8 @@
 import { encodePayment, encodeSent } from './codec/payment.ts';
 import type { Effect, RecordWrite, StoredRecord } from './types.ts';
 
+// A record is versioned text that is stored beside the buckets, and can be written in the same transaction.
+
 export const NO_RECORDS: readonly StoredRecord[] = [];
 
 const MISSING: StoredRecord = { kind: 'record', version: 0, text: '', expiresAt: 0 };
@@ -14,7 +16,7 @@ export function nextVersion(version: number, text: string, expiresAt: number): R
   return { ifVersion: [version, version], version: version + 1, text, expiresAt };
 }
 
-export function isStale(
+export function conflicts(
   { version, expiresAt }: StoredRecord,
   { ifVersion, ifExpiresAt }: RecordWrite,
 ): boolean {
@@ -22,21 +24,17 @@ export function isStale(
 }
 
 export function rewritten(old: StoredRecord, write: RecordWrite, effects: readonly Effect[]): StoredRecord {
-  return {
-    kind: 'record',
-    version: write.version,
-    text: withPayments(write.text, effects),
-    // A record that starts again never has the expiry that it had, so `ifExpiresAt` tells one use from the next.
-    expiresAt: old.version === 0 ? Math.max(write.expiresAt, old.expiresAt + 1) : write.expiresAt,
-  };
+  // A record that starts again never gets the expiry that it had, so `ifExpiresAt` tells one use from the next.
+  const expiresAt = old.version === 0 ? Math.max(write.expiresAt, old.expiresAt + 1) : write.expiresAt;
+  return { kind: 'record', version: write.version, text: fillPayments(write.text, effects), expiresAt };
 }
 
-function withPayments(text: string, effects: readonly Effect[]): string {
-  let [result, from] = ['', 0];
-  for (let i = 0, at = text.indexOf('$'); at >= 0; i++, at = text.indexOf('$', from)) {
-    const { sent, payment } = effects[i]!;
-    result += text.slice(from, at) + (sent ? encodeSent(sent) : encodePayment(payment));
-    from = at + 1;
-  }
-  return result + text.slice(from);
+/** Replaces each `$` with the payment of the next effect. One whose effect is missing stays as it is. */
+export function fillPayments(text: string, effects: readonly (Effect | undefined)[]): string {
+  return text.split('$').reduce((filled, rest, i) => {
+    const effect = effects[i - 1];
+    return (
+      filled + (effect?.sent ? encodeSent(effect.sent) : effect ? encodePayment(effect.payment) : '$') + rest
+    );
+  });
 }

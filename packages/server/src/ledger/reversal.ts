@@ -5,8 +5,8 @@ import { settlement } from './settlement.ts';
 import type { Effect, Entry, Outcome, StoredPool, Transaction } from './types.ts';
 
 /**
- * What takes back a charge, a grant or a revocation, if it changed anything. A charge with a record is taken back only
- * if no repeat has found it since. A grant with one stays, because it was paid for.
+ * Returns the settlement that undoes a charge, a grant or a revocation, if that changed anything. A charge with an
+ * idempotency key is undone only if no repeat has found it since. A grant with a key stays, because it was paid for.
  */
 export function reversal<P extends StoredPool>(
   { kind, now, records }: Transaction<P>,
@@ -14,14 +14,9 @@ export function reversal<P extends StoredPool>(
 ): Pick<Transaction<P>, 'entries' | 'records'> | undefined {
   if (!outcome.ok || (kind !== 'charge' && (kind !== 'grant' || records.length > 0))) return undefined;
   const { effects } = outcome;
+  const nothing = effects.map(() => 0);
   const entries =
-    kind === 'grant'
-      ? effects.flatMap((effect) => opposite(effect, now))
-      : settlement(
-          effects,
-          effects.map(() => 0),
-          now,
-        );
+    kind === 'charge' ? settlement(effects, nothing, now) : effects.flatMap((each) => opposite(each, now));
   const erased = records.map((record, i) => {
     const { version, expiresAt } = outcome.records[i]!;
     const write = { ifVersion: [version, version], ifExpiresAt: expiresAt, version: version + 1 } as const;
@@ -42,6 +37,6 @@ function opposite<P extends StoredPool>(
   const expiring = expiringIn(bucketAt(stored, entry.limits, now), Infinity)
     .map(({ amount, until }) => ({ amount: amount - amountAt(left, until), until }))
     .filter(({ amount }) => amount > 0);
-  // The lasting ones go back first, because they must pay the debt that the revocation made.
+  // The credits that never expire go back first, because they must pay the debt that the revocation made.
   return [{ ...entry, op: { type: 'restore', credits: creditsOf(op.amount, expiring).toReversed() } }];
 }

@@ -32,9 +32,9 @@ test('a charge says what each bucket paid, and leaves what was stored as it is',
 });
 
 test('a refusal writes nothing, and says what the short bucket would need beside its credits', () => {
-  const { ok, effects, short } = run('charge', chargeOf(15), [undefined, balanceOf(4)]);
-  expect([ok, short, effects.some(({ isWritten }) => isWritten)]).toEqual([
-    false,
+  const { status, effects, shortfalls } = run('charge', chargeOf(15), [undefined, balanceOf(4)]);
+  expect([status, shortfalls, effects.some(({ isWritten }) => isWritten)]).toEqual([
+    'refused',
     [{ index: 0, need: 11 }],
     false,
   ]);
@@ -47,7 +47,7 @@ test('a record is written with the payments, or stops everything if its version 
     { kind: 'record', version: 1, text: `paid:4/0/${NOW}`, expiresAt: 2 * NOW },
   ]);
   const again = run('charge', chargeOf(4), [...bucketsOf(first), ...first.records], records);
-  expect([again.ok, again.stale, again.effects[0].bucket.spent]).toEqual([false, true, 4]);
+  expect([again.ok, again.status, again.effects[0].bucket.spent]).toEqual([false, 'record-conflict', 4]);
 });
 
 test.each([
@@ -88,11 +88,11 @@ test.each([
   '2c:5:0:86400000:0::(p0/1/1/7)',
   '3b:-9:7:0:0::(e4/90)(a2/7)',
   '4c:5:0:86400000:0::(p0/1/1/7)(o7/0/5/1)(R7/2/-1)(L3/8/2/7/2/-1)(v1/9/5/0/0/5)(u0/2/2/0/0/2/-1/0)(w11/80/90)#1,2,80,9;2,9,90,9,1,0,4;',
-  '4b:-9:7:0:0::(r4/4/90/3/8/4)(w4/90/90)(Z1)#1,4,90,9;',
+  '4b:-9:7:0:0::(r4/4/90/3/8/4)(w4/90/90)#1,4,90,9;',
   '2l:3:80:90:0::1,1,90;2,2,80;',
   '3k:1:90:0:0::charge@7;a,ann,4,4/4/7/0/0^4/90',
-])('%s is written as it was read', (text) => {
-  expect(encodeValue(decodeValue(text))).toBe(text);
+])('%s is written as it was read, in format 1 or 4', (text) => {
+  expect(encodeValue(decodeValue(text))).toBe(text.replace(/^[23]/, '4'));
 });
 
 test.each([
@@ -100,6 +100,8 @@ test.each([
   '4b:-9:7:0:0::(r4/0/0)(w4/90/90)',
   '4t:5:7:0:0::(v0/4/5/0/0/4)(w4/90/90)#1,4,90,9;',
   '2b:-9:7:0:0::(e4)',
+  '4b:-9:7:0:0::(Z1)',
+  '4b:-9:7:0:0::x',
   '2t:5:7:0:0::(e4/90)',
   `2t:5:7:0:0::(h${'9'.repeat(20)}/1)`,
 ])('%s is refused', (text) => expect(decodeValue(text)).toBeNull());

@@ -1,72 +1,70 @@
-import { amend } from './amend.ts';
-import { copyOf } from './bucket.ts';
+import { applyOperations } from './applyOperations.ts';
+import { workingCopy } from './bucket.ts';
 import { pay, sharesOf, shortfallsOf } from './charge.ts';
-import { allowedIn, markDebt } from './debt.ts';
-import { advanceTo, noEffect } from './effects.ts';
+import { advanceTo, NO_SHORTFALLS, noEffect, outcomeOf } from './effects.ts';
 import { lapseHolds, needsBalance } from './holds/lapse.ts';
-import { dropOverdue } from './holds/reserves.ts';
-import { assertSound } from './invariants.ts';
-import { noteChange, noteOperation, openJournal } from './journal.ts';
+import { releaseOverdueReserves } from './holds/reserves.ts';
+import { brokenInvariant } from './invariants.ts';
+import { addJournalLine, addOperationLine, openJournal } from './journal.ts';
+import { allowedSpending, markDebt } from './kinds/allowance.ts';
 import { kindOf } from './kinds/kindOf.ts';
-import { type Bucket, isAllowance } from './kinds/states.ts';
-import { balanceIndex, leavesSpending, limitsSourceOf } from './operations.ts';
+import type { Bucket } from './kinds/states.ts';
+import { isAllowance, isBalance } from './kinds/states.ts';
+import { takeLease } from './leases.ts';
+import { balanceIndex, limitsSourceOf, skipsAdvance } from './operations.ts';
 import { pruneOverruns } from './overruns.ts';
-import { isStale, NO_RECORDS, recordAt, rewritten } from './records.ts';
-import { takeRow } from './roster.ts';
+import { plainCharge } from './plainCharge.ts';
+import { conflicts, recordAt, rewritten } from './records.ts';
 import { overdraftOf } from './transfer.ts';
-import type { Effect, Outcome, StoredPool, StoredRecord, Transaction } from './types.ts';
-
-/** What a store holds under one key. */
-export type Stored = Bucket | StoredRecord;
+import type { Effect, Outcome, StoredPool, StoredRecord, StoredValue, Transaction } from './types.ts';
 
 /**
- * The one function under every call. `stored` has the values of the entries, of the records and then of the entries' journals,
- * and is left as it is. The outcome says what to write. It throws if a bucket would be left unsound.
+ * The one function under every call. `stored` has the values of the entries, then of the records, and then of the entries'
+ * journals. They are left as they are, and the outcome says what to write. Throws if a bucket would break an invariant.
  */
 export function transact<P extends StoredPool>(
   transaction: Transaction<P>,
-  stored: readonly (Stored | undefined)[],
+  stored: readonly (StoredValue | undefined)[],
 ): Outcome<P> {
-  const { kind, now, entries } = transaction;
-  const effects = open(transaction, stored);
-  const hasRecords = transaction.records.length > 0;
-  let records = NO_RECORDS;
-  if (hasRecords)
-    records = transaction.records.map((_, i) => recordAt(stored[entries.length + i] as StoredRecord, now));
-  if (
-    transaction.records.some(({ write }, i) => write && isStale(records[i]!, write)) ||
-    hasEndedAlready(effects) ||
-    effects.some((effect) => needsBalance(effect, now))
-  )
-    return { ok: false, effects, records, short: undefined, stale: true };
-
-  const overdraft = kind === 'grant' && overdraftOf(effects);
-  if (overdraft) return { ok: false, effects, records, short: overdraft };
-  const shares = kind === 'charge' ? sharesOf(effects) : undefined;
-  const short = shares && shortfallsOf(shares);
-  if (short?.some(({ index }) => !entries[index]!.pool.dryRun)) return { ok: false, effects, records, short };
-
-  if (entries.some(({ op }) => op.type !== 'read' && op.type !== 'lapse')) {
-    const before = effects.map(measure);
-    if (shares) pay(shares, now, short);
-    else amend(effects, now);
-    for (let i = 0; i < effects.length; i++) close(effects[i]!, now, before[i]!);
-  }
-  if (hasRecords)
-    records = transaction.records.map(({ write }, i) =>
-      write ? rewritten(records[i]!, write, effects) : records[i]!,
-    );
-  return { ok: true, effects, records, short };
+  const plain = plainCharge(transaction, stored[0]);
+  return (plain as Outcome<P>) ?? transactInFull(transaction, stored);
 }
 
-/** Copies of the buckets as they stand at `now`. */
-function open<P extends StoredPool>(
+export function transactInFull<P extends StoredPool>(
+  transaction: Transaction<P>,
+  stored: readonly (StoredValue | undefined)[],
+): Outcome<P> {
+  const { kind, now, entries, records } = transaction;
+  const effects = openBuckets(transaction, stored);
+  const found = records.map((_, i) => recordAt(stored[entries.length + i] as StoredRecord, now));
+  if (records.some(({ write }, i) => write && conflicts(found[i]!, write)) || hasEndedAlready(effects))
+    return outcomeOf('record-conflict', effects, found);
+  if (effects.some((effect) => needsBalance(effect, now))) return outcomeOf('balance-needed', effects, found);
+
+  const shares = kind === 'charge' ? sharesOf(effects) : undefined;
+  const shortfalls = shares ? shortfallsOf(shares) : (overdraftOf(effects) ?? NO_SHORTFALLS);
+  if (shortfalls.some(({ index }) => !entries[index]!.pool.dryRun))
+    return outcomeOf('refused', effects, found, shortfalls);
+
+  if (entries.some(({ op }) => op.type !== 'read' && op.type !== 'lapse')) {
+    const booked = effects.map(({ bucket }) => kindOf(bucket).booked(bucket));
+    const allowed = effects.map(({ bucket }) => (isAllowance(bucket) ? allowedSpending(bucket) : 0));
+    if (shares) pay(shares, now, shortfalls);
+    else applyOperations(effects, now);
+    for (let i = 0; i < effects.length; i++) closeBucket(effects[i]!, now, booked[i]!, allowed[i]!);
+  }
+  const written = records.map(({ write }, i) => (write ? rewritten(found[i]!, write, effects) : found[i]!));
+  return outcomeOf('applied', effects, written, shortfalls);
+}
+
+/** Returns an effect for each entry, with a copy of its bucket as that stands at `now`. */
+function openBuckets<P extends StoredPool>(
   { entries, records, now }: Transaction<P>,
-  stored: readonly (Stored | undefined)[],
+  stored: readonly (StoredValue | undefined)[],
 ): Effect<P>[] {
   const effects = entries.map((entry, i) => {
     const bucket = stored[i] as Bucket | undefined;
-    return noEffect(entry, bucket, copyOf(bucket, entry.limits, now));
+    return noEffect(entry, bucket, workingCopy(bucket, entry.limits, now));
   });
   let next = entries.length + records.length;
   for (const effect of effects) {
@@ -75,10 +73,10 @@ function open<P extends StoredPool>(
   }
   lapseHolds(effects, now);
   for (const effect of effects) {
-    if (leavesSpending(effect.entry.op)) continue;
+    if (skipsAdvance(effect.entry.op)) continue;
     advanceTo(effect, now);
-    if (effect.bucket.kind === 'balance' && dropOverdue(effect.bucket, now))
-      noteChange(effect, now, 'expiry');
+    if (isBalance(effect.bucket) && releaseOverdueReserves(effect.bucket, now))
+      addJournalLine(effect, now, 'expiry');
   }
   return effects;
 }
@@ -88,31 +86,28 @@ function hasEndedAlready(effects: readonly Effect[]): boolean {
   let isRepeat = false;
   for (const { bucket, entry } of effects) {
     if (entry.op.type !== 'endHold' || !entry.op.onlyIfOpen) continue;
-    if (takeRow(bucket.holds, entry.op.hold.id)[0]) return false;
+    if (takeLease(bucket.openHolds, entry.op.hold.id)[0]) return false;
     isRepeat = true;
   }
   return isRepeat;
 }
 
-function measure({ bucket }: Effect): { booked: number; allowed: number } {
-  return { booked: kindOf(bucket).booked(bucket), allowed: isAllowance(bucket) ? allowedIn(bucket) : 0 };
-}
-
-function close(effect: Effect, now: number, before: ReturnType<typeof measure>): void {
-  if (effect.journal) noteOperation(effect, now);
-  effect.isWritten ||= effect.lapses !== undefined || effect.journal?.isChanged === true;
+/** Finishes a bucket after its operation: adds its journal's line, works out its debt, and drops what it no longer needs. */
+function closeBucket(effect: Effect, now: number, bookedBefore: number, allowedBefore: number): void {
+  if (effect.journal) addOperationLine(effect, now);
+  effect.isWritten ||= effect.lapsedAmount !== undefined || effect.journal?.isChanged === true;
   if (!effect.isWritten) return;
   const { bucket } = effect;
-  const { limits, op } = effect.entry;
-  const kind = kindOf(bucket);
-  effect.paid = kind.booked(bucket) - before.booked;
-  if (isAllowance(bucket) && !leavesSpending(op)) {
-    // If the operation has filled the bucket, its running recharge interval is dropped.
-    if (bucket.spent <= 0) kind.advance(bucket, limits, now, limitsSourceOf(op));
-    markDebt(bucket, limits, before.allowed);
-    if (bucket.overruns) pruneOverruns(bucket, limits, now);
+  const { pool, limits, op } = effect.entry;
+  effect.paid = kindOf(bucket).booked(bucket) - bookedBefore;
+  if (isAllowance(bucket) && !skipsAdvance(op)) {
+    // If the operation has filled a token bucket, this drops the recharge interval that had begun.
+    if (bucket.spent <= 0) kindOf(bucket).advance(bucket, limits, now, limitsSourceOf(op));
+    markDebt(bucket, limits, allowedBefore);
+    pruneOverruns(bucket, limits, now);
   }
-  if (isAllowance(bucket) && bucket.cover?.held === 0 && !bucket.holds)
-    bucket.cover = bucket.heldUnder = undefined;
-  assertSound(bucket, effect.entry.pool.id);
+  if (isAllowance(bucket) && bucket.holdTotals?.held === 0 && !bucket.openHolds)
+    bucket.holdTotals = bucket.holdLimits = undefined;
+  const fault = brokenInvariant(bucket);
+  if (fault) throw new Error(`A step on pool ${JSON.stringify(pool.id)} was not stored, because ${fault}.`);
 }

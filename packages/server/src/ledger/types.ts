@@ -48,7 +48,7 @@ export interface Address<P extends StoredPool = StoredPool> {
 }
 
 /** The balance that pays what a pool cannot. */
-export interface Overflow {
+export interface OverflowLink {
   readonly balanceId: string;
   /** Whether the pool and the balance have one payer. Only then may a refund repay credits that another charge took. */
   readonly hasSamePayer: boolean;
@@ -59,7 +59,7 @@ export interface Entry<P extends StoredPool = StoredPool, Op extends Operation =
   extends Address<P> {
   readonly limits: Limits;
   readonly op: Op;
-  readonly overflow?: Overflow | undefined;
+  readonly overflow?: OverflowLink | undefined;
   readonly journal?: JournalEntry | undefined;
 }
 
@@ -83,8 +83,6 @@ export interface Charge {
   /** Names the lease, if the bucket has slots. */
   readonly holder?: number | undefined;
   readonly hold?: HoldRequest | undefined;
-  /** A hold from a Worker of release 0.3.0. It pays at once, and shows in the bucket's `paidHolds` until this time. */
-  readonly paidHoldUntil?: number | undefined;
 }
 
 /** Makes a charge a hold. */
@@ -124,7 +122,7 @@ export interface EndHold extends ChargeTimes, Pick<Payment, 'taken' | 'fromGrant
 
 /** The settlement of a charge that has paid already. */
 interface Correction {
-  /** Its part of the bucket's `paidHolds`. */
+  /** See `legacy/paidHolds.ts`. */
   readonly paidHold?: Lot | undefined;
 }
 
@@ -201,7 +199,7 @@ export type Operation =
 
 /**
  * Where an operation's limits come from. A charge or a read has the caller's, and a settlement those of its charge. An
- * owner's change may have only the pool's defaults. Only the caller's limits may forgive spending.
+ * owner's change may have only the pool's defaults. Only the caller's limits may topOffSpending spending.
  */
 export type LimitsSource = 'caller' | 'charge' | 'defaults';
 
@@ -231,11 +229,11 @@ export interface RecordEntry extends Address {
 }
 
 /** What a transaction is for. Only a charge or a transfer can be refused, and only a settlement is owed through an outage. */
-export type Purpose = 'charge' | 'read' | 'settle' | 'grant' | 'topOff' | 'override' | 'record';
+export type TransactionKind = 'charge' | 'read' | 'settle' | 'grant' | 'topOff' | 'override' | 'record';
 
 /** What happens as one: all of it or none. */
 export interface Transaction<P extends StoredPool = StoredPool> {
-  readonly kind: Purpose;
+  readonly kind: TransactionKind;
   readonly now: number;
   readonly entries: readonly Entry<P>[];
   readonly records: readonly RecordEntry[];
@@ -255,11 +253,11 @@ export interface Payment {
   /** The bucket's last top-off before the charge, or 0. */
   readonly toppedOffAt: number;
   /** Names the lease, if the bucket has slots. */
-  readonly holder: number | undefined;
+  readonly holder?: number | undefined;
   /** Set if the charge is a hold. `taken` is then only reserved, and is not paid yet. */
-  readonly hold: HoldTerms | undefined;
-  /** When its part of the bucket's `paidHolds` ends, or 0. */
-  readonly paidHoldUntil: number;
+  readonly hold?: HoldTerms | undefined;
+  /** See `legacy/paidHolds.ts`. */
+  readonly paidHold?: Lot | undefined;
 }
 
 /** What an entry's operation did. */
@@ -284,10 +282,8 @@ export interface Effect<P extends StoredPool = StoredPool> {
   payment: Payment | undefined;
   /** Set by a `send`. A record has it in place of the payment. */
   sent: Sent | undefined;
-  /**
-   * Set if holds lapsed before the operation. Their net change is counted here, and not in the effect's own `amount`.
-   */
-  lapses: { readonly amount: number } | undefined;
+  /** Set if holds lapsed before the operation. Their net change is counted here, and not in `amount`. */
+  lapsedAmount: number | undefined;
   /**
    * The cost that an allowance could not pay, until `collect` bills it. It stays set only if the balance is in another
    * place, such as another Cluster slot.
@@ -303,16 +299,25 @@ export interface Shortfall {
 }
 
 export interface Outcome<P extends StoredPool = StoredPool> {
+  /** Whether the status is `applied`. Under any other, nothing is written. */
   readonly ok: boolean;
+  readonly status:
+    | 'applied'
+    /** A bucket cannot pay a charge or a transfer. */
+    | 'refused'
+    /** A record does not have the version that its write requires. */
+    | 'record-conflict'
+    /** An allowance has an overdue hold that may cost credits. The transaction must be sent again with the balance. */
+    | 'balance-needed'
+    /** The two balances of a transfer lie in places that cannot commit together. */
+    | 'payers-apart';
   /** One for each entry. */
   readonly effects: readonly Effect<P>[];
-  /** Each record afterwards. */
+  /** Each record as it is afterwards. */
   readonly records: readonly StoredRecord[];
-  /** In an `ok` outcome they are all dry runs. */
-  readonly short: readonly Shortfall[] | undefined;
-  /**
-   * Nothing was done: a record had another version, an `onlyIfOpen` hold had ended, or an overdue hold needs a balance
-   * that the transaction lacks.
-   */
-  readonly stale?: boolean;
+  /** If the outcome is `ok`, these buckets are all dry runs. */
+  readonly shortfalls: readonly Shortfall[];
 }
+
+/** What a store keeps under one key. */
+export type StoredValue = Bucket | StoredRecord;

@@ -209,7 +209,7 @@ test(
           const roll = random();
           if (roll > 0.98) server.admin.script('FLUSH').then(() => faults.flushes++);
           if (roll < 0.004) {
-            proxy.cut();
+            proxy.splitLots();
             setTimeout(proxy.heal, 600);
           }
           return roll < 0.03 && ++faults[direction] > 0;

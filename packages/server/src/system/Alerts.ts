@@ -3,9 +3,9 @@ import { bucketAt, isBlocked, maxOf } from '../ledger/bucket.ts';
 import { usedWithoutHolds } from '../ledger/holds/held.ts';
 import { kindOf } from '../ledger/kinds/kindOf.ts';
 import { type Allowance, type Balance, isAllowance } from '../ledger/kinds/states.ts';
-import { RecentMap } from '../ledger/RecentMap.ts';
 import { nextVersion } from '../ledger/records.ts';
 import type { Address, Effect, Outcome } from '../ledger/types.ts';
+import { RecentMap } from '../RecentMap.ts';
 import { digest } from '../stores/step/digest.ts';
 import { keyOf, recordAddress } from '../stores/step/keys.ts';
 import { type Call, recordCall } from './Call.ts';
@@ -147,7 +147,7 @@ function sharesReached(call: Call, outcome: Outcome<Pool>, index: number): Reach
     isBlocked(bucket)
   )
     return [];
-  const shortfall = outcome.short?.find((short) => short.index === index);
+  const shortfall = outcome.shortfalls.find((short) => short.index === index);
   const refusal = shortfall && refusalOf(call, outcome, shortfall);
   const ranOut =
     refusal !== undefined && refusal.reason !== 'busy' && shortfall!.need <= max && !bucket.lockedUntil;
@@ -158,7 +158,8 @@ function sharesReached(call: Call, outcome: Outcome<Pool>, index: number): Reach
 
   function quiet(): ReturnType<Reached['quiet']> {
     const cycle = Math.ceil(kind.cycleMs(limits, max));
-    if (kind.isRolling) return { until: call.now + cycle, stretch: Math.floor(call.now / cycle) };
+    if (limits.kind === 'token-bucket' || limits.kind === 'sliding-log')
+      return { until: call.now + cycle, stretch: Math.floor(call.now / cycle) };
     return {
       until: kind.nextRechargeAt(bucket, limits),
       stretch: kind.periodOf(kind.timeOf(bucket), limits),
@@ -173,9 +174,9 @@ function sharesReached(call: Call, outcome: Outcome<Pool>, index: number): Reach
 }
 
 function amountsReached({ kind }: Call, { entry, stored, bucket }: Effect<Pool>): Reached[] {
-  const { leftByOwner = Infinity } = bucket as Balance;
+  const { balanceAfterOwnerChange = Infinity } = bucket as Balance;
   // A refund may have lifted the balance since the owner's change.
-  const lowest = stored?.kind === 'balance' ? Math.max(leftByOwner, stored.credits) : Infinity;
+  const lowest = stored?.kind === 'balance' ? Math.max(balanceAfterOwnerChange, stored.credits) : Infinity;
   const credits = -usedWithoutHolds(bucket, entry.limits);
   return entry.pool.alertBelow
     .filter((amount) => credits <= amount)

@@ -1,4 +1,4 @@
-import type { Entry, Outcome, Purpose, RecordEntry } from '../ledger/types.ts';
+import type { Entry, Outcome, RecordEntry, TransactionKind } from '../ledger/types.ts';
 import { Step } from '../stores/step/Step.ts';
 import type { Pool } from './config/Pool.ts';
 import type { Caller, OnceOptions } from './types.ts';
@@ -19,7 +19,7 @@ export class Call extends Step<Pool> {
   declare landedLate: ((outcome: Outcome<Pool>) => void) | undefined;
 
   constructor(
-    kind: Purpose,
+    kind: TransactionKind,
     now: number,
     entries: readonly Entry<Pool>[],
     origin: Origin,

@@ -1,7 +1,7 @@
 import type { ChargeError, ChargeState } from '@chargepool/wire';
-import { kindOf } from '../ledger/kinds/kindOf.ts';
+import { isSlots } from '../ledger/kinds/states.ts';
 import { costOf } from '../ledger/operations.ts';
-import type { Line } from '../ledger/settlement.ts';
+import type { ChargeLine } from '../ledger/settlement.ts';
 import type { Effect, Entry, Outcome } from '../ledger/types.ts';
 import type { Call, Origin } from './Call.ts';
 import { chargeIdOf, type Paid } from './charging/Paid.ts';
@@ -62,8 +62,7 @@ export class Events {
   /** A repeat is no new charge, but what it holds again is in the books until it is settled. */
   heldAgain(call: Call, { effects }: Outcome<Pool>): void {
     for (const effect of effects)
-      if (this.bookkeeper && !kindOf(effect.bucket).isLeased)
-        bookMove(this.bookkeeper, call, effect, 0, call.now);
+      if (this.bookkeeper && !isSlots(effect.bucket)) bookMove(this.bookkeeper, call, effect, 0, call.now);
   }
 
   #tellCharged(paid: Paid, call: Call, outcome: Outcome<Pool>): void {
@@ -149,7 +148,7 @@ export class Events {
 }
 
 /** A pool with no limit stores nothing, but its cost is still of interest. A dry run that was short has none. */
-function isUnlimited({ entry, payment, isRemoved }: Line<Pool>): boolean {
+function isUnlimited({ entry, payment, isRemoved }: ChargeLine<Pool>): boolean {
   return payment === undefined && isPriced(entry) && !entry.pool.dryRun && !isRemoved;
 }
 
@@ -171,14 +170,14 @@ function bookMove(
   taken: number,
   chargedAt: number,
 ): void {
-  const moved = effect.amount - taken + (effect.lapses?.amount ?? 0);
+  const moved = effect.amount - taken + (effect.lapsedAmount ?? 0);
   if (moved !== 0) bookkeeper.settled(call, effect.entry, moved, chargedAt);
 }
 
 /** What a charge counts as in one of its buckets. Undefined for a dry run that was short. */
-function takenAt({ effects, short }: Outcome<Pool>, at: number): number | undefined {
+function takenAt({ effects, shortfalls }: Outcome<Pool>, at: number): number | undefined {
   const { entry, payment } = effects[at]!;
-  return short?.some(({ index }) => index === at) ? undefined : (payment?.taken ?? costOf(entry));
+  return shortfalls.some(({ index }) => index === at) ? undefined : (payment?.taken ?? costOf(entry));
 }
 
 /**
@@ -186,7 +185,7 @@ function takenAt({ effects, short }: Outcome<Pool>, at: number): number | undefi
  * charges.
  */
 function actualShares(
-  lines: readonly Line<Pool>[],
+  lines: readonly ChargeLine<Pool>[],
   charged: (number | undefined)[],
   amounts: number[],
   effects: readonly Effect<Pool>[],
@@ -208,7 +207,7 @@ function actualShares(
 function movements({ effects }: Outcome<Pool>): Costs {
   const moved: Costs = {};
   for (const { entry, bucket, paid } of effects)
-    if (paid !== 0 && !kindOf(bucket).isLeased) moved[entry.pool.id] = paid / 1000;
+    if (paid !== 0 && !isSlots(bucket)) moved[entry.pool.id] = paid / 1000;
   return moved;
 }
 

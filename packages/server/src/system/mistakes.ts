@@ -2,7 +2,7 @@ import { formatRetryTime } from '@chargepool/wire';
 import { kindOf } from '../ledger/kinds/kindOf.ts';
 import { isAllowance } from '../ledger/kinds/states.ts';
 import { costOf } from '../ledger/operations.ts';
-import type { Line } from '../ledger/settlement.ts';
+import type { ChargeLine } from '../ledger/settlement.ts';
 import type { Outcome, Transaction } from '../ledger/types.ts';
 import { KNOWN_POOLS } from '../sharedSymbols.ts';
 import { isPromise, show } from '../show.ts';
@@ -162,7 +162,7 @@ export function checkRounding(reporter: Reporter, poolId: string, amount: number
 /** `earlier` is what the receipt was first settled with, if it has been. */
 export function checkSettlement(
   reporter: Reporter,
-  lines: readonly Line<Pool>[],
+  lines: readonly ChargeLine<Pool>[],
   actual: number | Costs,
   earlier: number | Costs | undefined,
 ): void {

@@ -1,8 +1,8 @@
 import { MAX_AMOUNT } from '../ledger/amount.ts';
-import { needsBalance } from '../ledger/holds/lapse.ts';
 import { kindOf } from '../ledger/kinds/kindOf.ts';
 import type { Override } from '../ledger/kinds/states.ts';
-import type { Effect, Entry, Operation, Outcome, Purpose, RecordEntry } from '../ledger/types.ts';
+import { isBalance, isSlots } from '../ledger/kinds/states.ts';
+import type { Effect, Entry, Operation, Outcome, RecordEntry, TransactionKind } from '../ledger/types.ts';
 import { Call } from './Call.ts';
 import { failUnavailable } from './ChargeRefusedError.ts';
 import { amountFor } from './charging/amounts.ts';
@@ -38,7 +38,7 @@ export function ownerMethods(
   }
 
   async function change(
-    kind: Purpose,
+    kind: TransactionKind,
     entry: Entry<Pool>,
     caller: Caller & OnceOptions,
     records: RecordEntry[],
@@ -73,11 +73,12 @@ export function ownerMethods(
     let outcome = await (kind === 'topOff'
       ? withFallback(runtime, call, landed)
       : attempt(runtime, runtime.store, call, landed));
-    if (outcome?.stale && needsBalance(outcome.effects[0]!, call.now)) {
+    if (outcome?.status === 'balance-needed') {
       call = callOf([own, entryFor(poolOf(pools, overflow!.balanceId), caller, { type: 'collect' })]);
       outcome = await attempt(runtime, runtime.store, call, landed);
     }
-    if ((outcome ?? failUnavailable()).stale) checkRepeat(records[0]!, outcome!.records[0]!);
+    if ((outcome ?? failUnavailable()).status === 'record-conflict')
+      checkRepeat(records[0]!, outcome!.records[0]!);
   }
 
   async function move(
@@ -90,7 +91,7 @@ export function ownerMethods(
     const [heading, noun] = [pool.heading, type === 'grant' ? 'a grant' : 'a revocation'];
     const amount = amountFor(pool, given, noun);
     if (given > MAX_AMOUNT) throw new RangeError(`${heading}: ${noun} must be at most ${MAX_AMOUNT}.`);
-    if (kindOf(pool.limits).isLeased)
+    if (isSlots(pool.limits))
       throw new TypeError(
         `${heading}: slots cannot be ${type === 'grant' ? 'granted' : 'revoked'}. Use overrideLimit.`,
       );
@@ -123,7 +124,7 @@ export function ownerMethods(
       const records = keyRecords('topOff', [entry], caller, runtime.now());
       await change('topOff', entry, caller, records, ({ paid }) => ({
         type: 'topOff',
-        ...(kindOf(pool.limits).isMoney && paid < 0 && { amount: -paid / 1000 }),
+        ...(isBalance(pool.limits) && paid < 0 && { amount: -paid / 1000 }),
       }));
     },
 
@@ -165,7 +166,7 @@ function checkedExpiry(
 ): number | undefined {
   if (expiresAt === undefined || expiresAt === null) return undefined;
   checkField('expiresAt', expiryField, expiresAt, heading);
-  if (!kindOf(limits).isMoney) throw new TypeError(`${heading}: expiresAt applies only to a balance.`);
+  if (!isBalance(limits)) throw new TypeError(`${heading}: expiresAt applies only to a balance.`);
   const time = Math.ceil(Number(expiresAt));
   if (time > 0 && isInSeconds(time) && !isInSeconds(now))
     throw new RangeError(
@@ -196,7 +197,7 @@ function checkedLimit(
   if (until <= now)
     throw new RangeError(`${heading}: until must be in the future, in epoch milliseconds, not ${until}.`);
   if (maxCharges === undefined) return { type: 'block', until };
-  if (kindOf(limits).isMoney && maxCharges !== 0)
+  if (isBalance(limits) && maxCharges !== 0)
     throw new TypeError(`${heading}: a balance has no maximum, so maxCharges must be 0, which blocks it.`);
   return { type: 'override', override: { max: maxInThousandths(maxCharges), until } };
 }

@@ -1,6 +1,6 @@
 import { MAX_TIME } from '../ledger/amount.ts';
-import { kindOf } from '../ledger/kinds/kindOf.ts';
-import { NO_RECORDS } from '../ledger/records.ts';
+import { outcomeOf } from '../ledger/effects.ts';
+import { isBalance } from '../ledger/kinds/states.ts';
 import type { Outcome } from '../ledger/types.ts';
 import { show } from '../show.ts';
 import type { ChargeStore } from '../stores/contract.ts';
@@ -96,7 +96,7 @@ export function createRuntime(config: SystemConfig): Runtime {
 
 /** Money and keys never go to the fallback store, where they would be lost when the store returns. */
 export function mayFallBack({ entries, records }: Call): boolean {
-  return records.length === 0 && !entries.some(({ limits }) => kindOf(limits).isMoney);
+  return records.length === 0 && !entries.some(({ limits }) => isBalance(limits));
 }
 
 /**
@@ -112,10 +112,7 @@ export async function attempt(
   const cacheToClear = call.kind === 'read' ? undefined : denyCache;
   cacheToClear?.clear(call);
   call.landedLate = landed;
-  const outcome =
-    call.addresses.length === 0
-      ? { ok: true, effects: [], records: NO_RECORDS, short: undefined }
-      : await store.ask(call);
+  const outcome = call.addresses.length === 0 ? outcomeOf<Pool>('applied', []) : await store.ask(call);
   cacheToClear?.clear(call);
   if (outcome?.ok) landed?.(outcome);
   return outcome;

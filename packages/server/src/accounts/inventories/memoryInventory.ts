@@ -1,6 +1,5 @@
 import { decodeValue, encodeValue } from '../../ledger/codec/value.ts';
-import type { TokenBucket } from '../../ledger/kinds/states.ts';
-import { EXPIRY_MARGIN_MS, expiryAfter, forgettableAt } from '../../ledger/lifetime.ts';
+import { EXPIRY_MARGIN_MS, expiryAfter } from '../../ledger/lifetime.ts';
 import type { ChargeWrite } from '../../stores/contract.ts';
 import type { Resident } from '../../stores/memory/Resident.ts';
 import { escapeKeyPart, unescapeKeyPart } from '../../stores/step/keys.ts';
@@ -51,7 +50,6 @@ export function memoryInventory({ tables, heap, add }: MemorySource, { prefix, n
   };
 }
 
-function expiryOf({ value, plainUnder, due }: Resident, now: number): number | null {
-  const needed = plainUnder ? forgettableAt(value as TokenBucket, plainUnder, now, 'caller') : due;
+function expiryOf({ due: needed }: Resident, now: number): number | null {
   return needed < now ? needed + EXPIRY_MARGIN_MS : expiryAfter(needed, now);
 }

@@ -1,4 +1,4 @@
-import { RecentMap } from '../../ledger/RecentMap.ts';
+import { RecentMap } from '../../RecentMap.ts';
 import type { ChargeWrite } from '../../stores/contract.ts';
 import { inLayout } from '../../stores/redis/keyLayouts.ts';
 import { literally, type Node, scanKeys } from '../../stores/redis/scanKeys.ts';

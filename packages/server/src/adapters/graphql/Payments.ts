@@ -1,4 +1,4 @@
-import { kindOf } from '../../ledger/kinds/kindOf.ts';
+import { isSlots } from '../../ledger/kinds/states.ts';
 import { withNewer } from '../../system/charging/states.ts';
 import { poolOf } from '../../system/config/Pool.ts';
 import type { Caller, Costs, IssuedReceipt } from '../../system/types.ts';
@@ -95,7 +95,7 @@ export function whenReturned(bill: Bill): Promise<void> | undefined {
 
 /** An operation holds its slots from its start to its end, so no later charge takes any. */
 export function withoutSlots({ runtime }: Terms, costs: Costs): Costs {
-  return mapCosts(costs, (id) => (kindOf(poolOf(runtime.pools, id).limits).isLeased ? undefined : costs[id]));
+  return mapCosts(costs, (id) => (isSlots(poolOf(runtime.pools, id).limits) ? undefined : costs[id]));
 }
 
 /** A pool is left out if its amount is undefined. */

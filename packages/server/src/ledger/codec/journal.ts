@@ -11,7 +11,7 @@ export interface StoredLine {
   readonly type: LineType;
   readonly amount: number;
   readonly expiresAt: number;
-  /** Says whose change it was. The ledger copies it, and only the system reads it. */
+  /** Says which call made the change. The ledger only copies it. */
   readonly label: string;
 }
 

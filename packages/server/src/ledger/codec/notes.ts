@@ -1,267 +1,143 @@
-import type { Cover } from '../holds/cover.ts';
-import type { Balance, Bucket, CalendarBucket, KindName } from '../kinds/states.ts';
-import { type Lots, NO_LOTS } from '../lots.ts';
+import type { HoldTotals } from '../holds/holdTotals.ts';
+import type { Balance, Bucket, CalendarBucket, LogBucket } from '../kinds/states.ts';
+import { isOutdatedNote } from '../legacy/oldValues.ts';
+import type { Lots } from '../lots.ts';
+import { NO_LOTS } from '../lots.ts';
 import { hasRepaid } from '../overruns.ts';
-import { decodeNumbers, encodeNumbers, lotsOfNumbers, numbersOfLots } from './numbers.ts';
-import { rowOf } from './rows.ts';
+import { decodeNumbers, encodeNumbers, finite, lotsOfNumbers, numbersOfLots } from './numbers.ts';
 
-// What a row has no column for is written in its text, as notes: `(<letter><numbers>)`. A note with a small letter must
-// be understood, or the value is refused. One with a capital is kept as it is by a reader that does not know it.
-// `(e200000/1798761600000)` says that 200 credits expire at that time.
-//
-// n     One of a sliding log's two lists of amounts and ends: 0 for spent, 1 for held
-// k     The end of a lockout
-// p, M  A calendar's period as dates, and its last charge; that it has an `every`
-// b     That the override shown is a block, and the override under it
-// w     The total of the open holds, and when the first and the last end
-// v, u  What an allowance covers of the holds of this period; of earlier ones
-// x     The limits under which an allowance's holds were taken
-// r     What a balance reserves for holds, and the expired credits that it keeps for them
-// L     The credits that lapsed holds have paid
-// h, c  Holds that 0.3.0 opened, which paid at once; the credits that they took
-// o, R  The credits that charges with no hold have overflowed into; those that were repaid
-// e     The credits that expire: pairs of an amount and a time
-// t, a  The last top-off; the grants that let alerts fire again
-// G     The credits that an owner's change left
+// What a value has no column for is written in its text, as notes: `(<letter><numbers>)`. For example,
+// `(e200000/1798761600000)` says that 200 credits expire at that time. `encodeNotes` shows what each letter stands for.
 
 /** Every field that a note can hold, whichever kind has it. */
-type Noted = Partial<Omit<Balance, 'kind'> & Omit<CalendarBucket, 'kind'>>;
-type Lists = Record<string, Lots | undefined>;
+type NotedFields = Partial<Omit<Balance, 'kind'> & Omit<CalendarBucket, 'kind'> & Omit<LogBucket, 'kind'>>;
 type Numbers = [number, number, number, number, number, number, number, number, ...number[]];
 
-interface Note {
-  /** It has this many numbers, and then any number of groups of `group`. */
-  readonly count: number;
-  readonly group?: number;
-  readonly of: (kind: KindName) => boolean;
-  read(noted: Noted, numbers: Numbers, kind: KindName): void;
-}
-
-export const PRINTABLE: RegExp = /^[!-{}~]*$/;
 const NOTE = /\([a-zA-Z][\d/-]*\)/y;
-const ofBalance = (kind: KindName) => kind === 'balance';
-const ofPayer = (kind: KindName) => kind !== 'concurrency';
-const ofAllowance = (kind: KindName) => ofPayer(kind) && !ofBalance(kind);
 
-const NOTES: Record<string, Note> = {
-  p: {
-    count: 4,
-    of: (kind) => kind === 'calendar',
-    read(noted, [periodStart, endDate, periodDays, lastChargedAt]) {
-      // 0.2.0 may have moved on to another period, and kept the note.
-      if (periodStart !== noted.periodStart) return;
-      noted.endDate = endDate;
-      noted.periodDays = periodDays;
-      noted.lastChargedAt = lastChargedAt;
-    },
-  },
-  M: { count: 0, of: (kind) => kind === 'calendar', read: (noted) => (noted.isMultiple = true) },
-  b: {
-    count: 0,
-    group: 2,
-    of: () => true,
-    read(noted, numbers) {
-      // 0.2.0 may have replaced the block, and kept the note.
-      if (noted.override?.max !== 0) return;
-      noted.blockedUntil = noted.override.until;
-      noted.override = numbers.length > 0 ? { max: numbers[0], until: numbers[1] } : undefined;
-    },
-  },
-  k: { count: 1, of: ofAllowance, read: (noted, [until]) => (noted.lockedUntil = until) },
-  h: {
-    count: 2,
-    group: 2,
-    of: ofPayer,
-    read: (noted, numbers) => (noted.paidHolds = lotsOfNumbers(numbers)),
-  },
-  // The credits that 0.3.0's holds took, which only its own alerts need.
-  c: { count: 2, group: 2, of: ofAllowance, read() {} },
-  o: {
-    count: 4,
-    group: 2,
-    of: ofAllowance,
-    read(noted, [id, period, max, isShared, ...lots]) {
-      const repaid = isShared > 0 ? undefined : NO_LOTS;
-      noted.overruns = [
-        ...(noted.overruns ?? []),
-        { id, lastId: id, period, max, credits: lotsOfNumbers(lots), repaid },
-      ];
-    },
-  },
-  R: {
-    count: 1,
-    group: 2,
-    of: ofAllowance,
-    read({ overruns }, [lastId, ...lots]) {
-      if (overruns) Object.assign(overruns.at(-1)!, { lastId, repaid: lotsOfNumbers(lots) });
-    },
-  },
-  t: {
-    count: 2,
-    of: ofAllowance,
-    read: (noted, [at, rememberUntil]) => (noted.toppedOff = { at, rememberUntil }),
-  },
-  e: {
-    count: 2,
-    group: 2,
-    of: ofBalance,
-    read: (noted, numbers) => (noted.expiring = lotsOfNumbers(numbers)),
-  },
-  a: {
-    count: 2,
-    group: 2,
-    of: ofBalance,
-    read(noted, numbers) {
-      noted.armed = lotsOfNumbers(numbers).map(({ amount, until }) => ({ threshold: amount, at: until }));
-    },
-  },
-  G: { count: 1, of: ofBalance, read: (noted, [credits]) => (noted.leftByOwner = credits) },
-  L: {
-    count: 4,
-    group: 2,
-    of: ofPayer,
-    read(noted, [id, until, expected, overrunId, ...lots]) {
-      noted.lapsed = [
-        ...(noted.lapsed ?? []),
-        { id, until, expected, credits: lotsOfNumbers(lots), overrunId },
-      ];
-    },
-  },
-  v: { count: 6, of: ofAllowance, read: (noted, numbers) => (noted.cover = coverOf(numbers)) },
-  x: {
-    count: 3,
-    of: ofAllowance,
-    read: (noted, [max, rechargeAmount, intervalMicros]) =>
-      (noted.heldUnder = { max, rechargeAmount, intervalMicros }),
-  },
-  u: {
-    count: 8,
-    of: ofAllowance,
-    read(noted, numbers) {
-      const past = { ...coverOf(numbers), periodSpent: numbers[6], windowTime: numbers[7] };
-      noted.pastCovers = [...(noted.pastCovers ?? []), past];
-    },
-  },
-  r: {
-    count: 3,
-    group: 3,
-    of: ofBalance,
-    read(noted, [own, forPools, forPoolsUntil, ...rest]) {
-      const kept = [];
-      for (let i = 0; i < rest.length; i += 3)
-        kept.push({ amount: rest[i]!, until: rest[i + 1]!, claim: rest[i + 2]! });
-      noted.reserves = { own, forPools, forPoolsUntil, kept };
-    },
-  },
-  // One of the kind's own lists, by its place in the row's `lists`.
-  n: {
-    count: 3,
-    group: 2,
-    of: (kind) => rowOf({ kind }).lists !== undefined,
-    read(noted, [index, ...lots], kind) {
-      const name = rowOf({ kind }).lists![index];
-      if (name) (noted as Lists)[name] = lotsOfNumbers(lots);
-    },
-  },
-  w: {
-    count: 3,
-    of: ofPayer,
-    // The rows follow the notes.
-    read: (noted, [total, firstEnd, lastEnd]) => (noted.holds = { text: '', total, firstEnd, lastEnd }),
-  },
-};
+/** The letters of the notes that have 0 numbers, 1 number, and so on. In some, pairs or triples can follow those. */
+const BY_COUNT = ['Mb', 'kRG', 'hctea', 'xrwn', 'poL', '', 'v', '', 'u'];
+const [WITH_PAIRS, WITH_TRIPLES] = ['bhcoReaLn', 'r'];
 
-const BY_LETTER = new Map(Object.entries(NOTES));
-
-export function encodeNotes(bucket: Bucket): string {
-  const noted: Noted = bucket;
-  const {
-    override,
-    paidHolds,
-    overruns,
-    toppedOff,
-    expiring,
-    armed,
-    lapsed,
-    cover,
-    pastCovers,
-    reserves,
-    holds,
-  } = noted;
+export function encodeNotes(bucket: NotedFields): string {
+  const { override, toppedOff, holdTotals, holdLimits, reserves, openHolds } = bucket;
   let text = '';
-  if (noted.periodEnd)
-    text += `(p${noted.periodStart}/${noted.endDate}/${noted.periodDays}/${noted.lastChargedAt})`;
-  if (noted.periodEnd && noted.isMultiple) text += '(M)';
-  // The row's own override shows the block, so that 0.2.0 obeys it.
-  if (noted.blockedUntil) text += note('b', override ? [override.max, override.until] : []);
-  if (noted.lockedUntil) text += note('k', [noted.lockedUntil]);
-  if (paidHolds) text += note('h', numbersOfLots(paidHolds));
-  for (const overrun of overruns ?? []) {
-    const { id, lastId, period, max, credits, repaid } = overrun;
-    text += note('o', [id, period, max, Number(hasRepaid(overrun)), ...numbersOfLots(credits)]);
-    if (repaid?.length) text += note('R', [lastId, ...numbersOfLots(repaid)]);
+  if (bucket.periodEnd)
+    text += `(p${bucket.periodStart}/${bucket.endDate}/${bucket.periodDays}/${bucket.lastChargedAt})`;
+  if (bucket.periodEnd && bucket.isMultiple) text += '(M)';
+  // A block takes the override's place in the value, so this note keeps the override.
+  if (bucket.blockedUntil) text += note('b', override ? [override.max, override.until] : []);
+  if (bucket.lockedUntil) text += note('k', [bucket.lockedUntil]);
+  if (bucket.paidHolds) text += note('h', [], bucket.paidHolds);
+  for (const overrun of bucket.overruns ?? []) {
+    text += note('o', [overrun.id, overrun.period, overrun.max, Number(hasRepaid(overrun))], overrun.credits);
+    if (overrun.repaid?.length) text += note('R', [overrun.lastId], overrun.repaid);
   }
   if (toppedOff) text += note('t', [toppedOff.at, toppedOff.rememberUntil]);
-  if (expiring) text += note('e', numbersOfLots(expiring));
-  if (armed)
-    text += note(
-      'a',
-      armed.flatMap(({ threshold, at }) => [threshold, at]),
-    );
-  if (noted.leftByOwner !== undefined) text += `(G${noted.leftByOwner})`;
-  for (const { id, until, expected, overrunId, credits } of lapsed ?? [])
-    text += note('L', [id, until, expected, overrunId, ...numbersOfLots(credits)]);
-  if (cover) text += `(v${coverText(cover)})`;
-  const under = noted.heldUnder;
-  if (under) text += `(x${under.max}/${under.rechargeAmount}/${under.intervalMicros})`;
-  for (const past of pastCovers ?? [])
-    text += `(u${coverText(past)}/${encodeNumbers([past.periodSpent, past.windowTime])})`;
+  if (bucket.expiring) text += note('e', [], bucket.expiring);
+  if (bucket.armed) text += `(a${bucket.armed.map(({ threshold, at }) => `${threshold}/${at}`).join('/')})`;
+  if (bucket.balanceAfterOwnerChange !== undefined) text += `(G${bucket.balanceAfterOwnerChange})`;
+  for (const { id, until, expected, overrunId, credits } of bucket.lapsed ?? [])
+    text += note('L', [id, until, expected, overrunId], credits);
+  if (holdTotals) text += `(v${encodeTotals(holdTotals)})`;
+  if (holdLimits) text += `(x${holdLimits.max}/${holdLimits.rechargeAmount}/${holdLimits.intervalMicros})`;
+  for (const past of bucket.pastHoldTotals ?? [])
+    text += `(u${encodeTotals(past)}/${finite(past.periodSpent)}/${past.windowTime})`;
   if (reserves) {
-    const kept = reserves.kept.flatMap(({ amount, until, claim }) => [amount, until, claim]);
-    text += note('r', [reserves.own, reserves.forPools, reserves.forPoolsUntil, ...kept]);
+    const kept = reserves.keptForHolds.flatMap(({ amount, until, claim }) => [amount, until, claim]);
+    text += note('r', [reserves.own, reserves.forAllowances, reserves.forAllowancesUntil, ...kept]);
   }
-  rowOf(bucket).lists?.forEach((name, index) => {
-    const lots = (noted as Lists)[name];
-    if (lots?.length) text += note('n', [index, ...numbersOfLots(lots)]);
-  });
-  if (holds) text += `(w${holds.total}/${holds.firstEnd}/${holds.lastEnd})`;
-  return text + (noted.unknownNotes ?? '');
+  if (bucket.log?.length) text += note('n', [0], bucket.log);
+  if (bucket.heldLog?.length) text += note('n', [1], bucket.heldLog);
+  // The holds themselves follow the notes.
+  return openHolds ? `${text}(w${openHolds.total}/${openHolds.firstEnd}/${openHolds.lastEnd})` : text;
 }
 
-/** Sets the fields of the notes from `from` up to `to`. Gives false if one is damaged, or must be understood and is not. */
+function note(letter: string, numbers: number[], lots: Lots = NO_LOTS): string {
+  return `(${letter}${encodeNumbers(numbers.concat(numbersOfLots(lots)))})`;
+}
+
+function encodeTotals({
+  refilledSoFar,
+  held,
+  covered,
+  coveredByGrant,
+  refilled,
+  initiallyCovered,
+}: HoldTotals): string {
+  return `${refilledSoFar}/${held}/${covered}/${coveredByGrant}/${refilled}/${initiallyCovered}`;
+}
+
+/** Sets the bucket's fields from the notes between `from` and `to`. Returns false if one is damaged or unknown. */
 export function decodeNotes(text: string, from: number, to: number, bucket: Bucket): boolean {
-  for (let start = from, end = from; start < to; start = end) {
+  const allowed = lettersOf(bucket);
+  for (let start = from; start < to; start = NOTE.lastIndex) {
     NOTE.lastIndex = start;
-    if (!NOTE.test(text)) {
-      if (!PRINTABLE.test(text[end++]!)) return false;
-      continue;
-    }
-    end = NOTE.lastIndex;
     const letter = text[start + 1]!;
-    const known = BY_LETTER.get(letter);
-    if (known === undefined) {
-      if (letter >= 'a') return false;
-      bucket.unknownNotes = (bucket.unknownNotes ?? '') + text.slice(start, end);
-      continue;
-    }
-    const numbers = decodeNumbers(text, start + 2, end - 1);
-    const more = numbers.length - known.count;
-    const fits = more === 0 || (more > 0 && known.group !== undefined && more % known.group === 0);
-    if (!fits || !known.of(bucket.kind)) return false;
-    for (const number of numbers) if (number > Number.MAX_SAFE_INTEGER && number < Infinity) return false;
-    known.read(bucket, numbers as Numbers, bucket.kind);
+    if (!NOTE.test(text) || !allowed.includes(letter)) return false;
+    const numbers = decodeNumbers(text, start + 2, NOTE.lastIndex - 1);
+    const more = numbers.length - BY_COUNT.findIndex((letters) => letters.includes(letter));
+    const group = WITH_PAIRS.includes(letter) ? 2 : WITH_TRIPLES.includes(letter) ? 3 : Infinity;
+    if (more < 0 || more % group > 0) return false;
+    if (numbers.some((number) => number > Number.MAX_SAFE_INTEGER && number < Infinity)) return false;
+    if (!isOutdatedNote(bucket, letter, numbers)) readNote(bucket, letter, numbers as Numbers);
   }
   return true;
 }
 
-function coverOf([mark, held, covered, granted, recharged, coveredAtFirst]: Numbers): Cover {
-  return { mark, held, covered, granted, recharged, coveredAtFirst };
+/** The notes that a kind can have. */
+function lettersOf({ kind }: Bucket): string {
+  if (kind === 'balance' || kind === 'concurrency') return kind === 'balance' ? 'bheaGLrw' : 'b';
+  return kind === 'calendar' ? 'pMbkhcoRtLvxuw' : kind === 'sliding-log' ? 'bkhcoRtLvxuwn' : 'bkhcoRtLvxuw';
 }
 
-function coverText({ mark, held, covered, granted, recharged, coveredAtFirst }: Cover): string {
-  return `${mark}/${held}/${covered}/${granted}/${recharged}/${coveredAtFirst}`;
+function readNote(bucket: NotedFields, letter: string, numbers: Numbers): void {
+  const [a, b, c, d] = numbers;
+  const lotsFrom = (index: number) => lotsOfNumbers(numbers, index);
+  if (letter === 'p') [bucket.endDate, bucket.periodDays, bucket.lastChargedAt] = [b, c, d];
+  else if (letter === 'v') bucket.holdTotals = decodeTotals(numbers);
+  else if (letter === 'w') bucket.openHolds = { text: '', total: a, firstEnd: b, lastEnd: c };
+  else if (letter === 'x') bucket.holdLimits = { max: a, rechargeAmount: b, intervalMicros: c };
+  else if (letter === 'e') bucket.expiring = lotsFrom(0);
+  else if (letter === 'n') bucket[a === 0 ? 'log' : 'heldLog'] = lotsFrom(1);
+  else if (letter === 'M') bucket.isMultiple = true;
+  else if (letter === 'k') bucket.lockedUntil = a;
+  else if (letter === 'h') bucket.paidHolds = lotsFrom(0);
+  else if (letter === 't') bucket.toppedOff = { at: a, rememberUntil: b };
+  else if (letter === 'G') bucket.balanceAfterOwnerChange = a;
+  else if (letter === 'a')
+    bucket.armed = lotsFrom(0).map((lot) => ({ threshold: lot.amount, at: lot.until }));
+  else if (letter === 'b') {
+    bucket.blockedUntil = bucket.override!.until;
+    bucket.override = numbers.length > 0 ? { max: a, until: b } : undefined;
+  } else if (letter === 'o') {
+    const overrun = { id: a, lastId: a, period: b, max: c, credits: lotsFrom(4) };
+    bucket.overruns = [...(bucket.overruns ?? []), { ...overrun, repaid: d > 0 ? undefined : NO_LOTS }];
+  } else if (letter === 'R' && bucket.overruns) {
+    Object.assign(bucket.overruns.at(-1)!, { lastId: a, repaid: lotsFrom(1) });
+  } else if (letter === 'L') {
+    bucket.lapsed = [
+      ...(bucket.lapsed ?? []),
+      { id: a, until: b, expected: c, overrunId: d, credits: lotsFrom(4) },
+    ];
+  } else if (letter === 'u') {
+    const past = { ...decodeTotals(numbers), periodSpent: numbers[6], windowTime: numbers[7] };
+    bucket.pastHoldTotals = [...(bucket.pastHoldTotals ?? []), past];
+  } else if (letter === 'r') {
+    const keptForHolds = [];
+    for (let i = 3; i < numbers.length; i += 3)
+      keptForHolds.push({ amount: numbers[i]!, until: numbers[i + 1]!, claim: numbers[i + 2]! });
+    bucket.reserves = { own: a, forAllowances: b, forAllowancesUntil: c, keptForHolds };
+  }
 }
 
-function note(letter: string, numbers: number[]): string {
-  return `(${letter}${encodeNumbers(numbers)})`;
+function decodeTotals([
+  refilledSoFar,
+  held,
+  covered,
+  coveredByGrant,
+  refilled,
+  initiallyCovered,
+]: Numbers): HoldTotals {
+  return { refilledSoFar, held, covered, coveredByGrant, refilled, initiallyCovered };
 }

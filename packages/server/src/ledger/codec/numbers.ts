@@ -5,9 +5,7 @@ const DIGIT_ZERO = 48;
 
 /** Whole numbers between slashes, with -1 for Infinity. */
 export function encodeNumbers(numbers: readonly number[]): string {
-  let text = '';
-  for (let i = 0; i < numbers.length; i++) text += `${i > 0 ? '/' : ''}${finite(numbers[i]!)}`;
-  return text;
+  return numbers.map(finite).join('/');
 }
 
 export function finite(number: number): number {
@@ -25,7 +23,7 @@ export function numberOf(text = ''): number {
   return number;
 }
 
-/** Every run of digits from `from` up to `to`, or Infinity for one after a minus. A regular expression took a tenth of a settlement's time. */
+/** Returns every run of digits from `from` up to `to`. One after a minus is Infinity. A regular expression is a tenth slower. */
 export function decodeNumbers(text: string, from = 0, to: number = text.length): number[] {
   const numbers: number[] = [];
   for (let i = from, before = 0; i < to; i++) {
@@ -44,13 +42,12 @@ export function decodeNumbers(text: string, from = 0, to: number = text.length):
 }
 
 export function numbersOfLots(lots: Lots): number[] {
-  const numbers: number[] = [];
-  for (const { amount, until } of lots) numbers.push(amount, until);
-  return numbers;
+  return lots.flatMap(({ amount, until }) => [amount, until]);
 }
 
-export function lotsOfNumbers(numbers: readonly number[]): Lots {
+export function lotsOfNumbers(numbers: readonly number[], from = 0): Lots {
   const lots: Lot[] = [];
-  for (let i = 0; i + 1 < numbers.length; i += 2) lots.push({ amount: numbers[i]!, until: numbers[i + 1]! });
+  for (let i = from; i + 1 < numbers.length; i += 2)
+    lots.push({ amount: numbers[i]!, until: numbers[i + 1]! });
   return lots;
 }

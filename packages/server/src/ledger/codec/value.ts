@@ -1,117 +1,78 @@
 import { MAX_BALANCE, MAX_TIME } from '../amount.ts';
-import { faultIn } from '../invariants.ts';
-import type { Bucket, Override } from '../kinds/states.ts';
-import type { Stored } from '../transact.ts';
-import { kindByLetter, RECORD_LETTER } from './letters.ts';
-import { decodeNotes, encodeNotes, PRINTABLE } from './notes.ts';
+import { brokenInvariant } from '../invariants.ts';
+import { KINDS, kindOf } from '../kinds/kindOf.ts';
+import { isSlots } from '../kinds/states.ts';
+import { inferPeriod } from '../legacy/oldValues.ts';
+import type { StoredValue } from '../types.ts';
+import { decodeNotes, encodeNotes } from './notes.ts';
 import { finite, numberOf } from './numbers.ts';
-import { EXPIRING_MARK, HOLD_MARK } from './payment.ts';
-import { type Columns, rowOf } from './rows.ts';
 
-// Every value has four columns. What they hold depends on its letter, as `rows.ts` says. A record, `k`, has its version
-// and its expiry in the first two. Amounts are thousandths, and times are epoch milliseconds. What is spent is negative
-// after a grant, and stops at ±4 × 10^15.
+// A stored value is a format digit, the letter of its kind, and four columns, which the kind's `toColumns` fills. A record,
+// `k`, has its version and its expiry in the first two. Amounts are thousandths, and times are epoch milliseconds.
 //
 // Format 1: `1<letter>:<a>:<b>`, then `:<c>:<d>` unless both are 0. For token buckets and windows with nothing else.
-// Format 2: `2<letter>:<a>:<b>:<c>:<d>:<override>:<text>`. The text is a record's; or slots, then notes, then holds.
-// Formats 3 and 4: the same, for what 0.2.0 and 0.3.0 would misread. They refuse those.
+// Format 4: `4<letter>:<a>:<b>:<c>:<d>:<override>:<text>`. Formats 2 and 3 have the same layout.
 //
-// The override is `<maximum>/<until>`, with -1 for no maximum and 0 for no end. A `#` comes before the rows of holds.
-// The row of a slot or a hold starts with an id, an amount and an end. `notes.ts` lists the notes.
-// An unknown format counts as damage, and is never taken for a full bucket.
+// The override is `<maximum>/<until>`, with -1 for no maximum and 0 for no end. A block is written as an override of 0.
+// The text is a record's own; or the leases of slots and then notes; or notes, and then `#` and the leases of holds.
+// A value of an unknown format counts as damaged, and is never taken for a full bucket.
 
+export const RECORD_LETTER = 'k';
+export const PRINTABLE: RegExp = /^[!-{}~]*$/;
 const FORMAT_1 = /^1([tfs]):(-?\d+):(\d+)(?::(\d[\d.e-]*):(\d+))?$/;
-const LATER_FORMAT = /^[234]([a-z]):(-?\d+):(\d+):(\d[\d.e-]*):(\d+):(?:(-1|\d+)\/(\d+))?:/;
+const FORMAT_4 = /^[234]([a-z]):(-?\d+):(\d+):(\d[\d.e-]*):(\d+):(?:(-1|\d+)\/(\d+))?:/;
+const BY_LETTER = new Map(Object.values(KINDS).map((kind) => [kind.letter, kind]));
 
-export function encodeValue(value: Stored): string {
-  if (value.kind === 'record') {
-    const format = value.text.includes(HOLD_MARK) ? 4 : value.text.includes(EXPIRING_MARK) ? 3 : 2;
-    return flat(`${format}${RECORD_LETTER}:${value.version}:${value.expiresAt}:0:0:`, value.text);
-  }
-  const { letter, format, columnsOf } = rowOf(value);
-  const [a, b, c, d] = columnsOf(value);
-  const override = shownOverride(value);
-  const text = textOf(value);
-  if (!override && text === '' && format === 1)
+export function encodeValue(value: StoredValue): string {
+  if (value.kind === 'record')
+    return `4${RECORD_LETTER}:${value.version}:${value.expiresAt}:0:0::${value.text}`;
+  const { letter, toColumns } = kindOf(value);
+  const [a, b, c, d] = toColumns(value);
+  const override = value.blockedUntil ? { max: 0, until: value.blockedUntil } : value.override;
+  const notes = encodeNotes(value);
+  if (!override && notes === '' && 'tfs'.includes(letter))
     return c === 0 && d === 0 ? `1${letter}:${a}:${b}` : `1${letter}:${a}:${b}:${c}:${d}`;
-  return flat(
-    `${Math.max(format, formatOf(value))}${letter}:${a}:${b}:${c}:${d}:${encodeOverride(override)}`,
-    text,
-  );
+  const overrideText = override
+    ? `${finite(override.max)}/${override.until === Infinity ? 0 : override.until}`
+    : '';
+  const slots = (isSlots(value) && value.leases?.text) || '';
+  const holds = value.openHolds ? `#${value.openHolds.text}` : '';
+  // Joined, because V8 keeps the result of `+` as a tree of pieces, which takes several times the memory in a cache.
+  return [`4${letter}:${a}:${b}:${c}:${d}:${overrideText}`, slots + notes + holds].join(':');
 }
 
-/** With `+`, V8 would keep the text as a tree of its pieces, which is slow to send, to compare and to keep. */
-function flat(head: string, text: string): string {
-  return [head, text].join(':');
-}
-
-/** A block is written as an override of 0, so that 0.2.0 obeys it. */
-function shownOverride({ blockedUntil, override }: Bucket): Override | undefined {
-  return blockedUntil ? { max: 0, until: blockedUntil } : override;
-}
-
-function textOf(bucket: Bucket): string {
-  const notes = encodeNotes(bucket);
-  if (bucket.kind === 'concurrency') return (bucket.leases?.text ?? '') + notes;
-  return bucket.holds ? notes + HOLD_MARK + bucket.holds.text : notes;
-}
-
-/** 0.3.0 would spend what is held or locked, and reset a lifetime. 0.2.0 would spend credits that have expired, and lose an override under a block. */
-function formatOf(bucket: Bucket): number {
-  const { override, blockedUntil } = bucket;
-  if (bucket.holds || bucket.lockedUntil || (bucket.kind === 'balance' && bucket.reserves)) return 4;
-  if (bucket.kind === 'calendar' && bucket.periodEnd === MAX_TIME) return 4;
-  if (bucket.kind === 'balance' && bucket.expiring) return 3;
-  return override && blockedUntil && (override.until > blockedUntil || bucket.kind === 'concurrency') ? 3 : 2;
-}
-
-/** `<max>/<until>`, with -1 for no maximum and 0 for no end. */
-function encodeOverride(override: Override | undefined): string {
-  return override ? `${finite(override.max)}/${override.until === Infinity ? 0 : override.until}` : '';
-}
-
-/** Null if the text is damaged, foreign or of a later format. */
-export function decodeValue(value: string): Stored | null {
-  const match = (value[0] === '1' ? FORMAT_1 : LATER_FORMAT).exec(value);
+/** Returns null if the text is damaged, foreign or of a later format. */
+export function decodeValue(text: string): StoredValue | null {
+  const match = (text[0] === '1' ? FORMAT_1 : FORMAT_4).exec(text);
   if (match === null) return null;
-  const letter = match[1]!;
-  const columns: Columns = [numberOf(match[2]), numberOf(match[3]), numberOf(match[4]), numberOf(match[5])];
-  const [a, b, c, d] = columns;
-  const kind = kindByLetter(letter);
-  const row = kind && rowOf({ kind });
-  if (!(Math.abs(a) <= MAX_BALANCE && b <= MAX_TIME && c <= (row?.highestC ?? 0) && d <= MAX_BALANCE))
+  const [a, b, c, d] = [numberOf(match[2]), numberOf(match[3]), numberOf(match[4]), numberOf(match[5])];
+  const kind = BY_LETTER.get(match[1]!);
+  if (!(Math.abs(a) <= MAX_BALANCE && b <= MAX_TIME && c <= (kind?.maxColumnC ?? 0) && d <= MAX_BALANCE))
     return null;
   const from = match[0].length;
-  if (letter === RECORD_LETTER) {
-    const text = value.slice(from);
-    return PRINTABLE.test(text) ? { kind: 'record', version: a, expiresAt: b, text } : null;
+  if (kind === undefined) {
+    const record = { kind: 'record', version: a, expiresAt: b, text: text.slice(from) } as const;
+    return match[1] === RECORD_LETTER && PRINTABLE.test(record.text) ? record : null;
   }
-  if (row === undefined) return null;
-  const bucket = row.bucketOf(a, b, c, d);
+  const bucket = kind.fromColumns(a, b, c, d);
+  if (bucket.kind === 'calendar') inferPeriod(bucket);
   if (match[6] !== undefined)
     bucket.override = {
       max: match[6] === '-1' ? Infinity : Number(match[6]),
       until: Number(match[7]) || Infinity,
     };
-  return from === value.length || decodeText(value, from, bucket, columns) ? bucket : null;
-}
+  if (from === text.length) return bucket;
 
-/** The rows of slots and holds are read only when they are needed. Gives false if the text is damaged. */
-function decodeText(
-  value: string,
-  from: number,
-  bucket: Bucket,
-  [total, firstEnd, lastEnd]: Columns,
-): boolean {
-  const isSlots = bucket.kind === 'concurrency';
-  const found = value.indexOf(isSlots ? '(' : HOLD_MARK, from);
-  const split = found < 0 ? value.length : found;
-  if (!decodeNotes(value, isSlots ? split : from, isSlots ? value.length : split, bucket)) return false;
-  const rows = isSlots ? value.slice(from, split) : value.slice(split + 1);
-  if (rows === '') return bucket.holds === undefined && !faultIn(bucket);
-  if (!rows.endsWith(';') || rows.includes('|')) return false;
-  if (isSlots) bucket.leases = { text: rows, total, firstEnd, lastEnd };
-  else if (bucket.holds) (bucket.holds as { text: string }).text = rows;
-  else return false;
-  return !faultIn(bucket);
+  const found = text.indexOf(isSlots(bucket) ? '(' : '#', from);
+  const split = found < 0 ? text.length : found;
+  const leases = isSlots(bucket) ? text.slice(from, split) : text.slice(split + 1);
+  const hasSoundNotes = isSlots(bucket)
+    ? decodeNotes(text, split, text.length, bucket)
+    : decodeNotes(text, from, split, bucket);
+  if (!hasSoundNotes || (leases !== '' && (!leases.endsWith(';') || leases.includes('|')))) return null;
+  if (isSlots(bucket))
+    bucket.leases = leases ? { text: leases, total: a, firstEnd: b, lastEnd: c } : undefined;
+  else if (Boolean(bucket.openHolds) !== Boolean(leases)) return null;
+  else if (bucket.openHolds) (bucket.openHolds as { text: string }).text = leases;
+  return brokenInvariant(bucket) ? null : bucket;
 }

@@ -1,5 +1,5 @@
 import { usedOf } from '../bucket.ts';
-import { countedUnder, debtLine } from '../kinds/allowance.ts';
+import { debtThreshold, spentWithinLimit } from '../kinds/allowance.ts';
 import { kindOf } from '../kinds/kindOf.ts';
 import { type Bucket, isAllowance } from '../kinds/states.ts';
 import { totalOf } from '../lots.ts';
@@ -7,17 +7,19 @@ import { openOverrun } from '../overruns.ts';
 import type { Effect, Limits } from '../types.ts';
 import { reservedIn } from './reserves.ts';
 
+// How much of a bucket is held, and how much is really spent, for states, refusals and alerts.
+
 /** What is held, and has not come back since by a recharge or a reset. */
 export function heldIn(bucket: Bucket, limits: Limits): number {
   const held = totalHeld(bucket);
-  const used = held > 0 && kindOf(bucket).fades ? usedOf(bucket, limits) : 0;
+  const used = held > 0 && kindOf(bucket).refillsGradually ? usedOf(bucket, limits) : 0;
   return used > 0 ? Math.min(held, used) : held;
 }
 
 /** What would be used if every hold were refunded. */
 export function usedWithoutHolds(bucket: Bucket, limits: Limits): number {
   if (bucket.kind === 'balance') return 0 - bucket.credits - totalOf(bucket.paidHolds);
-  // The room that those refunds made would go to the credits that other charges have taken meanwhile.
+  // Those refunds would first repay the credits that other charges have paid meanwhile, which stays used.
   const overflowed =
     isAllowance(bucket) && !bucket.paidHolds ? totalOf(openOverrun(bucket, limits)?.credits) : 0;
   return kindOf(bucket).used(bucket, limits) - Math.max(0, totalHeld(bucket) - overflowed);
@@ -30,14 +32,14 @@ export function spentIn({ entry: { limits }, stored, isWritten }: Effect, bucket
   // Under a lowered maximum, a token bucket's copy leaves out the spending above it. Add that back from the stored
   // value, unless the bucket has since filled or been written.
   if (stored?.kind === 'token-bucket' && bucket.kind === stored.kind && used > 0 && !isWritten)
-    used += stored.spent - countedUnder(debtLine(bucket, limits), stored.spent, stored.debtAbove);
+    used += stored.spent - spentWithinLimit(debtThreshold(bucket, limits), stored.spent, stored.debtAbove);
   return Math.max(0, used - totalHeld(bucket));
 }
 
 function totalHeld(bucket: Bucket): number {
   const paid = totalOf(bucket.paidHolds);
   if (!isAllowance(bucket)) return bucket.kind === 'balance' ? paid + reservedIn(bucket) : 0;
-  const last = bucket.pastCovers?.at(-1);
+  const last = bucket.pastHoldTotals?.at(-1);
   const isStillCounted = last?.windowTime && bucket.kind === 'sliding-window' && bucket.previous > 0;
-  return paid + (bucket.cover?.covered ?? 0) + (isStillCounted ? last.covered : 0);
+  return paid + (bucket.holdTotals?.covered ?? 0) + (isStillCounted ? last.covered : 0);
 }

@@ -1,64 +1,89 @@
-import { addSpent, MAX_BALANCE } from '../amount.ts';
-import { closeCover } from '../holds/cover.ts';
+import { MAX_BALANCE } from '../amount.ts';
+import { closeHoldTotals } from '../holds/holdTotals.ts';
 import type { Limits } from '../types.ts';
 import type { Allowance, Bucket } from './states.ts';
 
-// What token buckets, windows and calendars have in common.
+// What token buckets, windows, sliding logs and calendars have in common.
 
 export const ALLOWANCE = {
-  isMoney: false,
-  isLeased: false,
-  mustBeExact: false,
   used: (bucket: Allowance): number => bucket.spent,
   booked: (bucket: Allowance): number => bucket.spent,
   periodOf: (time: number): number => time,
+  cycleMs: (limits: Limits): number => limits.interval,
+  take: (bucket: Allowance, _limits: Limits, _now: number, amount: number): void => addSpent(bucket, amount),
+  revoke: (bucket: Allowance, _limits: Limits, _now: number, amount: number): void =>
+    addSpent(bucket, amount),
   grant(bucket: Allowance, _now: number, amount: number): void {
     bucket.spent = Math.max(bucket.spent - amount, -MAX_BALANCE);
-    // A grant that takes the place of what is held must outlast a reset, like any other.
-    const { cover } = bucket;
-    if (cover)
-      bucket.cover = {
-        ...cover,
-        granted: Math.max(cover.granted, cover.covered - Math.max(0, bucket.spent)),
-      };
-  },
-  revoke(bucket: Allowance, _limits: Limits, _now: number, amount: number): void {
-    bucket.spent = addSpent(bucket.spent, amount);
+    // With 50 held and nothing else spent, a grant of 20 leaves `spent` at 30. The grant now covers 20 of the holds.
+    const totals = bucket.holdTotals;
+    if (totals === undefined) return;
+    const coveredByGrant = Math.max(totals.coveredByGrant, totals.covered - Math.max(0, bucket.spent));
+    bucket.holdTotals = { ...totals, coveredByGrant };
   },
 } as const;
 
+export function addSpent(bucket: Allowance, amount: number): void {
+  bucket.spent = Math.min(bucket.spent + amount, MAX_BALANCE);
+}
+
 /** At a reset. A grant stays, and open holds are still billed against the period that has ended. */
 export function endPeriod(bucket: Allowance): void {
-  closeCover(bucket, Math.max(0, bucket.spent), 0);
+  closeHoldTotals(bucket, Math.max(0, bucket.spent), 0);
   forgetSpending(bucket);
 }
 
-/** At a top-off. Open holds do not pay again what it gives back. */
-export function forgive(bucket: Allowance): void {
-  closeCover(bucket, Infinity, 0);
-  bucket.pastCovers &&= bucket.pastCovers.map((past) => ({ ...past, windowTime: 0 }));
+/** At a top-off. Open holds do not pay again what the allowance had covered of them. */
+export function topOffSpending(bucket: Allowance): void {
+  closeHoldTotals(bucket, Infinity, 0);
+  bucket.pastHoldTotals &&= bucket.pastHoldTotals.map((past) => ({ ...past, windowTime: 0 }));
   forgetSpending(bucket);
 }
 
 export function forgetSpending(bucket: Allowance): void {
   bucket.spent = Math.min(bucket.spent, 0);
-  if (bucket.paidHolds) bucket.paidHolds = undefined;
+  bucket.paidHolds &&= undefined;
 }
 
-/** It stops at a full bucket, and leaves what is held. */
+/** Lowers `spent`, but not below what open holds have in it. */
 export function undoSpending(bucket: Allowance, amount: number): void {
-  const held = bucket.cover ? bucket.cover.covered - bucket.cover.granted : 0;
+  const held = bucket.holdTotals ? bucket.holdTotals.covered - bucket.holdTotals.coveredByGrant : 0;
   if (bucket.spent > held) bucket.spent = Math.max(held, bucket.spent - amount);
 }
 
-/** Spending above this can be debt; 0 where none can. A lower override leaves spending as it is. */
-export function debtLine({ override }: Bucket, limits: Limits): number {
+// Spending above the maximum is not always debt. Someone who spent 400 of 500 and then moves to a maximum of 100 owes
+// nothing. Someone whose settlement took them to 540 of 500 owes 40 under either maximum, so `debtAbove` is 500.
+
+/** Only spending above this amount can be debt. Returns 0 if none can. An override may raise it, but not lower it. */
+export function debtThreshold({ override }: Bucket, limits: Limits): number {
   const max = override === undefined ? limits.max : Math.max(limits.max, override.max);
   return max === Infinity ? 0 : max;
 }
 
-/** How much of an amount spent counts under `line`. What a higher maximum allowed does not; real debt does. */
-export function countedUnder(line: number, spent: number, debtAbove: number): number {
-  if (line === 0 || spent <= line) return spent;
-  return debtAbove > 0 ? line + Math.max(0, spent - Math.max(debtAbove, line)) : line;
+/** Leaves out of `spent` what a higher maximum allowed. Under a threshold of 100, the 400 count as 100, and the 540 as 140. */
+export function spentWithinLimit(threshold: number, spent: number, debtAbove: number): number {
+  if (threshold === 0 || spent <= threshold) return spent;
+  return debtAbove > 0 ? threshold + Math.max(0, spent - Math.max(debtAbove, threshold)) : threshold;
+}
+
+export function debtOf(bucket: Allowance, limits: Limits): number {
+  const threshold = debtThreshold(bucket, limits);
+  return Math.max(0, threshold && spentWithinLimit(threshold, bucket.spent, bucket.debtAbove) - threshold);
+}
+
+/** The part of the spending that is no debt. */
+export function allowedSpending(bucket: Allowance): number {
+  return Math.min(mostSpent(bucket), bucket.debtAbove || Infinity);
+}
+
+/** After an operation: spending beyond both the maximum and what was `allowedBefore` is debt. */
+export function markDebt(bucket: Allowance, limits: Limits, allowedBefore: number): void {
+  const threshold = debtThreshold(bucket, limits);
+  if (threshold === 0) return;
+  const allowed = Math.max(threshold, allowedBefore);
+  bucket.debtAbove = mostSpent(bucket) > allowed ? allowed : 0;
+}
+
+function mostSpent(bucket: Allowance): number {
+  return bucket.kind === 'sliding-window' ? Math.max(bucket.spent, bucket.previous) : bucket.spent;
 }

@@ -1,27 +1,38 @@
-import { addSpent } from '../amount.ts';
-import type { Limits, LimitsSource } from '../types.ts';
-import { ALLOWANCE, endPeriod, forgive, undoSpending } from './allowance.ts';
+import { MAX_TIME } from '../amount.ts';
+import type { Charge, Limits, LimitsSource, Spend } from '../types.ts';
+import { ALLOWANCE, addSpent, endPeriod, topOffSpending, undoSpending } from './allowance.ts';
 import { type Kind, NO_RECHARGE } from './Kind.ts';
-import { newCalendar } from './shape.ts';
 import type { CalendarBucket } from './states.ts';
 
 /** A fixed window on a calendar. Spending belongs to the period of its first charge, whatever limits come later. */
 export const calendar: Kind<CalendarBucket> = {
   ...ALLOWANCE,
-  noun: 'a calendar',
-  options: 'period',
-  fades: false,
+  letter: 'c',
+  maxColumnC: MAX_TIME,
+  refillsGradually: false,
+  fromColumns: (spent, periodStart, periodEnd, debtAbove) => ({
+    kind: 'calendar',
+    spent,
+    debtAbove,
+    periodStart,
+    periodEnd,
+    endDate: 0,
+    periodDays: 0,
+    isMultiple: false,
+    lastChargedAt: periodStart,
+  }),
+  toColumns: (bucket) => [bucket.spent, bucket.periodStart, bucket.periodEnd, bucket.debtAbove],
   open(limits, now, { spent, spentAt, debtAbove }) {
     const periodStart = limits.calendar!.periodAt(now).start;
-    const bucket = newCalendar(spent, periodStart, 0, debtAbove);
+    const bucket = calendar.fromColumns(spent, periodStart, 0, debtAbove);
     bucket.lastChargedAt = spentAt;
     if (spent > 0 && spentAt >= periodStart) joinPeriod(bucket, limits, now);
     return bucket;
   },
-  carry: ({ spent, lastChargedAt, debtAbove }) => ({ spent, spentAt: lastChargedAt, debtAbove }),
+  carryOver: ({ spent, lastChargedAt, debtAbove }) => ({ spent, spentAt: lastChargedAt, debtAbove }),
   advance(bucket, limits, now, source) {
-    // A store may forget a bucket that holds nothing, so one that is still there must not bind a caller to its period.
-    const isEmpty = source === 'caller' && bucket.spent === 0 && !bucket.holds && !bucket.overruns;
+    // A store may delete a bucket with nothing spent. So such a bucket must act like a new one, and keep no period.
+    const isEmpty = source === 'caller' && bucket.spent === 0 && !bucket.openHolds && !bucket.overruns;
     if (bucket.periodEnd > 0 && !isEmpty && !isOver(bucket, limits, now, source)) return;
     endPeriod(bucket);
     bucket.periodStart = limits.calendar!.periodAt(now).start;
@@ -33,17 +44,16 @@ export const calendar: Kind<CalendarBucket> = {
     if (bucketTime >= bucket.periodStart) undoSpending(bucket, amount);
   },
   revoke(bucket, limits, now, amount) {
-    // These limits may not be the payer's, so they choose the period only if there must be one.
+    // An owner's limits may not be the payer's, so they choose a period only if spending would otherwise have none.
     if (bucket.periodEnd === 0 && bucket.spent + amount > 0) take(bucket, limits, now, amount);
-    else bucket.spent = addSpent(bucket.spent, amount);
+    else addSpent(bucket, amount);
   },
   fill(bucket) {
-    forgive(bucket);
+    topOffSpending(bucket);
     bucket.periodEnd = 0;
   },
   nextRechargeAt: resetAt,
   timeOfUsed: resetAt,
-  cycleMs: (limits) => limits.interval,
   keptUntil: (bucket, limits) => (bucket.spent > 0 ? bucket.periodEnd + limits.interval : bucket.periodStart),
   describe(state, bucket, limits, now) {
     const { period, every } = limits.calendar!;
@@ -61,16 +71,22 @@ export const calendar: Kind<CalendarBucket> = {
   },
 };
 
-function take(...[bucket, limits, now, amount, op]: Parameters<Kind<CalendarBucket>['take']>): void {
+function take(
+  bucket: CalendarBucket,
+  limits: Limits,
+  now: number,
+  amount: number,
+  op?: Charge | Spend,
+): void {
   const spentAt = op?.type === 'spend' ? op.spentAt : undefined;
   if (amount === 0 || (spentAt && spentAt < bucket.periodStart)) return;
-  bucket.spent = addSpent(bucket.spent, amount);
+  addSpent(bucket, amount);
   if (bucket.periodEnd === 0) bucket.lastChargedAt = now;
   else if (op?.type === 'charge' || spentAt) bucket.lastChargedAt = Math.max(bucket.lastChargedAt, now);
   joinPeriod(bucket, limits, now);
 }
 
-/** The first charge chooses the period. A later one can only stretch it: by a longer `period`, or where there is an anchor. */
+/** The first charge chooses the period. A later one can only extend it: with a longer `period`, or if either has an anchor. */
 function joinPeriod(bucket: CalendarBucket, limits: Limits, now: number): void {
   const { days, every } = limits.calendar!;
   const { end, endDate } = limits.calendar!.periodAt(now);
@@ -91,14 +107,14 @@ function isOver(bucket: CalendarBucket, limits: Limits, now: number, source: Lim
   )
     return true;
   if (now < bucket.periodEnd) return false;
-  // A grant in an unknown time zone would be lost if it went to the period that has ended.
+  // An owner's change does not know the payer's time zone. Its grant would be lost if it went to the period that has ended.
   if (source === 'defaults' && bucket.lastChargedAt < bucket.periodEnd) return true;
   return startDate > 0 && bucket.endDate > 0 ? startDate >= bucket.endDate : start >= bucket.periodEnd;
 }
 
 /**
- * Whether a period of `days` is the shorter one. Release 0.2.0 stored lengths only roughly, so it must be under a third
- * of the other, as a week is of a month. With `every`, which 0.2.0 lacked, they are compared exactly.
+ * Whether a period of `days` is the shorter one. A stored length can be rough, as 28 or 31 for a month, so it must be under
+ * a third of the other, as a week is of a month. With an `every`, lengths are exact, and 2 months are shorter than 3.
  */
 function isShorter(days: number, otherDays: number, bucket: CalendarBucket, limits: Limits): boolean {
   return days * (bucket.isMultiple || limits.calendar!.every > 1 ? 1 : 3) < otherDays;

@@ -3,7 +3,7 @@ import { calendar } from './calendar.ts';
 import type { Kind } from './Kind.ts';
 import { slidingLog } from './slidingLog.ts';
 import { slots } from './slots.ts';
-import type { KindName } from './states.ts';
+import type { KindName, OfKind } from './states.ts';
 import { tokenBucket } from './tokenBucket.ts';
 import { fixedWindow, slidingWindow } from './window.ts';
 
@@ -18,9 +18,6 @@ export const KINDS: Record<KindName, Kind> = {
   concurrency: slots,
 };
 
-/** The kind of a bucket, or of limits. */
-export function kindOf({ kind }: { readonly kind: KindName }): Kind {
-  // Looking a field up by a name that varies is slow, and a step asks this dozens of times.
-  if (kind === 'token-bucket') return tokenBucket;
-  return kind === 'calendar' ? calendar : kind === 'balance' ? balance : KINDS[kind];
+export function kindOf({ kind }: OfKind): Kind {
+  return KINDS[kind];
 }

@@ -1,7 +1,7 @@
-import { type Roster, takeEnded, takeRow, withRow } from '../roster.ts';
+import { MAX_TIME } from '../amount.ts';
+import { addLease, takeEndedLeases, takeLease } from '../leases.ts';
 import type { Limits } from '../types.ts';
 import { type Kind, NO_RECHARGE } from './Kind.ts';
-import { newSlots } from './shape.ts';
 import type { Slots } from './states.ts';
 
 /** A slot lasts this many leases, so that a renewal that is a little late still finds it. */
@@ -9,16 +9,20 @@ const SLOT_LIFE = 1.5;
 
 /** Slots for work that is running. Each lease names its holder, so a release frees its own slots and no others. */
 export const slots: Kind<Slots> = {
-  noun: 'concurrency',
-  options: 'lease',
-  isMoney: false,
-  isLeased: true,
-  mustBeExact: true,
-  fades: false,
-  open: (_limits, _now, { spent }) => newSlots(Math.max(0, -spent)),
-  carry: (bucket) => ({ spent: 0 - bucket.parkedGrant, spentAt: 0, debtAbove: 0 }),
+  letter: 'l',
+  maxColumnC: MAX_TIME,
+  refillsGradually: false,
+  fromColumns: (_total, _firstEnd, _lastEnd, parkedGrant) => ({
+    kind: 'concurrency',
+    leases: undefined,
+    parkedGrant,
+  }),
+  toColumns: ({ leases, parkedGrant }) =>
+    leases ? [leases.total, leases.firstEnd, leases.lastEnd, parkedGrant] : [0, 0, 0, parkedGrant],
+  open: (_limits, _now, { spent }) => slots.fromColumns(0, 0, 0, Math.max(0, -spent)),
+  carryOver: (bucket) => ({ spent: 0 - bucket.parkedGrant, spentAt: 0, debtAbove: 0 }),
   advance(bucket, _limits, now) {
-    bucket.leases = takeEnded(bucket.leases, now)[1];
+    bucket.leases = takeEndedLeases(bucket.leases, now)[1];
   },
   used: (bucket) => bucket.leases?.total ?? 0,
   booked: (bucket) => bucket.leases?.total ?? 0,
@@ -26,7 +30,7 @@ export const slots: Kind<Slots> = {
   periodOf: () => 0,
   take(bucket, limits, now, amount, op) {
     if (op?.type === 'charge')
-      bucket.leases = withLease(bucket.leases, op.holder!, amount, leaseEnd(limits, now));
+      bucket.leases = addLease(bucket.leases, { id: op.holder!, amount, until: leaseEnd(limits, now) });
   },
   refund() {},
   grant() {},
@@ -35,30 +39,23 @@ export const slots: Kind<Slots> = {
     bucket.leases = undefined;
   },
   nextRechargeAt: (bucket) => bucket.leases?.firstEnd ?? 0,
-  timeOfUsed: lastLapse,
+  timeOfUsed: lastLeaseEnd,
   cycleMs: (limits) => limits.interval,
-  keptUntil: (bucket) => (bucket.parkedGrant > 0 ? Infinity : lastLapse(bucket)),
+  keptUntil: (bucket) => (bucket.parkedGrant > 0 ? Infinity : lastLeaseEnd(bucket)),
   describe(state) {
     Object.assign(state, NO_RECHARGE);
     delete state.debt;
   },
 };
 
-export function release(bucket: Slots, holder: number): void {
-  bucket.leases = takeRow(bucket.leases, holder)[1];
-}
-
+/** Extends the holder's lease, unless it has run out already. */
 export function renew(bucket: Slots, limits: Limits, now: number, holder: number): void {
-  const [lease, others] = takeRow(bucket.leases, holder);
+  const [lease, others] = takeLease(bucket.leases, holder);
   if (lease)
-    bucket.leases = withLease(others, holder, lease.amount, Math.max(lease.until, leaseEnd(limits, now)));
+    bucket.leases = addLease(others, { ...lease, until: Math.max(lease.until, leaseEnd(limits, now)) });
 }
 
-function withLease(leases: Roster | undefined, id: number, amount: number, until: number): Roster {
-  return withRow(leases, { id, amount, until, more: [], label: '' });
-}
-
-function lastLapse({ leases }: Slots): number {
+function lastLeaseEnd({ leases }: Slots): number {
   return leases?.lastEnd ?? 0;
 }
 

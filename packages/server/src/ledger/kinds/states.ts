@@ -1,16 +1,16 @@
-import type { Cover, PastCover } from '../holds/cover.ts';
-import type { Lapsed } from '../holds/lapsed.ts';
+import type { HoldTotals, PastHoldTotals } from '../holds/holdTotals.ts';
+import type { LapsedHold } from '../holds/lapsed.ts';
 import type { Reserves } from '../holds/reserves.ts';
+import type { Leases } from '../leases.ts';
 import type { Lots } from '../lots.ts';
 import type { Overrun } from '../overruns.ts';
-import type { Roster } from '../roster.ts';
 
 // One subject's state in a pool, by kind. Amounts are whole thousandths, and times are epoch milliseconds.
 
-/** A maximum that is stored with one bucket, and beats its limits. */
+/** A maximum that is stored with one bucket, and replaces that of its limits. */
 export interface Override {
   readonly max: number;
-  /** Infinity if it has no end. */
+  /** Infinity if the override has no end. */
   readonly until: number;
 }
 
@@ -20,51 +20,45 @@ interface AnyBucket {
   blockedUntil?: number | undefined;
   /** The end of a lockout. */
   lockedUntil?: number | undefined;
-  /** The open holds. */
-  holds?: Roster | undefined;
-  lapsed?: readonly Lapsed[] | undefined;
-  /** Holds that 0.3.0 opened. Those paid at once, like any charge, and only show as held. */
+  openHolds?: Leases | undefined;
+  /** Holds whose time ran out before they were settled, and the credits that they paid. */
+  lapsed?: readonly LapsedHold[] | undefined;
+  /** Only in old values: see `legacy/paidHolds.ts`. */
   paidHolds?: Lots | undefined;
-  /** What a later release has written, and this one must write back. */
-  unknownNotes?: string | undefined;
 }
 
-/** It records what is spent, not what is left, so that limits can change. */
+/** An allowance stores what is spent, and not what is left, so that its limits can change. */
 interface AnyAllowance extends AnyBucket {
-  /** Negative while it has a grant. */
+  /** Includes what the allowance covers of open holds. Negative while the bucket has a grant. */
   spent: number;
-  /** What is spent above this is debt. 0 if there is none, however far the maximum has been lowered since. */
+  /** Spending above this amount is debt. 0 if there is no debt, however far the maximum has been lowered since. */
   debtAbove: number;
   /** Oldest first. */
   overruns?: readonly Overrun[] | undefined;
+  /** The totals of the open holds that were taken in the current period, and in earlier ones. */
+  holdTotals?: HoldTotals | undefined;
+  pastHoldTotals?: readonly PastHoldTotals[] | undefined;
   /**
-   * What it covers of the running period's holds, which `spent` includes. `pastCovers` has those of earlier periods.
+   * The limits under which the last hold was taken. Set only if the payer's own balance backs the holds. They lapse under
+   * these limits, because the call that notices the lapse may not know the payer's tier.
    */
-  cover?: Cover | undefined;
-  pastCovers?: readonly PastCover[] | undefined;
-  /**
-   * The limits of its last hold, if its own payer's balance backs it. Holds lapse under these, since the step that
-   * notices may not know the payer's tier.
-   */
-  heldUnder?:
-    | { readonly max: number; readonly rechargeAmount: number; readonly intervalMicros: number }
-    | undefined;
-  /** The last top-off. It arms the alerts again, and has given back all that was charged before. */
+  holdLimits?: { max: number; rechargeAmount: number; intervalMicros: number } | undefined;
+  /** The last top-off. It has given back all that was charged before it, and lets alerts fire again. */
   toppedOff?: { readonly at: number; readonly rememberUntil: number } | undefined;
 }
 
 export interface TokenBucket extends AnyAllowance {
   readonly kind: 'token-bucket';
-  /** When the running interval began, in whole milliseconds and a fraction of one. */
+  /** When the current recharge interval began, in whole milliseconds and a fraction of one. */
   tickAt: number;
   tickFraction: number;
 }
 
 export interface WindowBucket extends AnyAllowance {
   readonly kind: 'fixed-window' | 'sliding-window';
-  /** `spent` belongs to the window that has this time. */
+  /** The latest time that the bucket has seen. `spent` belongs to the window that contains it. */
   seenAt: number;
-  /** The total of the window before. A fixed window keeps none. */
+  /** What was spent in the window before. Always 0 in a fixed window. */
   previous: number;
 }
 
@@ -87,29 +81,29 @@ export interface CalendarBucket extends AnyAllowance {
   endDate: number;
   /** Roughly how long such a period is. */
   periodDays: number;
-  /** The period has an `every` above 1. */
-  isMultiple?: boolean;
+  /** Whether the period has an `every` above 1. */
+  isMultiple: boolean;
   lastChargedAt: number;
 }
 
 export interface Balance extends AnyBucket {
   readonly kind: 'balance';
-  /** Negative in debt. Holds leave it as it is. */
+  /** Negative in debt. Open holds do not change it. */
   credits: number;
-  /** Those of the credits that expire. */
+  /** The part of `credits` that expires. */
   expiring?: Lots | undefined;
   reserves?: Reserves | undefined;
   openedAt: number;
-  /** For each alert, when a grant last left the balance above it. */
+  /** For each alert's threshold, when a grant last left the balance above it. */
   armed?: readonly { readonly threshold: number; readonly at: number }[] | undefined;
-  /** What the owner's last change left, if that reached an alert. It tells the cause to whoever raises that alert later. */
-  leftByOwner?: number | undefined;
+  /** Set if the owner's last change left the balance at or below an alert's threshold. It gives that alert its `cause`. */
+  balanceAfterOwnerChange?: number | undefined;
 }
 
 export interface Slots extends AnyBucket {
   readonly kind: 'concurrency';
-  leases: Roster | undefined;
-  /** What the pool had been granted as another kind. It is kept in case it becomes one again. */
+  leases: Leases | undefined;
+  /** A grant from when the pool was of another kind. It is kept in case the pool changes back. */
   parkedGrant: number;
 }
 
@@ -117,6 +111,22 @@ export type Allowance = TokenBucket | WindowBucket | LogBucket | CalendarBucket;
 export type Bucket = Allowance | Balance | Slots;
 export type KindName = Bucket['kind'];
 
+/** A bucket, or the limits of one. */
+export type OfKind = { readonly kind: KindName };
+
 export function isAllowance(bucket: Bucket): bucket is Allowance {
-  return (bucket as Allowance).spent !== undefined;
+  return !isBalance(bucket) && !isSlots(bucket);
+}
+
+export function isBalance(value: OfKind): value is Balance {
+  return value.kind === 'balance';
+}
+
+export function isSlots(value: OfKind): value is Slots {
+  return value.kind === 'concurrency';
+}
+
+/** Whether the kind cannot be kept in copies that are merged later, as Workers KV and regions keep the others. */
+export function needsSingleCopy({ kind }: OfKind): boolean {
+  return kind === 'balance' || kind === 'concurrency' || kind === 'sliding-log';
 }

@@ -1,9 +1,7 @@
-import { addSpent } from '../amount.ts';
-import { noteRecharge } from '../holds/cover.ts';
+import { trackRefill } from '../holds/holdTotals.ts';
 import type { Limits } from '../types.ts';
-import { ALLOWANCE, countedUnder, debtLine, forgetSpending, undoSpending } from './allowance.ts';
+import { ALLOWANCE, debtThreshold, forgetSpending, spentWithinLimit, undoSpending } from './allowance.ts';
 import type { Kind } from './Kind.ts';
-import { newTokenBucket } from './shape.ts';
 import type { TokenBucket } from './states.ts';
 
 /** A nanosecond of slack, so that three intervals of 1000 / 3 ms end at 1000 and not at 1001. */
@@ -11,30 +9,35 @@ const SLACK = 1e-6;
 
 export const tokenBucket: Kind<TokenBucket> = {
   ...ALLOWANCE,
-  noun: 'a token bucket',
-  options: 'rate',
-  fades: true,
-  isRolling: true,
-  open: (_limits, _now, { spent, spentAt, debtAbove }) => newTokenBucket(spent, spentAt, 0, debtAbove),
-  carry: ({ spent, tickAt, debtAbove }) => ({ spent, spentAt: tickAt, debtAbove }),
+  letter: 't',
+  maxColumnC: 1,
+  refillsGradually: true,
+  fromColumns: (spent, tickAt, tickFraction, debtAbove) => ({
+    kind: 'token-bucket',
+    spent,
+    debtAbove,
+    tickAt,
+    tickFraction,
+  }),
+  toColumns: (bucket) => [bucket.spent, bucket.tickAt, bucket.tickFraction, bucket.debtAbove],
+  open: (_limits, _now, { spent, spentAt, debtAbove }) =>
+    tokenBucket.fromColumns(spent, spentAt, 0, debtAbove),
+  carryOver: ({ spent, tickAt, debtAbove }) => ({ spent, spentAt: tickAt, debtAbove }),
   advance(bucket, limits, now, source) {
-    const line = debtLine(bucket, limits);
-    const counted = countedUnder(line, bucket.spent, bucket.debtAbove);
-    // More is spent than these limits allow, so they are not the spender's, and nor is their rate.
+    const threshold = debtThreshold(bucket, limits);
+    const counted = spentWithinLimit(threshold, bucket.spent, bucket.debtAbove);
+    // If more is spent than these limits allow, they are not the spender's. Their rate would be wrong too.
     if (source !== 'caller' && counted < bucket.spent) return;
     bucket.spent = counted;
-    if (line > 0 && bucket.debtAbove > 0) bucket.debtAbove = line;
+    if (threshold > 0 && bucket.debtAbove > 0) bucket.debtAbove = threshold;
     recharge(bucket, limits, now);
-    if (bucket.cover) noteRecharge(bucket);
+    trackRefill(bucket);
   },
   timeOf: (bucket) => bucket.tickAt,
-  take(bucket, _limits, _now, amount) {
-    bucket.spent = addSpent(bucket.spent, amount);
-  },
   refund: (bucket, _limits, amount) => undoSpending(bucket, amount),
   fill(bucket) {
     forgetSpending(bucket);
-    noteRecharge(bucket);
+    trackRefill(bucket);
   },
   nextRechargeAt: (bucket, limits) => timeOfTick(bucket, limits, 1),
   timeOfUsed,
@@ -43,14 +46,12 @@ export const tokenBucket: Kind<TokenBucket> = {
 };
 
 export function recharge(bucket: TokenBucket, limits: Limits, now: number): void {
-  const ticks = Math.max(
-    0,
-    Math.floor((now - bucket.tickAt - bucket.tickFraction + SLACK) / limits.interval),
-  );
+  const elapsed = now - bucket.tickAt - bucket.tickFraction + SLACK;
+  const ticks = Math.max(0, Math.floor(elapsed / limits.interval));
   const gained = ticks * limits.rechargeAmount;
   if (gained >= bucket.spent) {
     if (bucket.spent > 0) forgetSpending(bucket);
-    // A full bucket banks no progress.
+    // A full bucket saves up no time: its next interval starts with its next charge.
     bucket.tickAt = Math.max(bucket.tickAt, now);
     bucket.tickFraction = 0;
   } else if (ticks > 0) {

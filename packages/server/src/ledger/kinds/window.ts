@@ -1,9 +1,8 @@
-import { addSpent } from '../amount.ts';
-import { closeCover } from '../holds/cover.ts';
+import { MAX_BALANCE } from '../amount.ts';
+import { closeHoldTotals } from '../holds/holdTotals.ts';
 import type { Limits } from '../types.ts';
-import { ALLOWANCE, endPeriod, forgive, undoSpending } from './allowance.ts';
+import { ALLOWANCE, addSpent, endPeriod, topOffSpending, undoSpending } from './allowance.ts';
 import type { Kind } from './Kind.ts';
-import { newWindow } from './shape.ts';
 import type { WindowBucket } from './states.ts';
 
 export const slidingWindow: Kind<WindowBucket> = windowKind('sliding-window', true);
@@ -11,49 +10,57 @@ export const fixedWindow: Kind<WindowBucket> = windowKind('fixed-window', false)
 
 /** A fixed window is a sliding one that carries nothing over. */
 function windowKind(kind: WindowBucket['kind'], slides: boolean): Kind<WindowBucket> {
+  /** How many windows before the bucket's current one a time lies. */
   const ageOf = (bucket: WindowBucket, limits: Limits, time: number) =>
     windowOf(bucket.seenAt, limits) - windowOf(time, limits);
 
   return {
     ...ALLOWANCE,
-    noun: 'a window',
-    options: 'window',
-    fades: slides,
-    open: (_limits, _now, { spent, spentAt, debtAbove }) => newWindow(kind, spent, spentAt, 0, debtAbove),
-    carry: ({ spent, seenAt, debtAbove }) => ({ spent, spentAt: seenAt, debtAbove }),
+    letter: slides ? 's' : 'f',
+    maxColumnC: slides ? MAX_BALANCE : 0,
+    refillsGradually: slides,
+    fromColumns: (spent, seenAt, previous, debtAbove) => ({ kind, spent, debtAbove, seenAt, previous }),
+    toColumns: (bucket) => [bucket.spent, bucket.seenAt, bucket.previous, bucket.debtAbove],
+    open: (_limits, _now, { spent, spentAt, debtAbove }) => ({
+      kind,
+      spent,
+      debtAbove,
+      seenAt: spentAt,
+      previous: 0,
+    }),
+    carryOver: ({ spent, seenAt, debtAbove }) => ({ spent, spentAt: seenAt, debtAbove }),
     advance(bucket, limits, now) {
       if (now <= bucket.seenAt) return;
       const passed = -ageOf(bucket, limits, now);
       const { seenAt } = bucket;
       bucket.seenAt = now;
       if (passed === 0) return;
-      if (slides) closeCover(bucket, Infinity, seenAt);
+      if (slides) closeHoldTotals(bucket, Infinity, seenAt);
       bucket.previous = passed === 1 && slides ? Math.max(bucket.spent, 0) : 0;
       if (bucket.previous > 0) bucket.spent = 0;
       else endPeriod(bucket);
     },
     used(bucket, limits) {
       const inView = Math.max(0, windowEnd(bucket, limits) - bucket.seenAt);
-      return (
-        bucket.spent + Math.min(bucket.previous, Math.ceil((bucket.previous * inView) / limits.interval))
-      );
+      const stillCounted = Math.ceil((bucket.previous * inView) / limits.interval);
+      return bucket.spent + Math.min(bucket.previous, stillCounted);
     },
     booked: (bucket) => bucket.spent + bucket.previous,
     timeOf: (bucket) => bucket.seenAt,
     periodOf: windowOf,
     take(bucket, limits, _now, amount, op) {
       const age = op?.type === 'spend' && op.spentAt ? ageOf(bucket, limits, op.spentAt) : 0;
-      if (age <= 0) bucket.spent = addSpent(bucket.spent, amount);
-      if (age === 1 && slides) bucket.previous = addSpent(bucket.previous, amount);
+      if (age <= 0) addSpent(bucket, amount);
+      if (age === 1 && slides) bucket.previous = Math.min(bucket.previous + amount, MAX_BALANCE);
     },
     refund(bucket, limits, amount, { bucketTime, chargedAt }) {
-      // A time from when the pool was a calendar is earlier than its charge.
+      // If the pool was a calendar when it was charged, `bucketTime` is the start of that period, and too early.
       const age = ageOf(bucket, limits, Math.max(bucketTime, chargedAt));
       if (age === 0) undoSpending(bucket, amount);
       if (age === 1) bucket.previous = Math.max(0, bucket.previous - amount);
     },
     fill(bucket) {
-      forgive(bucket);
+      topOffSpending(bucket);
       bucket.previous = 0;
     },
     nextRechargeAt: (bucket, limits) => Math.ceil(windowEnd(bucket, limits)),
@@ -64,12 +71,10 @@ function windowKind(kind: WindowBucket['kind'], slides: boolean): Kind<WindowBuc
         ? Math.ceil(end - ((target - bucket.spent) * limits.interval) / bucket.previous)
         : Math.ceil(end + limits.interval - (target * limits.interval) / bucket.spent);
     },
-    cycleMs: (limits) => limits.interval,
     keptUntil(bucket, limits) {
       if (bucket.spent <= 0 && bucket.previous === 0) return bucket.seenAt;
-      return Math.ceil(
-        (windowOf(bucket.seenAt, limits) + (bucket.spent > 0 && slides ? 2 : 1)) * limits.interval,
-      );
+      const windowsAhead = bucket.spent > 0 && slides ? 2 : 1;
+      return Math.ceil((windowOf(bucket.seenAt, limits) + windowsAhead) * limits.interval);
     },
     describe(state, bucket) {
       state.rechargeAmount = state.max;

@@ -1,5 +1,5 @@
 import type { ChargeState } from '@chargepool/wire';
-import { kindOf } from '../../ledger/kinds/kindOf.ts';
+import { isBalance } from '../../ledger/kinds/states.ts';
 import type { Pool } from '../../system/config/Pool.ts';
 import { type Form, Objection } from './Form.ts';
 import { formatAmount, formatDate } from './html.ts';
@@ -57,7 +57,7 @@ export function warningsOf(pool: Pool, state: ChargeState, { amount, expiresAt }
 }
 
 export function meaningOfDebt({ limits, overflow }: Pool): string {
-  if (kindOf(limits).isMoney)
+  if (isBalance(limits))
     return 'A debt sends no bill. Nothing can be spent from this balance, and the next credits that are bought or granted pay the debt first. Clear debt forgives it.';
   return `A debt sends no bill. It is paid first from the allowance as that returns${overflow ? ", or from this payer's credits" : ''}. Top off forgives it.`;
 }

@@ -1,4 +1,4 @@
-import { kindOf } from '../../ledger/kinds/kindOf.ts';
+import { isBalance } from '../../ledger/kinds/states.ts';
 import { MAX_SUBJECT_LENGTH } from '../../system/charging/entries.ts';
 import type { Pool } from '../../system/config/Pool.ts';
 import type { UsageReport } from '../usage/readReport.ts';
@@ -39,7 +39,7 @@ async function globalBudgets(visit: Visit): Promise<Html | false> {
   const states = await Promise.all(pools.map(({ id }) => charges.getChargeState(id)));
   const levels = pools.map(
     (pool, i) =>
-      html`<div><h3><a href="${link(visit, '/global')}">${pool.label}</a></h3>${meter(states[i]!, runtime.now(), kindOf(pool.limits).isMoney)}</div>`,
+      html`<div><h3><a href="${link(visit, '/global')}">${pool.label}</a></h3>${meter(states[i]!, runtime.now(), isBalance(pool.limits))}</div>`,
   );
   return (
     pools.length > 0 &&

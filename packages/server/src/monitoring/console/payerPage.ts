@@ -1,7 +1,8 @@
 import type { ChargeState } from '@chargepool/wire';
 import { bucketAt } from '../../ledger/bucket.ts';
-import type { Kind } from '../../ledger/kinds/Kind.ts';
 import { kindOf } from '../../ledger/kinds/kindOf.ts';
+import type { OfKind } from '../../ledger/kinds/states.ts';
+import { isBalance, isSlots } from '../../ledger/kinds/states.ts';
 import type { Effect } from '../../ledger/types.ts';
 import { readBuckets } from '../../system/charging/readBuckets.ts';
 import { statesOf } from '../../system/charging/states.ts';
@@ -82,31 +83,24 @@ export async function payerPage(visit: Visit, payer: Payer, rejected?: Rejected)
 
 function bucketCard(visit: Visit, forms: Forms, { entry, stored }: Effect<Pool>, state: ChargeState): Html {
   const { pool, limits } = entry;
-  const kind = kindOf(limits);
-  const { isMoney } = kind;
   // A meter stops at its maximum, so under the wrong tier a grant could seem to change nothing.
   const spent =
-    Math.max(0, kind.used(bucketAt(stored, limits, visit.runtime.now(), 'charge'), limits)) / 1000;
-  const hidesSpending = !isMoney && spent > state.max + (state.debt ?? 0);
+    Math.max(0, kindOf(limits).used(bucketAt(stored, limits, visit.runtime.now(), 'charge'), limits)) / 1000;
+  const hidesSpending = !isBalance(limits) && spent > state.max + (state.debt ?? 0);
   return html`<section class="card" aria-label="${pool.label}">
     <h2>${pool.label}</h2>
-    ${meter(state, visit.runtime.now(), isMoney)}
+    ${meter(state, visit.runtime.now(), isBalance(limits))}
     ${hidesSpending && html`<p class="note">${formatAmount(spent)} is spent, under a higher limit than this.</p>`}
-    ${state.debt !== undefined && !kind.isLeased && html`<p class="note">${meaningOfDebt(pool)}</p>`}
-    ${visit.mayWrite && changesOf(forms, pool, state, kind)}
+    ${state.debt !== undefined && !isSlots(limits) && html`<p class="note">${meaningOfDebt(pool)}</p>`}
+    ${visit.mayWrite && changesOf(forms, pool, state, limits)}
   </section>`;
 }
 
-function changesOf(
-  forms: Forms,
-  pool: Pool,
-  state: ChargeState,
-  { isMoney, isLeased }: Pick<Kind, 'isMoney' | 'isLeased'>,
-): Html {
+function changesOf(forms: Forms, pool: Pool, state: ChargeState, limits: OfKind): Html {
   const draw = (change: string, fields: (Field | false)[], verb: string, tone?: string) =>
     forms.draw({ change, pool: pool.id }, fields, verb, tone);
   const number = (name: string, label: string, min: number): Field => ({ type: 'number', name, label, min });
-  const sources = isMoney ? sourcesOf(state) : [];
+  const sources = isBalance(limits) ? sourcesOf(state) : [];
   const from: Field | false = sources.length > 1 && {
     type: 'select',
     name: 'from',
@@ -114,10 +108,10 @@ function changesOf(
     choices: [['', 'Which credits?'], ...sources],
   };
   return html`
-    ${!isLeased && draw('grant', [number('amount', 'Amount', 0.001), isMoney && duration('Grant', EXPIRIES)], 'Grant')}
-    ${!isLeased && draw('deduct', [number('amount', 'To take back', 0.001), from], 'Deduct', 'danger')}
-    ${!isMoney && draw('limit', [number('limit', 'New limit', 0), duration('New limit', DURATIONS)], 'Set')}
-    ${(!isMoney || state.debt !== undefined) && draw('topOff', [], isMoney ? 'Clear debt' : isLeased ? 'Free the slots' : 'Top off')}
+    ${!isSlots(limits) && draw('grant', [number('amount', 'Amount', 0.001), isBalance(limits) && duration('Grant', EXPIRIES)], 'Grant')}
+    ${!isSlots(limits) && draw('deduct', [number('amount', 'To take back', 0.001), from], 'Deduct', 'danger')}
+    ${!isBalance(limits) && draw('limit', [number('limit', 'New limit', 0), duration('New limit', DURATIONS)], 'Set')}
+    ${(!isBalance(limits) || state.debt !== undefined) && draw('topOff', [], isBalance(limits) ? 'Clear debt' : isSlots(limits) ? 'Free the slots' : 'Top off')}
     ${state.override && draw('clear', [], 'Clear override')}`;
 }
 

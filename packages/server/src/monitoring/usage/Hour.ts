@@ -14,7 +14,7 @@ const MAX_WRITERS = 500;
 export type Figures = [spent: number, charges: number, refusals: number];
 
 type StoredTop = [error: number, ...[subject: string, count: number, slack: number][]];
-type Stored = [
+type StoredValue = [
   minutes: [number, ...Figures][],
   spenders: StoredTop,
   refused: StoredTop,
@@ -61,8 +61,8 @@ export class Hour {
         slack,
       ]),
     ];
-    const minutes = this.minutes.flatMap((figures, minute): Stored[0] => [[minute, ...figures!]]);
-    const stored: Stored = [
+    const minutes = this.minutes.flatMap((figures, minute): StoredValue[0] => [[minute, ...figures!]]);
+    const stored: StoredValue = [
       minutes,
       top(this.spenders),
       top(this.refused),
@@ -74,7 +74,7 @@ export class Hour {
   static decode(text: string | undefined): Hour {
     const hour = new Hour();
     if (!text) return hour;
-    const [minutes, spenders, refused, writers] = JSON.parse(text) as Stored;
+    const [minutes, spenders, refused, writers] = JSON.parse(text) as StoredValue;
     const fill = (top: Top, [error, ...tallies]: StoredTop) => {
       top.error = error;
       for (const [subject, count, slack] of tallies) top.tallies.set(decodeText(subject), { count, slack });

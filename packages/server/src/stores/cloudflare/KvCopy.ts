@@ -5,7 +5,7 @@ import { expiryAfter } from '../../ledger/lifetime.ts';
 import type { Entry, Outcome } from '../../ledger/types.ts';
 import type { ChargeWrite } from '../contract.ts';
 import { Changes } from '../places/Changes.ts';
-import { neededUntil } from '../step/batch.ts';
+import { expiryTime } from '../step/batch.ts';
 import type { Step } from '../step/Step.ts';
 import { joined, missingFrom, parseLog, replayed, type Written, written } from './kvLog.ts';
 
@@ -109,7 +109,7 @@ export class KvCopy {
 
   async #put({ entry, now }: { entry: Entry | undefined; now: number }): Promise<void> {
     const value = decodeValue(this.value!);
-    const expiresAt = value && expiryAfter(neededUntil({ value, entry, now }), now);
+    const expiresAt = value && expiryAfter(expiryTime({ value, entry, now }), now);
     const seconds = expiresAt === null ? Infinity : Math.max(MIN_TTL_S, Math.ceil((expiresAt - now) / 1000));
     this.#log = joined(this.#log, [written(this.#unwritten?.changes?.list(now) ?? [])]);
     this.#unwritten = undefined;

@@ -1,14 +1,29 @@
-import { changeOf, operationOf, type ReleasedChange } from '../../ledger/codec/releasedEntry.ts';
 import { decodeValue, encodeValue } from '../../ledger/codec/value.ts';
+import type { Override } from '../../ledger/kinds/states.ts';
+import { creditsOf } from '../../ledger/lots.ts';
 import { transact } from '../../ledger/transact.ts';
-import type { Entry } from '../../ledger/types.ts';
+import type { Entry, Operation } from '../../ledger/types.ts';
 import type { Change } from '../places/Changes.ts';
+import { spendingAt } from '../places/Changes.ts';
 
 /** What one write to KV added. A value carries the log of its recent writes, oldest first. */
 export interface Written {
   readonly id: string;
   readonly at: number;
-  readonly changes: [kind: string, change: ReleasedChange][];
+  readonly changes: [kind: string, change: LoggedChange][];
+}
+
+/** An operation as the log has it. */
+interface LoggedChange {
+  /** To spend or, if negative, to refund. */
+  amount: number;
+  /** To grant. */
+  credit: number;
+  /** The bucket's time when the amount was spent. */
+  chargedAt: number;
+  override?: Override | undefined;
+  blockedUntil?: number | undefined;
+  lockedUntil?: number | undefined;
 }
 
 /** Twice as long as KV says that a read can be stale. */
@@ -46,8 +61,27 @@ export function replayed(value: string, writes: Written[], entry: Entry | undefi
   if (!entry || !bucket || bucket.kind === 'record') return value;
   const { pool, subject, limits } = entry;
   for (const [kind, change] of writes.flatMap(({ changes }) => changes)) {
-    const entries = [{ pool, subject, limits, op: operationOf(kind, change, limits) }];
+    const entries = [{ pool, subject, limits, op: operationOf(kind, change) }];
     bucket = transact({ kind: 'settle', now, entries, records: [] }, [bucket]).effects[0]!.bucket;
   }
   return encodeValue(bucket);
+}
+
+function changeOf(op: Operation): LoggedChange {
+  const nothing = { amount: 0, credit: 0, chargedAt: 0 };
+  if (op.type === 'spend') return { ...nothing, amount: op.amount, chargedAt: op.spentAt ?? 0 };
+  if (op.type === 'refund') return { ...nothing, amount: -op.amount, chargedAt: op.bucketTime };
+  if (op.type === 'grant') return { ...nothing, credit: op.amount };
+  if (op.type === 'lock') return { ...nothing, lockedUntil: op.until };
+  if (op.type === 'block') return { ...nothing, blockedUntil: op.until };
+  return op.type === 'override' ? { ...nothing, override: op.override } : nothing;
+}
+
+function operationOf(kind: string, change: LoggedChange): Operation {
+  if (kind === 'topOff') return { type: kind };
+  if (kind === 'override') return { type: kind, override: change.override };
+  if (kind === 'block') return { type: kind, until: change.blockedUntil };
+  if (change.lockedUntil) return { type: 'lock', until: change.lockedUntil, need: Infinity };
+  if (change.credit > 0) return { type: 'restore', credits: creditsOf(change.credit) };
+  return spendingAt(change.chargedAt, change.amount);
 }

@@ -1,4 +1,4 @@
-import { kindOf } from '../../ledger/kinds/kindOf.ts';
+import { isBalance, isSlots, needsSingleCopy } from '../../ledger/kinds/states.ts';
 import type { Outcome } from '../../ledger/types.ts';
 import type { ChargeStore } from '../contract.ts';
 import { storeOf } from '../step/backend.ts';
@@ -73,13 +73,15 @@ async function readAll(kv: KvNamespace, names: string[]): Promise<(string | null
 
 function unsupported({ entries, records }: Step): UnsupportedError | undefined {
   const key = records.find(({ isKey }) => isKey);
-  const entry = entries.find(({ limits }) => kindOf(limits).mustBeExact);
+  const entry = entries.find(({ limits }) => needsSingleCopy(limits));
   if (!key && !entry) return undefined;
   const what = key
     ? 'an idempotency key'
-    : kindOf(entry!.limits).isLeased
+    : isSlots(entry!.limits)
       ? 'concurrency slots'
-      : kindOf(entry!.limits).noun;
+      : isBalance(entry!.limits)
+        ? 'a balance'
+        : 'a sliding log';
   return new UnsupportedError(
     `Pool ${JSON.stringify((key ?? entry)!.pool.id)}: kvStore cannot hold ${what}, because KV is eventually consistent. Use durableObjectStore.`,
   );

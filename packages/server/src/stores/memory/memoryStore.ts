@@ -1,14 +1,12 @@
-import type { TokenBucket } from '../../ledger/kinds/states.ts';
-import { EXPIRY_MARGIN_MS, forgettableAt } from '../../ledger/lifetime.ts';
-import { copyPlain, isPlainBucket, plainCharge } from '../../ledger/plainCharge.ts';
-import { type Stored, transact } from '../../ledger/transact.ts';
-import type { Address, Entry, Limits, Outcome } from '../../ledger/types.ts';
+import { EXPIRY_MARGIN_MS } from '../../ledger/lifetime.ts';
+import { transact } from '../../ledger/transact.ts';
+import type { Address, Outcome, StoredValue } from '../../ledger/types.ts';
 import { memoryStoreNamed } from '../../sharedSymbols.ts';
 import { show } from '../../show.ts';
 import type { ChargeStore } from '../contract.ts';
 import { checkOptions } from '../options.ts';
 import { storeOf } from '../step/backend.ts';
-import { neededUntil, type Written, writtenAt } from '../step/batch.ts';
+import { expiryTime, type Written, writtenAt } from '../step/batch.ts';
 import type { Source } from '../step/Source.ts';
 import type { Job, Step } from '../step/Step.ts';
 import { DueHeap } from './DueHeap.ts';
@@ -53,7 +51,10 @@ function createStore(maxBuckets: number, warnings: string[]): ChargeStore {
 
   function apply(step: Step): Outcome {
     const residents = step.addresses.map(residentAt);
-    const outcome = transact(step, residents.map(snapshotOf));
+    const outcome = transact(
+      step,
+      residents.map((resident) => resident?.value),
+    );
     if (residents.includes(undefined)) {
       // A bucket that does not exist is full already, so a top-off does not fail for want of room.
       if (step.kind === 'topOff' && step.records.length === 0 && heap.size >= maxBuckets) return outcome;
@@ -75,12 +76,6 @@ function createStore(maxBuckets: number, warnings: string[]): ChargeStore {
       const cutoff = crowded ? now : now - EXPIRY_MARGIN_MS;
       const oldest = heap.first;
       if (oldest.due > cutoff || (!crowded && spare <= 0)) break;
-      const { value, plainUnder } = oldest;
-      const due = plainUnder ? forgettableAt(value as TokenBucket, plainUnder, now, 'caller') : oldest.due;
-      if (due > cutoff) {
-        heap.move(oldest, due);
-        continue;
-      }
       heap.removeFirst();
       oldest.table.delete(oldest.subject);
       if (oldest.table.size === 0) tables.delete(oldest.table.key);
@@ -93,36 +88,24 @@ function createStore(maxBuckets: number, warnings: string[]): ChargeStore {
   }
 
   function put(address: Address, resident: Resident | undefined, written: Written): void {
-    const { entry } = written;
-    const due = neededUntil(written);
-    const plainUnder = entry?.op.type === 'charge' && isPlainBucket(written.value) ? entry.limits : undefined;
-    const value = plainUnder ? lastingCopy(written.value as TokenBucket) : written.value;
+    const [{ value }, due] = [written, expiryTime(written)];
     if (resident) {
-      Object.assign(resident, { value, plainUnder });
+      Object.assign(resident, { value });
       heap.move(resident, due);
       return;
     }
-    add(address, value, due, plainUnder);
+    add(address, value, due);
   }
 
-  function add({ pool, subject }: Address, value: Stored, due: number, plainUnder?: Limits): void {
+  function add({ pool, subject }: Address, value: StoredValue, due: number): void {
     const { sharedKey: key, prefix } = pool;
     const table = tables.get(key) ?? Object.assign(new Map<string, Resident>(), { key, prefix });
-    const added = { value, plainUnder, due, position: 0, subject, table };
+    const added = { value, due, position: 0, subject, table };
     tables.set(key, table.set(subject, added));
     heap.add(added);
   }
 
-  /** The bucket itself, if a charge may change it in place. Under the same limits that only puts its expiry off. */
-  function plainBucketOf(entry: Entry): TokenBucket | undefined {
-    const resident = residentAt(entry);
-    return resident?.plainUnder === entry.limits ? (resident.value as TokenBucket) : undefined;
-  }
-
-  function run(step: Step): Outcome {
-    const bucket = step.entries.length === 1 ? plainBucketOf(step.entries[0]!) : undefined;
-    return (bucket && chargeInPlace(bucket, step)) || apply(step);
-  }
+  const run = apply;
 
   function submit(job: Job): void {
     try {
@@ -151,25 +134,4 @@ function createStore(maxBuckets: number, warnings: string[]): ChargeStore {
     },
   };
   return storeOf({ submit, runNow, source, warnings });
-}
-
-/** Not `copyPlain`: V8 judges how long objects will live by the line that made them, and those copies die young. */
-function lastingCopy({ kind, spent, tickAt, tickFraction }: TokenBucket): TokenBucket {
-  return { kind, spent, debtAbove: 0, tickAt, tickFraction };
-}
-
-/** A value that nothing changes later. */
-function snapshotOf(resident: Resident | undefined): Stored | undefined {
-  return resident?.plainUnder ? copyPlain(resident.value as TokenBucket) : resident?.value;
-}
-
-/** A new value for each charge would keep the collector busy. */
-function chargeInPlace(own: TokenBucket, step: Step): Outcome | undefined {
-  const outcome = plainCharge(step, copyPlain(own));
-  if (outcome === undefined) return undefined;
-  const { spent, tickAt, tickFraction } = outcome.effects[0]!.bucket as TokenBucket;
-  own.spent = spent;
-  own.tickAt = tickAt;
-  own.tickFraction = tickFraction;
-  return outcome;
 }

@@ -32,9 +32,9 @@ export class Changes {
     this.#entry = entry;
   }
 
-  add({ entry, bucket, amount: own, granted, lapses }: Effect, now: number): void {
+  add({ entry, bucket, amount: own, granted, lapsedAmount }: Effect, now: number): void {
     const { op } = entry;
-    const amount = own + (lapses?.amount ?? 0);
+    const amount = own + (lapsedAmount ?? 0);
     if (op.type === 'override' || op.type === 'block' || op.type === 'topOff') this.#last[op.type] = op;
     if (op.type === 'topOff') {
       this.#spending.clear();
@@ -65,18 +65,8 @@ export class Changes {
     add('topOff', this.#last.topOff);
     add('settle', this.#last.lock);
     // A refund stops at a full bucket, so it follows the spending that it may belong to.
-    for (const { bucketTime, amount } of [...this.#spending.values()].sort((a, b) => b.amount - a.amount)) {
-      const charge = {
-        bucketTime,
-        chargedAt: bucketTime,
-        toppedOffAt: Infinity,
-        granted: 0,
-        credits: NO_LOTS,
-        overrunId: 0,
-      };
-      if (amount > 0) add('settle', { type: 'spend', amount, spentAt: bucketTime });
-      if (amount < 0) add('settle', { type: 'refund', amount: -amount, ...charge });
-    }
+    for (const { bucketTime, amount } of [...this.#spending.values()].sort((a, b) => b.amount - a.amount))
+      if (amount !== 0) add('settle', spendingAt(bucketTime, amount));
     if (this.#granted > 0) add('settle', { type: 'grant', amount: this.#granted });
     if (this.#granted < 0) add('settle', { type: 'spend', amount: -this.#granted });
     return changes;
@@ -95,4 +85,11 @@ export class Changes {
   #forget(now: number): void {
     for (const [start, { staleAt }] of this.#spending) if (staleAt <= now) this.#spending.delete(start);
   }
+}
+
+/** Spends, or with a negative amount refunds, in the period that another copy of the bucket was in at `bucketTime`. */
+export function spendingAt(bucketTime: number, amount: number): Operation {
+  if (amount >= 0) return { type: 'spend', amount, spentAt: bucketTime };
+  const times = { bucketTime, chargedAt: bucketTime, toppedOffAt: Infinity };
+  return { type: 'refund', amount: -amount, granted: 0, credits: NO_LOTS, overrunId: 0, ...times };
 }

@@ -1,14 +1,15 @@
 import { encodePayment } from '../../ledger/codec/payment.ts';
+import { outcomeOf } from '../../ledger/effects.ts';
 import { balanceIndex } from '../../ledger/operations.ts';
 import { transact } from '../../ledger/transact.ts';
 import type {
   Effect,
   Entry,
   Outcome,
-  Purpose,
   RecordEntry,
   Shortfall,
   StoredRecord,
+  TransactionKind,
 } from '../../ledger/types.ts';
 import type { Place } from '../step/backend.ts';
 import { causeOf, type Fate, isUncertain, UncertainError } from '../step/errors.ts';
@@ -71,7 +72,7 @@ export class Parts {
   }
 
   /** A step for one place, on behalf of the whole. */
-  stepFor(kind: Purpose, entries: readonly Entry[], records?: readonly RecordEntry[]): Step {
+  stepFor(kind: TransactionKind, entries: readonly Entry[], records?: readonly RecordEntry[]): Step {
     return new Step(kind, this.step.now, entries, records, this.step);
   }
 
@@ -142,9 +143,9 @@ export class Parts {
         effects[index] = effect.entry === entry ? effect : { ...effect, entry };
       });
       for (const [i, index] of part.records.entries()) records[index] = outcome.records[i]!;
-      for (const { index, need } of outcome.short ?? []) short.push({ index: part.entries[index]!, need });
+      for (const { index, need } of outcome.shortfalls) short.push({ index: part.entries[index]!, need });
     }
-    return { ok: true, effects, records, short: short.length > 0 ? short : undefined };
+    return outcomeOf('applied', effects, records, short);
   }
 }
 

@@ -23,7 +23,7 @@ export async function chargeInParts(parts: Parts): Promise<Outcome> {
     const forecast = parts.forecast(await parts.read(parts.all));
     const outcome = forecast.ok ? await inTurn(parts, resolved(parts, apart, forecast)) : forecast;
     if (outcome.ok) return outcome;
-    if (outcome.stale || (!forecast.ok && (attempt > 0 || !hasRecord))) return outcome;
+    if (outcome.status === 'record-conflict' || (!forecast.ok && (attempt > 0 || !hasRecord))) return outcome;
     if (hasRecord) await new Promise((resolve) => setTimeout(resolve, REPEAT_MS * (0.5 + Math.random())));
   }
   step.markCrowded();
@@ -95,7 +95,8 @@ async function refused(parts: Parts, done: Done[]): Promise<Outcome> {
   }
   // The forecast is ok if overflow would now cover the charge. Nothing was taken, so it is still refused, and tried
   // again.
-  return { ...parts.forecast([...done, ...unreached]), ok: false };
+  const forecast = parts.forecast([...done, ...unreached]);
+  return forecast.ok ? { ...forecast, ok: false, status: 'refused' } : forecast;
 }
 
 /** Tries once, and gives the failures. What does not land is owed. */

@@ -14,7 +14,11 @@ export function settleInParts(parts: Parts): Promise<Outcome> {
     const others = records.length > 0 ? parts.all.slice(0, -1) : parts.all;
     const first = records.length > 0 ? [await runOwn(parts.all.at(-1)!)] : [];
     if (first[0] && !first[0].outcome.ok)
-      return { ...parts.joined([...first, ...(await parts.read(others))]), ok: false, stale: true };
+      return {
+        ...parts.joined([...first, ...(await parts.read(others))]),
+        ok: false,
+        status: 'record-conflict',
+      };
 
     const isIdle = (part: Part) => part.entries.every((i) => entries[i]!.op.type === 'collect');
     const results = await Promise.allSettled(
@@ -48,7 +52,13 @@ async function passOn(parts: Parts, run: Run, effects: Effect[]): Promise<void> 
     ]);
     const effect = (await run(parts.partWith(at), step)).outcome.effects[0]!;
     const [amount, paid] = [effect.amount + (earlier?.amount ?? 0), effect.paid + (earlier?.paid ?? 0)];
-    effects[at] = { ...effect, entry, amount, paid, lapses: earlier?.lapses ?? effect.lapses };
+    effects[at] = {
+      ...effect,
+      entry,
+      amount,
+      paid,
+      lapsedAmount: earlier?.lapsedAmount ?? effect.lapsedAmount,
+    };
   }
 }
 

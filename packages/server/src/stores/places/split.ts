@@ -30,6 +30,7 @@ async function run(parts: Parts): Promise<Outcome> {
   const { kind, entries } = parts.step;
   if (kind === 'read') return parts.joined(await parts.read(parts.all));
   // A transfer between two places is not run. Its caller then makes two steps of it, and knows that both places answer.
-  if (entries[0]?.op.type === 'send') return { ...parts.joined(await parts.read(parts.all)), ok: false };
+  if (entries[0]?.op.type === 'send')
+    return { ...parts.joined(await parts.read(parts.all)), ok: false, status: 'payers-apart' };
   return kind === 'charge' || kind === 'grant' ? chargeInParts(parts) : settleInParts(parts);
 }

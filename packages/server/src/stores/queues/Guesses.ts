@@ -1,5 +1,5 @@
-import { RecentMap } from '../../ledger/RecentMap.ts';
-import type { Purpose } from '../../ledger/types.ts';
+import type { TransactionKind } from '../../ledger/types.ts';
+import { RecentMap } from '../../RecentMap.ts';
 
 const MAX_KEYS = 65_536;
 /** A wrong guess costs about what a right one saves, so guessing stops well before half are wrong. */
@@ -9,18 +9,18 @@ const MIN_TRUST = 0.75;
 export class Guesses {
   readonly #values = new RecentMap<string>(MAX_KEYS);
   /** For each purpose of a step: the share of recent guesses that were right, or would have been. A settlement mostly finds what its charge left. */
-  readonly #trust: Partial<Record<Purpose, number>> = { settle: 1 };
+  readonly #trust: Partial<Record<TransactionKind, number>> = { settle: 1 };
 
   /** Null if the key is thought to be missing, or is not known. */
   at(key: string): string | null {
     return this.#values.get(key) || null;
   }
 
-  trusts(purpose: Purpose): boolean {
+  trusts(purpose: TransactionKind): boolean {
     return (this.#trust[purpose] ?? 0) >= MIN_TRUST;
   }
 
-  judge(purpose: Purpose, wasRight: boolean): void {
+  judge(purpose: TransactionKind, wasRight: boolean): void {
     const trust = this.#trust[purpose] ?? 0;
     this.#trust[purpose] = trust + (Number(wasRight) - trust) / 16;
   }

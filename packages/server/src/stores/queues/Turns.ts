@@ -1,5 +1,5 @@
 import { decodeValue, encodeValue } from '../../ledger/codec/value.ts';
-import { RecentMap } from '../../ledger/RecentMap.ts';
+import { RecentMap } from '../../RecentMap.ts';
 import { payerKey } from '../step/keys.ts';
 import type { Cell } from './Swapper.ts';
 

@@ -1,4 +1,4 @@
-import { kindOf } from '../../ledger/kinds/kindOf.ts';
+import { isBalance } from '../../ledger/kinds/states.ts';
 import { requestsAreIsolated } from '../queues/requestsAreIsolated.ts';
 import type { Step } from '../step/Step.ts';
 import type { Driver } from './drivers.ts';
@@ -30,5 +30,5 @@ export function evictionCheck(driver: Driver): (steps: Step[], key: string) => v
 }
 
 function mustBeKept({ entries, records }: Step): boolean {
-  return records.some(({ isKey }) => isKey) || entries.some(({ limits }) => kindOf(limits).isMoney);
+  return records.some(({ isKey }) => isKey) || entries.some(({ limits }) => isBalance(limits));
 }

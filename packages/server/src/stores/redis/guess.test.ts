@@ -56,7 +56,7 @@ async function play(options, bursts) {
   );
   const [open, log] = [[[], []], []];
   let [keys, id] = [0, 1e14];
-  vi.spyOn(ids, 'newRowId').mockImplementation(() => ++id);
+  vi.spyOn(ids, 'newLeaseId').mockImplementation(() => ++id);
   vi.spyOn(ids, 'newChargeId').mockReturnValue('id');
   for (const { wait, server, calls } of bursts) {
     const [charges, receipts] = [servers[server], open[server]];

@@ -1,8 +1,9 @@
-import { LETTERS, RECORD_LETTER } from '../../ledger/codec/letters.ts';
 import { encodeNumbers, finite, numbersOfLots } from '../../ledger/codec/numbers.ts';
+import { RECORD_LETTER } from '../../ledger/codec/value.ts';
+import { kindOf } from '../../ledger/kinds/kindOf.ts';
 import { needsSlowest } from '../../ledger/lifetime.ts';
 import type { Lot } from '../../ledger/lots.ts';
-import { balanceIndex, limitsSourceOf } from '../../ledger/operations.ts';
+import { balanceIndex } from '../../ledger/operations.ts';
 import type {
   ChargeTimes,
   Entry,
@@ -102,8 +103,8 @@ function hasSameTerm({ op, limits, overflow }: Entry, other: Entry, now: number)
 /** `<operation> <now> <amount> <kind> <max> <rechargeAmount> <interval>`, then ` <name>=<numbers>` for all that is rarer. */
 function entryTerm({ now, entries }: Transaction, entry: Entry): string {
   const { op, limits, overflow } = entry;
-  const { kind, max, rechargeAmount, interval, calendar, slowest } = limits;
-  let text = `${op.type} ${now} ${amountOf(op)} ${LETTERS[kind]} ${finite(max)} ${rechargeAmount} ${interval}${fieldsOf(op, now)}`;
+  const { max, rechargeAmount, interval, calendar, slowest } = limits;
+  let text = `${op.type} ${now} ${amountOf(op)} ${kindOf(limits).letter} ${finite(max)} ${rechargeAmount} ${interval}${fieldsOf(op, now)}`;
   if (calendar) {
     const { start, end, startDate, endDate } = calendar.periodAt(now);
     text += ` period=${start}/${end}/${startDate}/${endDate}/${calendar.days}`;
@@ -113,7 +114,7 @@ function entryTerm({ now, entries }: Transaction, entry: Entry): string {
   if (overflow)
     text += ` ${overflow.hasSamePayer ? 'ownBalance' : 'balance'}=${balanceIndex(entries, entry) + 1}`;
   if (entry.pool.dryRun) text += ' dryRun=1';
-  if (slowest && needsSlowest(kind, limitsSourceOf(op)))
+  if (slowest && needsSlowest(limits, op))
     text += ` slowestAmount=${slowest.rechargeAmount} slowestInterval=${slowest.interval}`;
   return text;
 }

@@ -136,7 +136,7 @@ test('Lua and TypeScript store the same values with the same expiry, in batches 
   // Both systems must give their holds and slots the same ids.
   let holder = 2 ** 31;
   vi.spyOn(Guesses.prototype, 'trusts').mockReturnValue(false);
-  vi.spyOn(ids, 'newRowId').mockImplementation(() => ++holder);
+  vi.spyOn(ids, 'newLeaseId').mockImplementation(() => ++holder);
   vi.spyOn(ids, 'newChargeId').mockReturnValue('id');
   onTestFinished(() => vi.restoreAllMocks());
   await fc.assert(

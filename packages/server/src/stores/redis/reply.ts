@@ -1,7 +1,6 @@
 import { decodeValue, encodeValue } from '../../ledger/codec/value.ts';
 import type { Slots } from '../../ledger/kinds/states.ts';
-import type { Stored } from '../../ledger/transact.ts';
-import type { Outcome } from '../../ledger/types.ts';
+import type { Outcome, StoredValue } from '../../ledger/types.ts';
 import type { Guesses } from '../queues/Guesses.ts';
 import { type Batch, partOf, runBatch } from '../step/batch.ts';
 import { type Guess, memoOf } from './guess.ts';
@@ -82,7 +81,7 @@ function judge(
 }
 
 /** Throws unless the script has stored `value`, or neither has anything. So the two arithmetics cannot differ unseen. */
-function checkStored(key: string, stored: string, value: Stored | undefined): void {
+function checkStored(key: string, stored: string, value: StoredValue | undefined): void {
   if (value ? stored === WRITTEN || stored === encodeValue(value) : stored === '') return;
   // Lua writes a fraction with more digits, and a long roster's rows are not all here.
   const found = decodeValue(stored);
@@ -90,9 +89,12 @@ function checkStored(key: string, stored: string, value: Stored | undefined): vo
   throw new Error(`ERR The script stored another value than expected under ${key.slice(0, 200)}.`);
 }
 
-function withoutRows(value: Stored): string {
-  const { holds, leases } = value as Slots;
-  const rows = { holds: holds && { ...holds, text: '' }, leases: leases && { ...leases, text: '' } };
+function withoutRows(value: StoredValue): string {
+  const { openHolds, leases } = value as Slots;
+  const rows = {
+    openHolds: openHolds && { ...openHolds, text: '' },
+    leases: leases && { ...leases, text: '' },
+  };
   return encodeValue({ ...value, ...rows });
 }
 

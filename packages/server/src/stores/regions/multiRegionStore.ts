@@ -1,4 +1,4 @@
-import { kindOf } from '../../ledger/kinds/kindOf.ts';
+import { needsSingleCopy } from '../../ledger/kinds/states.ts';
 import type { Address, Entry, Outcome } from '../../ledger/types.ts';
 import { show } from '../../show.ts';
 import type { ChargeStore } from '../contract.ts';
@@ -38,7 +38,7 @@ export function multiRegionStore<Name extends string>(options: MultiRegionOption
     ([name, redis]) => new Region(name, backendIn(name, redis), maxOwed),
   );
   const livesAtHome = (address: Address | Entry) =>
-    !('limits' in address) || exactIds.has(address.pool.id) || kindOf(address.limits).mustBeExact;
+    !('limits' in address) || exactIds.has(address.pool.id) || needsSingleCopy(address.limits);
 
   function decidingIn(origin: Region): Submit {
     const others = regions.filter((region) => region !== origin);

@@ -1,5 +1,4 @@
-import type { Stored } from '../../ledger/transact.ts';
-import type { Address } from '../../ledger/types.ts';
+import type { Address, StoredValue } from '../../ledger/types.ts';
 import type { DueHeap } from '../memory/DueHeap.ts';
 import type { Resident, Table } from '../memory/Resident.ts';
 import type { Driver } from '../redis/drivers.ts';
@@ -16,7 +15,7 @@ export interface MemorySource {
   readonly tables: Map<string, Table>;
   readonly heap: DueHeap<Resident>;
   /** Stores a value where there is none. Throws if the store is full. */
-  add(address: Address, value: Stored, due: number, now: number): void;
+  add(address: Address, value: StoredValue, due: number, now: number): void;
 }
 
 export interface RedisSource {

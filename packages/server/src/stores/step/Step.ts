@@ -2,10 +2,10 @@ import type {
   Address,
   Entry,
   Outcome,
-  Purpose,
   RecordEntry,
   StoredPool,
   Transaction,
+  TransactionKind,
 } from '../../ledger/types.ts';
 import type { ChargeStep, ChargeWrite } from '../contract.ts';
 import { planBatch, runBatch, writesOf } from './batch.ts';
@@ -47,7 +47,7 @@ export interface Owed {
 
 /** A transaction on its way through a store. The built-in stores read it directly, which spares them text. */
 export class Step<P extends StoredPool = StoredPool> implements TextStep, Transaction<P> {
-  declare readonly kind: Purpose;
+  declare readonly kind: TransactionKind;
   declare readonly now: number;
   declare readonly entries: readonly Entry<P>[];
   declare readonly records: readonly RecordEntry[];
@@ -66,7 +66,7 @@ export class Step<P extends StoredPool = StoredPool> implements TextStep, Transa
   declare fateIfThrown: Fate | Promise<Fate> | undefined;
 
   constructor(
-    kind: Purpose,
+    kind: TransactionKind,
     now: number,
     entries: readonly Entry<P>[],
     records: readonly RecordEntry[] = NONE,

@@ -1,10 +1,8 @@
 import { decodeValue, encodeValue } from '../../ledger/codec/value.ts';
-import { recordOf } from '../../ledger/journal.ts';
-import { expiryAfter, forgettableAt } from '../../ledger/lifetime.ts';
-import { limitsSourceOf } from '../../ledger/operations.ts';
-import { isPlainBucket, plainCharge } from '../../ledger/plainCharge.ts';
-import { type Stored, transact } from '../../ledger/transact.ts';
-import type { Address, Entry, Outcome, StoredPool, Transaction } from '../../ledger/types.ts';
+import { journalRecord } from '../../ledger/journal.ts';
+import { expiryAfter, neededUntil } from '../../ledger/lifetime.ts';
+import { transact } from '../../ledger/transact.ts';
+import type { Address, Entry, Outcome, StoredPool, StoredValue, Transaction } from '../../ledger/types.ts';
 import type { ChargeWrite } from '../contract.ts';
 import { Distinct } from './Distinct.ts';
 import { DamagedError } from './errors.ts';
@@ -26,7 +24,7 @@ export interface Batch {
 
 /** The last write to a key. A record has no entry. */
 export interface Written {
-  readonly value: Stored;
+  readonly value: StoredValue;
   readonly entry: Entry | undefined;
   readonly now: number;
 }
@@ -68,13 +66,13 @@ export function runBatch(
   { steps, keyIndexes }: Batch,
   texts: readonly (string | null | undefined)[],
 ): { results: (Outcome | Error)[]; changed: (Written | undefined)[] } {
-  const values = new Array<Stored | null | undefined>(texts.length);
+  const values = new Array<StoredValue | null | undefined>(texts.length);
   for (const index of keyIndexes) {
     const text = texts[index];
     if (text !== null && text !== undefined && values[index] === undefined) values[index] = decodeValue(text);
   }
   const changed = new Array<Written | undefined>(texts.length);
-  const stored: (Stored | undefined)[] = [];
+  const stored: (StoredValue | undefined)[] = [];
   let next = 0;
 
   const results = steps.map((step) => {
@@ -91,7 +89,7 @@ export function runBatch(
     }
     let outcome: Outcome;
     try {
-      outcome = (isPlainBucket(stored[0]) && plainCharge(step, stored[0])) || transact(step, stored);
+      outcome = transact(step, stored);
     } catch (error) {
       return error as Error;
     }
@@ -108,27 +106,31 @@ export function runBatch(
 }
 
 /** What a step wrote to the address at `index`, if anything. */
-export function writtenAt({ records }: Transaction, outcome: Outcome, index: number): Stored | undefined {
+export function writtenAt(
+  { records }: Transaction,
+  outcome: Outcome,
+  index: number,
+): StoredValue | undefined {
   const { effects } = outcome;
   if (index < effects.length) return effects[index]!.isWritten ? effects[index]!.bucket : undefined;
   const offset = index - effects.length;
   if (offset < records.length)
     return outcome.ok && records[offset]!.write ? outcome.records[offset] : undefined;
   const { journal, isWritten } = effects.filter((effect) => effect.journal)[offset - records.length]!;
-  return isWritten && journal!.isChanged ? recordOf(journal!) : undefined;
+  return isWritten && journal!.isChanged ? journalRecord(journal!) : undefined;
 }
 
 /** Until when a value is needed. */
-export function neededUntil({ value, entry, now }: Written): number {
+export function expiryTime({ value, entry, now }: Written): number {
   if (value.kind === 'record') return value.expiresAt;
-  return forgettableAt(value, entry!.limits, now, limitsSourceOf(entry!.op));
+  return neededUntil(value, entry!, now);
 }
 
 export function writeOf(key: string, written: Written): ChargeWrite {
   return {
     key,
     value: encodeValue(written.value),
-    expiresAt: expiryAfter(neededUntil(written), written.now),
+    expiresAt: expiryAfter(expiryTime(written), written.now),
   };
 }
 

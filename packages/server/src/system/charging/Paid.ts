@@ -1,4 +1,4 @@
-import type { Line } from '../../ledger/settlement.ts';
+import type { ChargeLine } from '../../ledger/settlement.ts';
 import type { Address, RecordEntry, StoredRecord } from '../../ledger/types.ts';
 import { digest } from '../../stores/step/digest.ts';
 import { keyOf } from '../../stores/step/keys.ts';
@@ -9,7 +9,7 @@ import { newChargeId } from './ids.ts';
 
 /** A charge as a settlement needs it: from its own outcome, or from its record. */
 export interface Paid {
-  readonly lines: readonly Line<Pool>[];
+  readonly lines: readonly ChargeLine<Pool>[];
   /** When it was charged. */
   readonly at: number;
   readonly origin: Origin;

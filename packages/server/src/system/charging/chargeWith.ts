@@ -1,5 +1,5 @@
 import type { ChargeError, ChargeState } from '@chargepool/wire';
-import { kindOf } from '../../ledger/kinds/kindOf.ts';
+import { isBalance, isSlots } from '../../ledger/kinds/states.ts';
 import { costOf } from '../../ledger/operations.ts';
 import type { Charge, Outcome, StoredRecord } from '../../ledger/types.ts';
 import { Call, recordCall } from '../Call.ts';
@@ -53,8 +53,8 @@ export function chargeWith<Refused>(
       return lockOut(runtime, source, call, outcome, locks).then((shown) => refuse(call, outcome, shown));
     }
     const paid = paidBy(call, outcome);
-    if (outcome.short) events.refused(call, errorOf(call, outcome, true), true);
-    if (outcome.short?.length !== call.entries.length) events.charged(paid, call, outcome);
+    if (outcome.shortfalls.length > 0) events.refused(call, errorOf(call, outcome, true), true);
+    if (outcome.shortfalls.length !== call.entries.length) events.charged(paid, call, outcome);
     return receiptOf(call, paid, statesOf(call, outcome), source);
   }
 
@@ -78,7 +78,7 @@ export function chargeWith<Refused>(
   async function once(call: Call, caller: Caller): Promise<Result> {
     const outcome = await attempt(runtime, store, call);
     if (outcome === undefined) return failed(call, store);
-    if (!outcome.stale) return decide(call, outcome, store);
+    if (outcome.status !== 'record-conflict') return decide(call, outcome, store);
 
     const found = outcome.records[0]!;
     checkRepeat(call.records[0]!, found);
@@ -119,7 +119,7 @@ export function chargeWith<Refused>(
     const key = { address: call.records[0]!, record };
     const first = recordedPaid({ ...recordedCharge(runtime.pools, record, caller)!, key });
     const { lines, at } = first;
-    const slots = call.entries.filter(({ limits }) => kindOf(limits).isLeased);
+    const slots = call.entries.filter(({ limits }) => isSlots(limits));
     const holds = record.version === VERSION.settled ? [] : holdsToRepeat(lines, at, caller, call.now);
     const again = new Call('charge', call.now, [...slots, ...holds], call.origin);
     const taken = await attempt(runtime, store, again);
@@ -143,7 +143,7 @@ export function chargeWith<Refused>(
     const needsNoStore = binding.length === 0 && call.records.length === 0;
     // A maximum of 0 leaves the feature out of the caller's plan, and 'allow' must not let it in during an outage.
     const isExcluded = binding.some(
-      ({ limits, overflow }) => limits.max === 0 && !kindOf(limits).isMoney && !overflow,
+      ({ limits, overflow }) => limits.max === 0 && !isBalance(limits) && !overflow,
     );
     // A reservation of nothing can still be settled upwards once the store is back.
     if (needsNoStore || (runtime.allowOnError && !call.crowded && !isExcluded))

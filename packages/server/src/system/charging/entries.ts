@@ -1,4 +1,4 @@
-import { kindOf } from '../../ledger/kinds/kindOf.ts';
+import { isSlots } from '../../ledger/kinds/states.ts';
 import type { Charge, Entry, Limits, Operation } from '../../ledger/types.ts';
 import { show } from '../../show.ts';
 import { digest } from '../../stores/step/digest.ts';
@@ -10,7 +10,7 @@ import type { Runtime } from '../runtime.ts';
 import type { Caller, ChargeOptions, Costs, PoolLimits, Subject } from '../types.ts';
 import { amountFor } from './amounts.ts';
 import { asHold } from './holdRequest.ts';
-import { newRowId } from './ids.ts';
+import { newLeaseId } from './ids.ts';
 import { subjectIn } from './payers.ts';
 
 /** A longer subject is stored as `#` and its SHA-512, which is 129 characters and so equals no shorter subject. */
@@ -58,13 +58,13 @@ function chargeEntry(
   cost: number | undefined,
   zeroFailsOn?: Charge['zeroFailsOn'],
 ): Entry<Pool> {
-  const { isLeased } = kindOf(pool.limits);
+  const isLeased = isSlots(pool.limits);
   const op: Charge = {
     type: 'charge',
     amount: cost ?? 0,
     isImplied: cost === undefined,
     zeroFailsOn: cost !== 0 || pool.dryRun || isLeased ? undefined : zeroFailsOn,
-    holder: isLeased ? newRowId() : undefined,
+    holder: isLeased ? newLeaseId() : undefined,
     hold: undefined,
   };
   if (pool.per !== undefined) checkPayer(pool, caller);

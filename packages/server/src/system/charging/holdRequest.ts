@@ -1,12 +1,12 @@
-import { kindOf } from '../../ledger/kinds/kindOf.ts';
+import { isSlots } from '../../ledger/kinds/states.ts';
 import { costOf } from '../../ledger/operations.ts';
-import type { Line } from '../../ledger/settlement.ts';
+import type { ChargeLine } from '../../ledger/settlement.ts';
 import type { Charge, Entry, HoldRequest } from '../../ledger/types.ts';
 import { checkDuration } from '../config/fields.ts';
 import type { Pool } from '../config/Pool.ts';
 import type { ChargeOptions } from '../types.ts';
 import { amountsByPool } from './amounts.ts';
-import { newRowId } from './ids.ts';
+import { newLeaseId } from './ids.ts';
 
 /** The entries of a charge, as those of a hold if the caller asks for one. Throws on a bad `hold` or `unsettled`. */
 export function asHold(
@@ -17,11 +17,11 @@ export function asHold(
   if (hold === undefined && unsettled !== undefined)
     throw new TypeError('unsettled is what a hold pays if its time runs out, so it needs hold.');
   if (hold === undefined || entries.length === 0) return entries;
-  const [id, until] = [newRowId(), endOf(hold, entries[0]!.pool, now)];
+  const [id, until] = [newLeaseId(), endOf(hold, entries[0]!.pool, now)];
   const amounts = unsettled === undefined ? undefined : amountsByPool(entries, unsettled, 'unsettled');
   return entries.map((entry, i) => {
     const [{ pool, op }, cost] = [entry, costOf(entry)];
-    if (op.type !== 'charge' || kindOf(entry.limits).isLeased) return entry;
+    if (op.type !== 'charge' || isSlots(entry.limits)) return entry;
     const amount = amounts?.[i] ?? cost;
     if (amount > cost)
       throw new RangeError(
@@ -36,7 +36,7 @@ export function asHold(
  * what it held before, so only an allowance that had the whole hold may overflow. Empty if nothing is let go.
  */
 export function holdsToRepeat(
-  lines: readonly Line<Pool>[],
+  lines: readonly ChargeLine<Pool>[],
   chargedAt: number,
   options: ChargeOptions,
   now: number,

@@ -445,13 +445,10 @@ describe.each([
     expect(String(events.find(({ type }) => type === 'store-error').cause)).toMatch(/holds would not add up/);
   });
 
-  test('a note of a later release is written back, unless it must be understood', async () => {
+  test.each(['(Z1/2/3)', '(z1/2)'])('a value with the unknown note %s is refused', async (note) => {
     const { hold, stored, overwrite } = await setUp([day(100)]);
     await hold(1, { hold: undefined });
-    await overwrite('a', `${await stored('a')}(Z1/2/3)`);
-    await (await hold(5)).settle(2);
-    expect(await stored('a')).toMatch(/^2c:3000:.*\(Z1\/2\/3\)$/);
-    await overwrite('a', `${await stored('a')}(z1/2)`);
+    await overwrite('a', (await stored('a')) + note);
     expect((await hold(1)).code).toBe('CHARGE_UNAVAILABLE');
   });
 });

@@ -21,7 +21,7 @@ export function newChargeId(): string {
 }
 
 /** Names a hold or a lease within its buckets. It has 15 digits, which Lua's numbers hold exactly. */
-export function newRowId(): number {
+export function newLeaseId(): number {
   const end = next();
   return numberStart + end;
 }

@@ -1,7 +1,7 @@
 import { decodePayment } from '../../ledger/codec/payment.ts';
-import { kindOf } from '../../ledger/kinds/kindOf.ts';
+import { isBalance, isSlots } from '../../ledger/kinds/states.ts';
 import { nextVersion } from '../../ledger/records.ts';
-import type { Line } from '../../ledger/settlement.ts';
+import type { ChargeLine } from '../../ledger/settlement.ts';
 import type { Entry, Limits, Payment, RecordEntry, RecordWrite, StoredRecord } from '../../ledger/types.ts';
 import { show } from '../../show.ts';
 import { decodeText, encodeText, escapeKeyPart, recordAddress } from '../../stores/step/keys.ts';
@@ -144,9 +144,9 @@ export function recordedCharge(
   if (action !== 'charge') return undefined;
   const fields = rows.map((row) => row.split(',') as [string, string, string, string, ...string[]]);
   const ids = fields.map(([id]) => decodeText(id));
-  const lines = fields.map(([, payer, amount, paymentText, limits], i): Line<Pool> => {
+  const lines = fields.map(([, payer, amount, paymentText, limits], i): ChargeLine<Pool> => {
     const [pool, subject] = [pools.get(ids[i]!), decodeText(payer)];
-    const payment = decodePayment(paymentText, pool !== undefined && kindOf(pool.limits).isLeased);
+    const payment = decodePayment(paymentText, pool !== undefined && isSlots(pool.limits));
     const op = { type: 'charge', amount: Number(amount), isImplied: amount === '' } as const;
     if (pool === undefined || (payment && wasAllowance(pool, op.amount, payment))) {
       const removed = { ...pools.values().next().value!, id: ids[i]! };
@@ -174,6 +174,6 @@ export function recordedCharge(
 
 /** Whether slots or a balance have replaced the allowance that made this payment. Neither overflows, and a balance pays all from grants. */
 function wasAllowance({ limits }: Pool, cost: number, { taken, fromGrant, hold }: Payment): boolean {
-  const { isLeased, isMoney } = kindOf(limits);
+  const [isLeased, isMoney] = [isSlots(limits), isBalance(limits)];
   return (isLeased || isMoney) && (taken < cost || (hold !== undefined && (isLeased || fromGrant < taken)));
 }

@@ -11,7 +11,7 @@ import { refusalOf } from './refusals.ts';
 /** The entries that start the lockouts which a refusal calls for. */
 export function lockoutsFor(call: Call, outcome: Outcome<Pool>): Entry<Pool>[] {
   const locks: Entry<Pool>[] = [];
-  for (const shortfall of outcome.short ?? []) {
+  for (const shortfall of outcome.shortfalls) {
     const { entry, bucket } = outcome.effects[shortfall.index]!;
     const { lockout } = entry.limits;
     if (!lockout || entry.pool.dryRun || bucket.lockedUntil) continue;

@@ -1,4 +1,4 @@
-import { kindOf } from '../../ledger/kinds/kindOf.ts';
+import { isSlots } from '../../ledger/kinds/states.ts';
 import type { Entry } from '../../ledger/types.ts';
 import type { Pool } from '../config/Pool.ts';
 import type { Caller, Subject } from '../types.ts';
@@ -20,7 +20,7 @@ export function isNamed({ op }: Entry): boolean {
 
 /** Whether the amounts of a settlement apply to an entry. */
 export function isPriced(entry: Entry): boolean {
-  return isNamed(entry) && !kindOf(entry.limits).isLeased;
+  return isNamed(entry) && !isSlots(entry.limits);
 }
 
 /** Whose bucket an entry is, for listeners: the caller's `subject`, the payer that `per` names, or nobody's. */

@@ -17,8 +17,8 @@ export async function readBuckets(
   const entries = Array.from(ids, (id) => entryOf(runtime, id, caller, 'read'));
   const first = await read(runtime, entries, caller);
   // A hold that has lapsed may move credits. Only then does an allowance need its balance.
-  const balanceIds = first.outcome.effects.flatMap(({ entry, lapses, balance }) =>
-    lapses && entry.overflow && !balance ? entry.overflow.balanceId : [],
+  const balanceIds = first.outcome.effects.flatMap(({ entry, lapsedAmount, balance }) =>
+    lapsedAmount !== undefined && entry.overflow && !balance ? entry.overflow.balanceId : [],
   );
   if (balanceIds.length === 0) return first;
   const balances = Array.from(new Set(balanceIds), (id) => entryOf(runtime, id, caller, 'lapse'));

@@ -1,6 +1,6 @@
 import type { ChargeState } from '@chargepool/wire';
-import { kindOf } from '../../ledger/kinds/kindOf.ts';
-import type { Line } from '../../ledger/settlement.ts';
+import { isSlots } from '../../ledger/kinds/states.ts';
+import type { ChargeLine } from '../../ledger/settlement.ts';
 import type { Outcome } from '../../ledger/types.ts';
 import { DELIVERED, LEASE } from '../../sharedSymbols.ts';
 import { show } from '../../show.ts';
@@ -80,7 +80,7 @@ export function createReceipt(
     const outcome = await answer;
     showStates(receipt, call, outcome);
     if (outcome?.ok) receipt.release = receipt.renew = nothing;
-    if (!outcome?.stale) return;
+    if (outcome?.status !== 'record-conflict') return;
     reportIfForgotten(runtime, paid, call, outcome);
     await receipt.release();
   };
@@ -109,8 +109,8 @@ function reportIfForgotten({ events }: Runtime, { key, origin }: Paid, call: Cal
   events.storeError(call, new Error(message), 'A settlement was dropped');
 }
 
-function hasSlots({ entry, payment }: Line): boolean {
-  return kindOf(entry.limits).isLeased && payment !== undefined && payment.taken > 0;
+function hasSlots({ entry, payment }: ChargeLine): boolean {
+  return isSlots(entry.limits) && payment !== undefined && payment.taken > 0;
 }
 
 function keepSlots(

@@ -1,17 +1,17 @@
-import { LETTERS } from '../../ledger/codec/letters.ts';
+import { kindOf } from '../../ledger/kinds/kindOf.ts';
 import { decodeText, encodeText } from '../../stores/step/keys.ts';
 import type { Pool } from '../config/Pool.ts';
 import type { Caller, PoolLimits } from '../types.ts';
 import { ownLimits } from './entries.ts';
 
-// A worker may settle with the subject alone. Under the pool's default limits its write would forgive what was spent
+// A worker may settle with the subject alone. Under the pool's default limits its write would topOffSpending what was spent
 // beyond them, or put a reset off, so a charge's record keeps what the caller said of each pool.
 
 type Recorded = [letter: string, tier: string | null, limits: Partial<PoolLimits> | null];
 
 /** Stands for the pool's kind. Limits that were recorded when the pool was of another kind are ignored. */
 function letterOf({ limits }: Pool): string {
-  return LETTERS[limits.kind] + (limits.calendar?.period === 'lifetime' ? 'l' : '');
+  return kindOf(limits).letter + (limits.calendar?.period === 'lifetime' ? 'l' : '');
 }
 
 /** The caller's tier and limits as part of a record's text. Undefined if neither applies to this pool. */

@@ -1,7 +1,8 @@
 import type { ChargeError } from '@chargepool/wire';
-import { affordableAt, available, isBlocked, isShut, maxOf } from '../../ledger/bucket.ts';
+import { affordableAt, available, isBlocked, maxOf, refusesNewWork } from '../../ledger/bucket.ts';
 import { heldIn } from '../../ledger/holds/held.ts';
 import { kindOf } from '../../ledger/kinds/kindOf.ts';
+import { isBalance, isSlots } from '../../ledger/kinds/states.ts';
 import { balanceIndex, costOf } from '../../ledger/operations.ts';
 import type { Effect, Outcome, Shortfall, Transaction } from '../../ledger/types.ts';
 import type { Pool } from '../config/Pool.ts';
@@ -13,8 +14,8 @@ export function errorOf(step: Transaction<Pool>, outcome: Outcome<Pool>, dryRun:
   const rank = (error: ChargeError) =>
     ('retryAfterMs' in error ? error.retryAfterMs : 2 ** 54) *
     ('reason' in error && error.reason === 'blocked' ? 1 + 1e-9 : 1);
-  const errors = outcome
-    .short!.filter(({ index }) => step.entries[index]!.pool.dryRun === dryRun)
+  const errors = outcome.shortfalls
+    .filter(({ index }) => step.entries[index]!.pool.dryRun === dryRun)
     .map((shortfall) => refusalOf(step, outcome, shortfall));
   return errors.reduce((worst, error) => (rank(error) > rank(worst) ? error : worst));
 }
@@ -32,9 +33,9 @@ export function refusalOf(
   const canDraw = balance !== undefined && !isBlocked(balance.bucket);
   const blocked = isBlocked(bucket);
   const butForHolds = available(bucket, limits) + heldIn(bucket, limits) + (canDraw ? heldOf(balance) : 0);
-  const isBusy = !isShut(bucket) && need <= (kind.isLeased ? maxOf(bucket, limits) : butForHolds);
+  const isBusy = !refusesNewWork(bucket) && need <= (isSlots(limits) ? maxOf(bucket, limits) : butForHolds);
   let time =
-    kind.isLeased && isBusy ? kind.nextRechargeAt(bucket, limits) : affordableAt(bucket, limits, now, need);
+    isSlots(limits) && isBusy ? kind.nextRechargeAt(bucket, limits) : affordableAt(bucket, limits, now, need);
   if (isBusy) time = Math.min(time, now + BUSY_RETRY_MS);
 
   const common = { poolId: pool.id, label: pool.label, cost: costOf(entry) / 1000, ...shownBalance(balance) };
@@ -48,7 +49,7 @@ export function refusalOf(
   const code = 'COST_TOO_HIGH';
   if (blocked) return { code, ...common, max, reason: 'blocked' };
   // What it needs beyond the cost is owed for earlier work.
-  if (kind.isMoney)
+  if (isBalance(limits))
     return { code, ...common, max: remainingIn(effects[index]!, need - costOf(entry)), reason: 'no-credit' };
   // More credits would help: the pool overflows, or it is a lifetime allowance that is used up and never resets.
   if (canDraw || (max > 0 && need <= maxOf(bucket, limits)))

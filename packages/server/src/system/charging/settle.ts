@@ -1,6 +1,6 @@
 import type { ChargeState } from '@chargepool/wire';
 import { withoutHolds } from '../../ledger/codec/payment.ts';
-import { type Line, settlement } from '../../ledger/settlement.ts';
+import { type ChargeLine, settlement } from '../../ledger/settlement.ts';
 import type { Outcome, RecordEntry } from '../../ledger/types.ts';
 import { show } from '../../show.ts';
 import { Call, type Origin, recordCall } from '../Call.ts';
@@ -18,7 +18,7 @@ import { isPriced } from './payers.ts';
 import { statesAfter } from './states.ts';
 
 /** The amount of each line after a settlement. */
-export function actualAmounts(lines: readonly Line<Pool>[], actual: number | Costs): number[] {
+export function actualAmounts(lines: readonly ChargeLine<Pool>[], actual: number | Costs): number[] {
   return amountsByPool(
     lines.map(({ entry }) => entry),
     actual,
@@ -89,7 +89,7 @@ export async function settleCharge(
  * Adds the payers that the record names, such as a team. `settleCharge` may be called without them, but events need
  * them.
  */
-function withPayers(origin: Origin, lines: readonly Line<Pool>[]): Origin {
+function withPayers(origin: Origin, lines: readonly ChargeLine<Pool>[]): Origin {
   const payers = lines.flatMap(({ entry: { pool, subject }, isRemoved }) =>
     pool.per === undefined || subject === '' || isRemoved || origin.subjects?.[pool.per]
       ? []

@@ -1,13 +1,12 @@
 import type { ChargeState } from '@chargepool/wire';
 import { MAX_AMOUNT } from '../../ledger/amount.ts';
-import { bucketAt, maxOf, seenUnder } from '../../ledger/bucket.ts';
-import { noEffect } from '../../ledger/effects.ts';
+import { bucketAt, maxOf, viewUnder } from '../../ledger/bucket.ts';
+import { noEffect, outcomeOf } from '../../ledger/effects.ts';
 import { heldIn, spentIn } from '../../ledger/holds/held.ts';
 import { kindOf } from '../../ledger/kinds/kindOf.ts';
 import type { Bucket } from '../../ledger/kinds/states.ts';
 import { limitsSourceOf } from '../../ledger/operations.ts';
 import { plainPayment } from '../../ledger/plainCharge.ts';
-import { NO_RECORDS } from '../../ledger/records.ts';
 import type { Effect, Outcome, Transaction } from '../../ledger/types.ts';
 import type { Pool } from '../config/Pool.ts';
 
@@ -50,14 +49,14 @@ export function untouched({ entries, now }: Transaction<Pool>): Outcome<Pool> {
     if (op.type === 'charge' && op.amount === 0 && limits.max < Infinity) effect.payment = plainPayment(0, 0);
     return effect;
   });
-  return { ok: true, effects, records: NO_RECORDS, short: undefined };
+  return outcomeOf('applied', effects);
 }
 
 export function stateOf(effect: Effect<Pool>, now: number): ChargeState {
   const { pool, limits, op } = effect.entry;
   const kind = kindOf(limits);
   const present = limitsSourceOf(op) === 'caller' ? effect.bucket : bucketAt(effect.bucket, limits, now);
-  const bucket = seenUnder(present, limits);
+  const bucket = viewUnder(present, limits);
   const used = kind.used(bucket, limits);
   const max = maxOf(bucket, limits);
   const recharges = used > 0 && max > 0 && max < Infinity;

@@ -1,4 +1,4 @@
-import type { Limits, Overflow, StoredPool } from '../../ledger/types.ts';
+import type { Limits, OverflowLink, StoredPool } from '../../ledger/types.ts';
 import { show } from '../../show.ts';
 import type { Reporter } from '../Reporter.ts';
 
@@ -11,7 +11,7 @@ export interface Pool extends StoredPool {
   readonly global: boolean;
   readonly per: string | undefined;
   readonly hidden: boolean;
-  readonly overflow: Overflow | undefined;
+  readonly overflow: OverflowLink | undefined;
   /** Of a balance: the pools of its own payer that overflow into it. Their debts come before new work. */
   readonly debtorIds: readonly string[];
   /** Shares of the maximum, ascending. */

@@ -1,7 +1,8 @@
 import { MAX_TIMER_MS } from '@chargepool/wire';
 import { MAX_AMOUNT, toThousandths } from '../../ledger/amount.ts';
-import { KINDS, kindOf } from '../../ledger/kinds/kindOf.ts';
+import { KINDS } from '../../ledger/kinds/kindOf.ts';
 import type { KindName } from '../../ledger/kinds/states.ts';
+import { isBalance, isSlots } from '../../ledger/kinds/states.ts';
 import type { Limits } from '../../ledger/types.ts';
 import { show } from '../../show.ts';
 import { escapeKeyPart } from '../../stores/step/keys.ts';
@@ -123,7 +124,7 @@ function toPool(given: Given, prefix: string, heading: string, reporter: Reporte
   const global = given.scope === 'global';
   if (global && per !== undefined) throw new TypeError(`${heading}: per does not apply to a global pool.`);
   const own = resolveLimits(given.algorithm ?? 'token-bucket', given, heading);
-  const { isMoney, isLeased } = kindOf(own);
+  const [isLeased, isMoney] = [isSlots(own), isBalance(own)];
   checkLimits(reporter, given, heading);
   const alertAt = [...new Set(given.alertAt)].sort((a, b) => a - b);
   if (alertAt.length > 0 && (isMoney || isLeased))
@@ -184,9 +185,9 @@ function lastingFor(own: Limits, tiers: Limits[]): Limits {
 function linkOverflow(pools: Map<string, Pool>, id: string, balanceId: string): void {
   const [pool, balance] = [pools.get(id)!, pools.get(balanceId)];
   const heading = `${pool.heading}: overflow`;
-  if (balance === undefined || !kindOf(balance.limits).isMoney)
+  if (balance === undefined || !isBalance(balance.limits))
     throw new TypeError(`${heading} must name a pool with algorithm: 'balance', not ${show(balanceId)}.`);
-  if (kindOf(pool.limits).isMoney || kindOf(pool.limits).isLeased)
+  if (isBalance(pool.limits) || isSlots(pool.limits))
     throw new TypeError(`${heading} does not apply to a balance or to concurrency.`);
   if (pool.dryRun || balance.dryRun) throw new TypeError(`${heading} cannot be used with dryRun.`);
   const hasSamePayer = pool.per === balance.per && pool.global === balance.global;

@@ -1,8 +1,6 @@
 import { parseDuration } from '@chargepool/wire';
 import { MAX_AMOUNT, toThousandths } from '../../ledger/amount.ts';
 import { calendarOf } from '../../ledger/Calendar.ts';
-import type { Kind } from '../../ledger/kinds/Kind.ts';
-import { KINDS } from '../../ledger/kinds/kindOf.ts';
 import type { KindName } from '../../ledger/kinds/states.ts';
 import type { Limits } from '../../ledger/types.ts';
 import { zoneOf } from '../../ledger/Zone.ts';
@@ -62,7 +60,7 @@ type Given = Partial<PoolLimits>;
 
 /** The fields that a kind can take, and how they become limits, over those of `base` if there is one. */
 const READERS: Record<
-  Kind['options'],
+  'rate' | 'window' | 'period' | 'lease' | 'none',
   { fields: (keyof PoolLimits)[]; read(given: Given, heading: string, base?: Limits): Partial<Limits> }
 > = {
   rate: {
@@ -114,12 +112,22 @@ const READERS: Record<
   },
 };
 
+const BY_KIND: Record<KindName, [noun: string, reader: keyof typeof READERS]> = {
+  'token-bucket': ['a token bucket', 'rate'],
+  'fixed-window': ['a window', 'window'],
+  'sliding-window': ['a window', 'window'],
+  'sliding-log': ['a sliding log', 'window'],
+  calendar: ['a calendar', 'period'],
+  balance: ['a balance', 'none'],
+  concurrency: ['concurrency', 'lease'],
+};
+
 /** Turns checked fields into `Limits`. Without a `base`, the essential ones are required. */
 export function resolveLimits(kind: KindName, given: Given, heading: string, base?: Limits): Limits {
-  const { fields, read } = READERS[KINDS[kind].options];
+  const { fields, read } = READERS[BY_KIND[kind][1]];
   const misplaced = FIELD_NAMES.find((name) => given[name] !== undefined && !fields.includes(name));
   if (misplaced)
-    throw new TypeError(`${heading}: ${misplaced} does not apply to ${KINDS[kind].noun}; see algorithm.`);
+    throw new TypeError(`${heading}: ${misplaced} does not apply to ${BY_KIND[kind][0]}; see algorithm.`);
   const max = given.maxCharges === undefined ? base?.max : maxInThousandths(given.maxCharges);
   if (fields.includes('maxCharges')) required(heading, 'maxCharges', max);
   const { rechargeAmount = 0, interval = 0, calendar } = read(given, heading, base);

@@ -1,7 +1,7 @@
 import type { Bucket } from '../../ledger/kinds/states.ts';
-import { RecentMap } from '../../ledger/RecentMap.ts';
 import { transact } from '../../ledger/transact.ts';
 import type { Address, Outcome } from '../../ledger/types.ts';
+import { RecentMap } from '../../RecentMap.ts';
 import { keyOf } from '../../stores/step/keys.ts';
 import type { Call } from '../Call.ts';
 import type { Pool } from '../config/Pool.ts';
@@ -37,7 +37,7 @@ export class DenyCache {
       const memory = this.#memories.get(keyOf(entry));
       if (!memory?.bucket || call.now < memory.from || call.now >= memory.until) return undefined;
       // What a lapse frees is the store's to say: Redis does not send all the rows of a crowded bucket.
-      if (call.now >= (memory.bucket.holds?.firstEnd ?? Infinity)) return undefined;
+      if (call.now >= (memory.bucket.openHolds?.firstEnd ?? Infinity)) return undefined;
       buckets.push(memory.bucket);
     }
     const outcome = transact(call, buckets);

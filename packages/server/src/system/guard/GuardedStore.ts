@@ -1,6 +1,6 @@
-import { RecentMap } from '../../ledger/RecentMap.ts';
 import { reversal } from '../../ledger/reversal.ts';
 import type { Outcome as AnyOutcome } from '../../ledger/types.ts';
+import { RecentMap } from '../../RecentMap.ts';
 import { requestsAreIsolated } from '../../stores/queues/requestsAreIsolated.ts';
 import type { Backend, Place } from '../../stores/step/backend.ts';
 import { causeOf, isUncertain, isUnsupported, lateOutcome } from '../../stores/step/errors.ts';

@@ -87,7 +87,7 @@ export class OwedQueue implements Owed {
     const again = () => answerTo(submit, new Step('settle', step.now, entries, records, step)).catch(judge);
 
     const landed = this.backlog.add(again, MAX_OWED, answer.catch(judge)).then((outcome) => {
-      if (outcome && !(mayHaveLanded && outcome.stale)) return outcome;
+      if (outcome && !(mayHaveLanded && outcome.status === 'record-conflict')) return outcome;
       const why = outcome ? MAY_HAVE_LANDED : whyDropped;
       if (why) this.#report(call, new Error(why, { cause }), 'A settlement was dropped');
       return undefined;

@@ -1,5 +1,5 @@
 import { decodeLines, encodeLine, encodeLines } from '../../ledger/codec/journal.ts';
-import { type Journal, recordOf } from '../../ledger/journal.ts';
+import { type Journal, journalRecord } from '../../ledger/journal.ts';
 import type { Entry, Outcome, RecordEntry } from '../../ledger/types.ts';
 import { keyOf } from '../../stores/step/keys.ts';
 import { Call, recordCall } from '../Call.ts';
@@ -35,7 +35,7 @@ export class Pages {
   }
 
   async #move(entry: Entry<Pool>, journal: Journal, now: number): Promise<void> {
-    const lines = decodeLines(recordOf(journal));
+    const lines = decodeLines(journalRecord(journal));
     const isKept = ({ at }: (typeof lines)[number]) => at + entry.journal!.retention > now;
     const firstKept = lines.find(isKept)?.sequence ?? journal.last + 1;
     const endPage = Math.min(pageOf(journal.last + 1), pageOf(firstKept) + MAX_PAGES_AT_ONCE);

@@ -4,14 +4,14 @@
 local function dropExpired(bucket, _, now)
   local expiring = bucket.expiring
   if not expiring or now < expiring[1].ends then return end
-  bucket.expiring = liveAt(expiring, now)
+  bucket.expiring = unexpiredAt(expiring, now)
   local expired = { unpack(expiring, 1, #expiring - #(bucket.expiring or NO_LOTS)) }
   bucket.credits = bucket.credits - totalOf(expired)
   keepForHolds(bucket, expired)
 end
 
 local function creditsUsed(bucket)
-  return (bucket.reserves and reservedIn(bucket) - totalOf(bucket.reserves.kept) or 0) - bucket.credits
+  return (bucket.reserves and reservedIn(bucket) - totalOf(bucket.reserves.keptForHolds) or 0) - bucket.credits
 end
 
 if kinds.b then
@@ -29,7 +29,7 @@ if kinds.b then
   function balance.take(bucket, _, amount)
     bucket.credits = max(bucket.credits - amount, -MAX_BALANCE)
     if not bucket.expiring then return end
-    local _, rest = cut(bucket.expiring, amount)
+    local _, rest = splitLots(bucket.expiring, amount)
     bucket.expiring = rest[1] and rest
   end
 
@@ -38,13 +38,13 @@ if kinds.b then
     local before = max(0, bucket.credits)
     bucket.credits = min(bucket.credits + amount, MAX_BALANCE)
     if expiresAt < HUGE and bucket.credits > before then
-      bucket.expiring = mergedTo(MAX_EXPIRY_TIMES, withAmount(bucket.expiring or NO_LOTS, bucket.credits - before, expiresAt), now)
+      bucket.expiring = mergeDownTo(MAX_EXPIRY_TIMES, addToLot(bucket.expiring or NO_LOTS, bucket.credits - before, expiresAt), now)
     end
   end
 
   function balance.revoke(bucket, term)
     bucket.credits = max(bucket.credits - term.amount, -MAX_BALANCE)
-    local left = cut(withAmount(bucket.expiring or NO_LOTS, -term.amount, term.expiresAt or HUGE), bucket.credits)
+    local left = splitLots(addToLot(bucket.expiring or NO_LOTS, -term.amount, term.expiresAt or HUGE), bucket.credits)
     bucket.expiring = left[1] and left
   end
 

@@ -1,5 +1,5 @@
 -- stores/step/batch.ts: runs the steps in order over one read of their keys, then stores what changed.
---- @include constants lane reply numbers protocol bucket guesses journal lifetime load plainPlans records roster transact value
+--- @include constants lane reply numbers protocol bucket guesses journal lifetime load plainPlans records leases transact value
 
 -- Runs the step that starts at `place`, whose entries' own values are in `own`.
 local function runStep(place, own)
@@ -21,7 +21,7 @@ local function runStep(place, own)
       openJournal(step[term.of], recordAt(stored, term.now), k, term, id == '1', rest)
     elseif term.op ~= 'record' then
       step[#step + 1] = {
-        key = k, bucket = copyOf(stored, term, isOwn), term = term, cost = amount, id = id, rest = rest,
+        key = k, bucket = workingCopy(stored, term, isOwn), term = term, cost = amount, id = id, rest = rest,
         amount = 0, isWritten = false, unpaid = 0, due = 0, debtsDue = 0,
       }
     elseif id then
@@ -41,7 +41,7 @@ local function runStep(place, own)
   end
   for i = 1, records and #records or 0 do
     local record = records[i]
-    record.value.text = withPayments(record.value.text, step)
+    record.value.text = fillPayments(record.value.text, step)
     current[record.key], writtenBy[record.key] = record.value, record.term
   end
 end
@@ -55,10 +55,10 @@ for k = 2, keyCount do
   local value, term = current[k], writtenBy[k]
   if term then
     local before, roster, after = encodeValue(value)
-    texts[k] = roster and rosterText(before, roster, after) or before
+    texts[k] = roster and leasesText(before, roster, after) or before
     shownAfter[k] = roster and roster.size > MAX_ROWS_SENT and before .. OTHER_ROWS .. after or texts[k]
     -- Redis refuses a time to live below 1, and an error would leave half a batch.
-    local ttl = max(0, (value.expiresAt or forgettableAt(value, term)) - term.now) + EXPIRY_MARGIN_MS
+    local ttl = max(0, (value.expiresAt or neededUntil(value, term)) - term.now) + EXPIRY_MARGIN_MS
     ttls[k] = ttl <= MAX_TTL_MS and format('%d', ttl)
   end
   if sources[k] then shownBefore[k] = shownBefore[k] or abridged(sources[k]) end

@@ -2,7 +2,7 @@
 --- @include numbers protocol lots allowance balance calendar slidingLog slots tokenBucket window
 
 -- What a bucket hands on when its pool becomes another kind: what is spent, when, and where its debt begins.
-local function carry(bucket)
+local function carryOver(bucket)
   if bucket.parkedGrant then return 0 - bucket.parkedGrant, 0, 0 end
   if bucket.spent then return bucket.spent, bucket.tickAt or bucket.seenAt or bucket.lastChargedAt, bucket.debtAbove end
   return creditsUsed(bucket), bucket.openedAt, 0
@@ -10,18 +10,19 @@ end
 
 local function converted(old, term)
   if old.credits then dropExpired(old, term, term.now) end
-  local bucket = kinds[term.letter].open(term, carry(old))
-  bucket.override, bucket.blockedUntil, bucket.unknownNotes = old.override, old.blockedUntil, old.unknownNotes
+  local bucket = kinds[term.letter].open(term, carryOver(old))
+  bucket.override, bucket.blockedUntil = old.override, old.blockedUntil
   if old.spent and bucket.spent then
-    bucket.holds, bucket.lapsed, bucket.cover, bucket.pastCovers = old.holds, old.lapsed, old.cover, old.pastCovers
-    bucket.heldUnder = old.heldUnder
+    bucket.openHolds, bucket.lapsed = old.openHolds, old.lapsed
+    bucket.holdTotals, bucket.pastHoldTotals = old.holdTotals, old.pastHoldTotals
+    bucket.holdLimits = old.holdLimits
     bucket.lockedUntil = old.lockedUntil
   end
   return bucket
 end
 
 -- With `isOwn`, nothing else refers to `stored`, so it is changed in place and not copied.
-local function copyOf(stored, term, isOwn)
+local function workingCopy(stored, term, isOwn)
   local now = term.now
   if not stored then return kinds[term.letter].open(term, 0, now, 0) end
   local bucket = isOwn and stored or copy(stored)
@@ -31,7 +32,7 @@ local function copyOf(stored, term, isOwn)
   if bucket.lockedUntil and (bucket.lockedUntil <= now or (bucket.override or term).max == HUGE) then
     bucket.lockedUntil = nil
   end
-  if bucket.paidHolds then bucket.paidHolds = liveAt(bucket.paidHolds, now) end
+  if bucket.paidHolds then bucket.paidHolds = unexpiredAt(bucket.paidHolds, now) end
   if bucket.toppedOff and bucket.toppedOff.rememberUntil <= now then bucket.toppedOff = nil end
   if bucket.overruns then
     bucket.overruns = copy(bucket.overruns)
@@ -49,7 +50,7 @@ local function billedMaxOf(bucket, term)
   return maximum > 0 and maximum or term.max
 end
 
-local function isShut(bucket)
+local function refusesNewWork(bucket)
   return bucket.lockedUntil or bucket.blockedUntil or (bucket.override and bucket.override.max == 0)
 end
 
@@ -57,18 +58,19 @@ local function usedOf(bucket, term)
   if not bucket.spent then return bucket.credits and creditsUsed(bucket) or bucket.leases and bucket.leases.total or 0 end
   local spent, previous = bucket.spent, bucket.previous
   if spent > term.max or previous and previous > term.max then
-    local line = debtLine(bucket, term)
-    spent, previous = countedUnder(line, spent, bucket.debtAbove), previous and countedUnder(line, previous, bucket.debtAbove)
+    local threshold = debtThreshold(bucket, term)
+    spent = spentWithinLimit(threshold, spent, bucket.debtAbove)
+    previous = previous and spentWithinLimit(threshold, previous, bucket.debtAbove)
   end
   return kinds[term.letter].used(bucket, term, spent, previous)
 end
 
 local function available(bucket, term)
   local left = maxOf(bucket, term) - usedOf(bucket, term)
-  return isShut(bucket) and min(left, 0) or left
+  return refusesNewWork(bucket) and min(left, 0) or left
 end
 
-local function freeIn(bucket, term, used)
+local function unusedAllowance(bucket, term, used)
   return max(0, billedMaxOf(bucket, term) - (used or usedOf(bucket, term)))
 end
 

@@ -37,7 +37,7 @@ if kinds.c then
   end
 
   function calendar.advance(bucket, term)
-    local isEmpty = bucket.spent == 0 and term.source == 'caller' and not bucket.holds and not bucket.overruns
+    local isEmpty = bucket.spent == 0 and term.source == 'caller' and not bucket.openHolds and not bucket.overruns
     if bucket.periodEnd > 0 and not isEmpty and not isOver(bucket, term) then return end
     endPeriod(bucket)
     bucket.periodStart, bucket.periodEnd = term.start, 0
@@ -68,7 +68,7 @@ if kinds.c then
   end
 
   function calendar.fill(bucket)
-    forgive(bucket)
+    topOffSpending(bucket)
     bucket.periodEnd = 0
   end
 

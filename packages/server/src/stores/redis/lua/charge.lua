@@ -1,18 +1,18 @@
 -- ledger/charge.ts. An effect is its own share, and its own payment.
---- @include numbers protocol lots allowance bucket effects holds journal overflow overruns roster
+--- @include numbers protocol lots allowance bucket effects holds journal overflow overruns leases
 
-local function leftIn(effect)
+local function creditsLeft(effect)
   return available(effect.bucket, effect.term) - effect.debtsDue
 end
 
 local function spareFor(pool)
-  return pool.balance and max(0, leftIn(pool.balance) - pool.balance.due) or 0
+  return pool.balance and max(0, creditsLeft(pool.balance) - pool.balance.due) or 0
 end
 
 local function shareOverflow(pool, balance)
   local bucket, term = pool.bucket, pool.term
   local gap = pool.due - max(0, available(bucket, term))
-  if gap <= 0 or gap > spareFor(pool) or isShut(bucket) then return end
+  if gap <= 0 or gap > spareFor(pool) or refusesNewWork(bucket) then return end
   local isSplit = not term.hasSamePayer or billedMaxOf(bucket, term) == 0
   if isSplit and term.isRepeat then return end
   pool.overflows, pool.due, balance.due = gap, pool.due - gap, balance.due + gap
@@ -25,11 +25,11 @@ local function share(step)
   for i = 1, #step do
     local effect = step[i]
     local term = effect.term
-    if term.op == 'charge' and not (term.isRepeat and takeRow(effect.bucket.holds, effect.id)) then effect.due = effect.cost end
+    if term.op == 'charge' and not (term.isRepeat and takeLease(effect.bucket.openHolds, effect.id)) then effect.due = effect.cost end
     if term.holdFor then effect.held, effect.unsettled = effect.due, effect.rest + 0.0 end
     local debt = ownBalanceOf(effect) and debtOf(effect.bucket, term) or 0
     if debt > 0 then
-      effect.debtPaid = max(0, min(debt, leftIn(effect.balance)))
+      effect.debtPaid = max(0, min(debt, creditsLeft(effect.balance)))
       effect.balance.debtsDue = effect.balance.debtsDue + effect.debtPaid
     end
   end
@@ -40,10 +40,10 @@ end
 
 local function isShort(effect)
   local bucket, term = effect.bucket, effect.term
-  if effect.due > 0 then return effect.due > leftIn(effect) end
-  if not term.failsOnDebt then return term.failsOnBlock and isShut(bucket) end
+  if effect.due > 0 then return effect.due > creditsLeft(effect) end
+  if not term.failsOnDebt then return term.failsOnBlock and refusesNewWork(bucket) end
   local need = (maxOf(bucket, term) == 0 and 1 or 0) - (effect.debtPaid or 0)
-  return isShut(bucket) or (need > available(bucket, term) and spareFor(effect) == 0)
+  return refusesNewWork(bucket) or (need > available(bucket, term) and spareFor(effect) == 0)
 end
 
 -- Only a key's record needs the payment.
@@ -75,9 +75,9 @@ local function charge(step)
   end
   for i = 1, isFree and 0 or #step do
     if step[i].debtPaid then
-      liftDebt(step[i], step[i].debtPaid)
+      moveDebtOut(step[i], step[i].debtPaid)
       overflow(step[i], step[i].debtPaid)
-      if step[i].debtPaid > 0 then noteChange(step[i].balance, step[i].term.now, 'settlement') end
+      if step[i].debtPaid > 0 then addJournalLine(step[i].balance, step[i].term.now, 'settlement') end
     end
   end
   for i = 1, #step do payOwn(step[i], step.hasRecords) end

@@ -11,7 +11,7 @@ local MAX_LOTS = 12
 local MAX_REPAID_LOTS = 32
 local MAX_LAPSED = 8
 local MAX_SUMMED_LOTS = 16
-local MARKS = 4e15
+local COUNTER_WRAP = 4e15
 local DAY = 86400000
 
 -- ledger/lifetime.ts

@@ -6,7 +6,7 @@ local function advanceTo(effect, time)
   while effect.journal and bucket.expiring and bucket.expiring[1].ends <= time do
     local ends = bucket.expiring[1].ends
     advance(bucket, effect.term, ends)
-    noteChange(effect, ends, 'expiry')
+    addJournalLine(effect, ends, 'expiry')
   end
   advance(bucket, effect.term, time)
 end
@@ -29,7 +29,7 @@ local function grant(effect, now, credits)
 end
 
 local function expiringIn(bucket, amount)
-  return bucket.expiring and cut(bucket.expiring, amount) or NO_LOTS
+  return bucket.expiring and splitLots(bucket.expiring, amount) or NO_LOTS
 end
 
 local function drawCredits(balance, amount)
@@ -39,11 +39,11 @@ local function drawCredits(balance, amount)
   return credits
 end
 
-local function reserve(balance, own, forPools, ends)
-  if own == 0 and forPools == 0 and not balance.bucket.reserves then return end
+local function reserve(balance, own, forAllowances, ends)
+  if own == 0 and forAllowances == 0 and not balance.bucket.reserves then return end
   local journal = balance.journal
-  local before = journal and postedIn(balance.bucket)
-  changeReserves(balance.bucket, own, forPools, ends or 0)
-  if journal then journal.expired = journal.expired + before - postedIn(balance.bucket) end
+  local before = journal and postedBalance(balance.bucket)
+  changeReserves(balance.bucket, own, forAllowances, ends or 0)
+  if journal then journal.expired = journal.expired + before - postedBalance(balance.bucket) end
   balance.isWritten = true
 end

@@ -1,8 +1,8 @@
 -- ledger/journal.ts and ledger/codec/journal.ts
 --- @include constants lane numbers lots
 
-local function postedIn(bucket)
-  return bucket.credits + (bucket.reserves and totalOf(bucket.reserves.kept) or 0)
+local function postedBalance(bucket)
+  return bucket.credits + (bucket.reserves and totalOf(bucket.reserves.keptForHolds) or 0)
 end
 
 local function openJournal(effect, record, key, term, isCorrection, label)
@@ -12,35 +12,36 @@ local function openJournal(effect, record, key, term, isCorrection, label)
     key = key, term = term, label = label, isCorrection = isCorrection, expired = 0,
     first = first and first + 0.0 or record.version + 1, last = record.version, balance = balance,
     text = first and sub(record.text, place) or '', keptUntil = record.expiresAt < MAX_TIME and record.expiresAt or 0,
-    opening = effect.term.op == 'trim' and 0 or postedIn(effect.bucket) - balance,
+    opening = effect.term.op == 'trim' and 0 or postedBalance(effect.bucket) - balance,
   }
 end
 
-local function addLine(journal, at, kind, amount, label, expiresAt)
+local function appendLine(journal, at, kind, amount, label, expiresAt)
   if amount == 0 then return end
   journal.text = journal.text .. format('%d,%s,%d,%d,', at, kind, amount, expiresAt or 0) .. (label or '') .. ';'
   journal.last, journal.balance, journal.isChanged = journal.last + 1, journal.balance + amount, true
   journal.keptUntil = max(journal.keptUntil, at + journal.term.retention)
 end
 
-local function noteChange(effect, at, kind, label, expiresAt)
+local function addJournalLine(effect, at, kind, label, expiresAt)
   local journal = effect.journal
   if not journal then return end
   local opening, expired = journal.opening, journal.expired
-  local amount = postedIn(effect.bucket) - journal.balance - opening + expired
+  local amount = postedBalance(effect.bucket) - journal.balance - opening + expired
   if amount == 0 and expired == 0 and kind == 'expiry' then return end
   journal.opening, journal.expired = 0, 0
-  addLine(journal, at, 'opening', opening)
-  addLine(journal, at, kind == 'charge' and amount > 0 and 'settlement' or kind, amount, label, expiresAt)
-  addLine(journal, at, 'expiry', -expired)
+  appendLine(journal, at, 'opening', opening)
+  appendLine(journal, at, kind == 'charge' and amount > 0 and 'settlement' or kind, amount, label, expiresAt)
+  appendLine(journal, at, 'expiry', -expired)
 end
 
-local function noteOperation(effect)
+local function addOperationLine(effect)
   local journal, term = effect.journal, effect.term
   local op = (term.op == 'send' or term.op == 'receive') and 'transfer' or term.op
   if op ~= 'trim' then
     local isOwners = op == 'grant' or op == 'revoke' or op == 'topOff' or op == 'transfer'
-    return noteChange(effect, term.now, isOwners and op or journal.isCorrection and 'settlement' or 'charge', journal.label, term.expiresAt)
+    local kind = isOwners and op or journal.isCorrection and 'settlement' or 'charge'
+    return addJournalLine(effect, term.now, kind, journal.label, term.expiresAt)
   end
   if term.through < journal.first or term.through > journal.last then return end
   local finish = 0

@@ -1,8 +1,8 @@
 -- ledger/holds/lapse.ts and lapsed.ts
---- @include constants lane numbers protocol lots effects holds journal overruns roster
+--- @include constants lane numbers protocol lots effects holds journal overruns leases
 
-local function rememberLapse(bucket, hold, credits, overrunId)
-  if not bucket.spent then credits = withAmount(credits, -amountAt(credits, HUGE), HUGE) end
+local function rememberLapsedHold(bucket, hold, credits, overrunId)
+  if not bucket.spent then credits = addToLot(credits, -amountAt(credits, HUGE), HUGE) end
   local expected = bucket.spent and max(0, hold.unsettled - hold.covered) or totalOf(credits)
   if expected == 0 and not credits[1] then return end
   local all = copy(bucket.lapsed or NO_LOTS)
@@ -10,17 +10,17 @@ local function rememberLapse(bucket, hold, credits, overrunId)
   if #all > MAX_LAPSED then
     local sum = all[1].id == 0 and table.remove(all, 1) or { ends = 0, expected = 0, credits = NO_LOTS }
     local oldest = all[1]
-    local own = ownCredits(bucket, oldest.overrunId, oldest.credits)
+    local own = takeOffOverrun(bucket, oldest.overrunId, oldest.credits)
     all[1] = {
       id = 0, ends = max(sum.ends, oldest.ends), expected = sum.expected + oldest.expected,
-      credits = mergedTo(MAX_SUMMED_LOTS, withLots(sum.credits, own), hold.ends), overrunId = 0,
+      credits = mergeDownTo(MAX_SUMMED_LOTS, addLots(sum.credits, own), hold.ends), overrunId = 0,
     }
   end
   bucket.lapsed = all
 end
 
 -- Returns the credits that it paid, and the id of the overrun that notes them.
-local function recallLapse(effect, id, ends, expected)
+local function takeLapsedHold(effect, id, ends, expected)
   local all, index = copy(effect.bucket.lapsed or NO_LOTS), nil
   for i, lapsed in ipairs(all) do
     if lapsed.id == id or (lapsed.id == 0 and ends <= lapsed.ends) then index = i end
@@ -28,44 +28,44 @@ local function recallLapse(effect, id, ends, expected)
   if not index then return NO_LOTS, 0 end
   local found = table.remove(all, index)
   local credits, others = found.credits, NO_LOTS
-  if found.id == 0 then credits, others = cut(credits, expected - max(0, found.expected - totalOf(credits))) end
+  if found.id == 0 then credits, others = splitLots(credits, expected - max(0, found.expected - totalOf(credits))) end
   local rest = { id = 0, ends = found.ends, expected = max(0, found.expected - expected), credits = others, overrunId = 0 }
   if others[1] then table.insert(all, index, rest) end
   effect.bucket.lapsed, effect.isWritten = all[1] and all, true
   return credits, found.overrunId
 end
 
-local function mustWait(effect)
+local function postponesLapses(effect)
   local bucket, op = effect.bucket, effect.term.op
   if effect.balance or op == 'charge' or op == 'read' or op == 'endHold' then return false end
-  return bucket.heldUnder or effect.term.leavesSpending and op ~= 'lapse'
+  return bucket.holdLimits or effect.term.skipsAdvance and op ~= 'lapse'
 end
 
 local function lapse(effect, hold)
   local bucket, term, ends, balance = effect.bucket, effect.term, hold.ends, ownBalanceOf(effect)
-  local fades = bucket.spent and kinds[term.letter].fades(term)
-  if bucket.heldUnder then
-    local under, own = bucket.heldUnder, copy(term)
+  local refillsGradually = term.refillsGradually
+  if bucket.holdLimits then
+    local under, own = bucket.holdLimits, copy(term)
     effect.term, own.max = own, under[1]
-    if fades then own.rechargeAmount, own.interval = under[2], under[3] / 1000 end
+    if refillsGradually then own.rechargeAmount, own.interval = under[2], under[3] / 1000 end
   end
-  if fades or not bucket.spent then advanceTo(effect, ends) end
+  if refillsGradually or not bucket.spent then advanceTo(effect, ends) end
   if balance then advanceTo(balance, ends) end
-  local credits, overrunId = endHold(effect, ends, hold, hold.unsettled, fades)
+  local credits, overrunId = endHold(effect, ends, hold, hold.unsettled, refillsGradually)
   if bucket.spent then
     bucket.spent, effect.amount, effect.unpaid = bucket.spent + effect.unpaid, effect.amount + effect.unpaid, 0
   end
-  rememberLapse(bucket, hold, credits, overrunId)
+  rememberLapsedHold(bucket, hold, credits, overrunId)
   effect.term = term
 end
 
 local function lapseHolds(step, now)
   local due = {}
   for _, effect in ipairs(step) do
-    local holds = effect.bucket.holds
-    if holds and now >= holds.firstEnd and not mustWait(effect) then
+    local holds = effect.bucket.openHolds
+    if holds and now >= holds.firstEnd and not postponesLapses(effect) then
       local rows
-      rows, effect.bucket.holds = takeEnded(holds, now)
+      rows, effect.bucket.openHolds = takeEndedLeases(holds, now)
       for _, text in ipairs(rows) do
         local digits, label = match(text, '^([^=;]*)=?([^;]*)')
         local row = readNumbers(digits)
@@ -84,7 +84,7 @@ local function lapseHolds(step, now)
     local payer, following = ownBalanceOf(hold.effect) or hold.effect, due[i + 1]
     lapse(hold.effect, hold)
     if not following or following.id ~= hold.id or (ownBalanceOf(following.effect) or following.effect) ~= payer then
-      noteChange(payer, hold.ends, 'charge', hold.label)
+      addJournalLine(payer, hold.ends, 'charge', hold.label)
     end
   end
   for _, effect in ipairs(step) do effect.hasLapses, effect.isWritten, effect.amount = effect.isWritten, false, 0 end

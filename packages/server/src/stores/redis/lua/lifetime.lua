@@ -1,23 +1,23 @@
 -- ledger/lifetime.ts
---- @include constants numbers protocol allowance bucket cover overruns
+--- @include constants numbers protocol allowance bucket holdTotals overruns
 
 local function mayMoveCredits(bucket)
-  local cover, overruns, pastCovers = bucket.cover, bucket.overruns, bucket.pastCovers
+  local totals, overruns, pastHoldTotals = bucket.holdTotals, bucket.overruns, bucket.pastHoldTotals
   for i = 1, overruns and #overruns or 0 do
-    if cover or hasRepaid(overruns[i]) then return true end
+    if totals or hasRepaid(overruns[i]) then return true end
   end
-  for i = 1, pastCovers and #pastCovers or 0 do
-    if reservedBy(pastCovers[i]) + pastCovers[i].granted > 0 then return true end
+  for i = 1, pastHoldTotals and #pastHoldTotals or 0 do
+    if reservedFor(pastHoldTotals[i]) + pastHoldTotals[i].coveredByGrant > 0 then return true end
   end
-  return cover and reservedBy(cover) + cover.granted > 0
+  return totals and reservedFor(totals) + totals.coveredByGrant > 0
 end
 
-local function forgettableAt(bucket, term)
+local function neededUntil(bucket, term)
   if grantIn(bucket) > 0 or bucket.lapsed or mayMoveCredits(bucket) then return HUGE end
   local keptUntil, paidHolds, override = kinds[term.letter].keptUntil, bucket.paidHolds, bucket.override
   local time = max(
     keptUntil(bucket, term.rechargeAmount, term.interval), override and override.ends or 0, bucket.blockedUntil or 0,
-    bucket.lockedUntil or 0, bucket.holds and bucket.holds.lastEnd or 0, paidHolds and paidHolds[#paidHolds].ends or 0,
+    bucket.lockedUntil or 0, bucket.openHolds and bucket.openHolds.lastEnd or 0, paidHolds and paidHolds[#paidHolds].ends or 0,
     bucket.toppedOff and bucket.toppedOff.rememberUntil or 0
   )
   if not bucket.spent then return time end

@@ -14,7 +14,7 @@ local function load(k, term)
       values[k] = fromNextCharge(values[k], term.letter ~= 'k' and term.max)
       value = decodeValue(values[k])
     end
-    local roster = value and (value.holds or value.leases)
+    local roster = value and (value.openHolds or value.leases)
     current[k], sources[k] = value, roster and roster.size > MAX_ROWS_SENT and roster.source or false
   end
   if value and (value.letter == 'k') == (term.letter == 'k') then return value, false end

@@ -16,7 +16,7 @@ local function amountAt(lots, ends)
   return 0
 end
 
-local function withAmount(lots, amount, ends)
+local function addToLot(lots, amount, ends)
   local result, sum, i = {}, amountAt(lots, ends) + amount, 1
   while lots[i] and lots[i].ends < ends do result[i], i = lots[i], i + 1 end
   if sum > 0 then result[i] = { amount = sum, ends = ends } end
@@ -26,12 +26,12 @@ local function withAmount(lots, amount, ends)
   return result
 end
 
-local function withLots(lots, more)
-  for i = 1, #more do lots = withAmount(lots, more[i].amount, more[i].ends) end
+local function addLots(lots, more)
+  for i = 1, #more do lots = addToLot(lots, more[i].amount, more[i].ends) end
   return lots
 end
 
-local function cut(lots, amount)
+local function splitLots(lots, amount)
   local first, rest = {}, {}
   for i = 1, #lots do
     local size, ends = lots[i].amount, lots[i].ends
@@ -44,7 +44,7 @@ local function cut(lots, amount)
 end
 
 -- Those that have not ended, or nil if there are none.
-local function liveAt(lots, now)
+local function unexpiredAt(lots, now)
   local live = {}
   for i = 1, #lots do
     if lots[i].ends > now then live[#live + 1] = lots[i] end
@@ -53,15 +53,15 @@ local function liveAt(lots, now)
 end
 
 local function lastOf(lots, amount)
-  return (select(2, cut(lots, totalOf(lots) - amount)))
+  return (select(2, splitLots(lots, totalOf(lots) - amount)))
 end
 
 local function creditsOf(amount, expiring)
   local lasting = amount - totalOf(expiring)
-  return lasting > 0 and withAmount(expiring, lasting, HUGE) or expiring
+  return lasting > 0 and addToLot(expiring, lasting, HUGE) or expiring
 end
 
-local function mergedTo(count, lots, now)
+local function mergeDownTo(count, lots, now)
   while #lots > count do
     local nearest, least = 1, nil
     for i = 1, #lots - 1 do
@@ -69,7 +69,7 @@ local function mergedTo(count, lots, now)
       if not least or gap < least then nearest, least = i, gap end
     end
     local lot = lots[nearest]
-    lots = withAmount(withAmount(lots, -lot.amount, lot.ends), lot.amount, lots[nearest + 1].ends)
+    lots = addToLot(addToLot(lots, -lot.amount, lot.ends), lot.amount, lots[nearest + 1].ends)
   end
   return lots
 end

@@ -1,16 +1,17 @@
 -- ledger/codec/notes.ts
---- @include lane numbers protocol lots cover overruns
+--- @include lane numbers protocol lots holdTotals overruns
 
 local function isPrintable(text)
   return select(2, find(text, '^[!-{}~]*')) == #text
 end
 
-local function coverText(cover)
-  return format('%d/%d/%d/%d/%d/%d', cover.mark, cover.held, cover.covered, cover.granted, cover.recharged, cover.coveredAtFirst)
+local function encodeTotals(totals)
+  return format('%d/%d/%d/%d/%d/%d',
+    totals.refilledSoFar, totals.held, totals.covered, totals.coveredByGrant, totals.refilled, totals.initiallyCovered)
 end
 
 local function encodeNotes(bucket)
-  local text, override, reserves, holds = '', bucket.override, bucket.reserves, bucket.holds
+  local text, override, reserves, holds = '', bucket.override, bucket.reserves, bucket.openHolds
   if bucket.periodEnd and bucket.periodEnd > 0 then
     text = format('(p%d/%d/%d/%d)', bucket.periodStart, bucket.endDate, bucket.periodDays, bucket.lastChargedAt)
     if bucket.isMultiple then text = text .. '(M)' end
@@ -30,20 +31,20 @@ local function encodeNotes(bucket)
   if bucket.toppedOff then text = text .. format('(t%d/%d)', bucket.toppedOff.at, finite(bucket.toppedOff.rememberUntil)) end
   if bucket.expiring then text = text .. '(e' .. sub(lotsText(bucket.expiring), 2) .. ')' end
   if bucket.armed then text = text .. '(a' .. sub(lotsText(bucket.armed), 2) .. ')' end
-  if bucket.leftByOwner then text = text .. format('(G%d)', bucket.leftByOwner) end
+  if bucket.balanceAfterOwnerChange then text = text .. format('(G%d)', bucket.balanceAfterOwnerChange) end
   for i = 1, bucket.lapsed and #bucket.lapsed or 0 do
     local lapsed = bucket.lapsed[i]
     text = text .. format('(L%d/%d/%d/%d', lapsed.id, lapsed.ends, lapsed.expected, lapsed.overrunId) .. lotsText(lapsed.credits) .. ')'
   end
-  if bucket.cover then text = text .. '(v' .. coverText(bucket.cover) .. ')' end
-  if bucket.heldUnder then text = text .. format('(x%d/%d/%d)', unpack(bucket.heldUnder)) end
-  for i = 1, bucket.pastCovers and #bucket.pastCovers or 0 do
-    local past = bucket.pastCovers[i]
-    text = text .. format('(u%s/%d/%d)', coverText(past), finite(past.periodSpent), past.windowTime)
+  if bucket.holdTotals then text = text .. '(v' .. encodeTotals(bucket.holdTotals) .. ')' end
+  if bucket.holdLimits then text = text .. format('(x%d/%d/%d)', unpack(bucket.holdLimits)) end
+  for i = 1, bucket.pastHoldTotals and #bucket.pastHoldTotals or 0 do
+    local past = bucket.pastHoldTotals[i]
+    text = text .. format('(u%s/%d/%d)', encodeTotals(past), finite(past.periodSpent), past.windowTime)
   end
   if reserves then
-    text = text .. format('(r%d/%d/%d', reserves.own, reserves.forPools, reserves.forPoolsUntil)
-    for _, lot in ipairs(reserves.kept) do text = text .. format('/%d/%d/%d', lot.amount, lot.ends, lot.claim) end
+    text = text .. format('(r%d/%d/%d', reserves.own, reserves.forAllowances, reserves.forAllowancesUntil)
+    for _, lot in ipairs(reserves.keptForHolds) do text = text .. format('/%d/%d/%d', lot.amount, lot.ends, lot.claim) end
     text = text .. ')'
   end
   local row = layouts[bucket.letter]
@@ -52,7 +53,7 @@ local function encodeNotes(bucket)
     if lots and lots[1] then text = text .. format('(n%d', i - 5) .. lotsText(lots) .. ')' end
   end
   if holds then text = text .. format('(w%d/%d/%d)', holds.total, holds.firstEnd, holds.lastEnd) end
-  return bucket.unknownNotes and text .. bucket.unknownNotes or text
+  return text
 end
 
 local function append(bucket, name, item)
@@ -67,18 +68,18 @@ local function readNote(bucket, letter, numbers)
   elseif letter == 'M' then
     bucket.isMultiple = true
   elseif letter == 'v' then
-    bucket.cover = coverOf(unpack(numbers))
+    bucket.holdTotals = newHoldTotals(unpack(numbers))
   elseif letter == 'x' then
-    bucket.heldUnder = numbers
+    bucket.holdLimits = numbers
   elseif letter == 'n' then
     local name = layouts[bucket.letter][first + 5]
     if name then bucket[name] = lotsOf(numbers, 2) end
   elseif letter == 'w' then
-    bucket.holds = { total = first, firstEnd = second, lastEnd = third }
+    bucket.openHolds = { total = first, firstEnd = second, lastEnd = third }
   elseif letter == 'r' then
     local kept = {}
     for i = 4, #numbers, 3 do kept[#kept + 1] = { amount = numbers[i], ends = numbers[i + 1], claim = numbers[i + 2] } end
-    bucket.reserves = { own = first, forPools = second, forPoolsUntil = third, kept = kept }
+    bucket.reserves = { own = first, forAllowances = second, forAllowancesUntil = third, keptForHolds = kept }
   elseif letter == 'o' then
     local repaid = fourth == 0 and NO_LOTS or nil
     append(bucket, 'overruns', { id = first, lastId = first, period = second, max = third, credits = lotsOf(numbers, 5), repaid = repaid })
@@ -86,16 +87,16 @@ local function readNote(bucket, letter, numbers)
     local overrun = bucket.overruns and bucket.overruns[#bucket.overruns] or {}
     overrun.lastId, overrun.repaid = first, lotsOf(numbers, 2)
   elseif letter == 'u' then
-    local past = coverOf(unpack(numbers))
+    local past = newHoldTotals(unpack(numbers))
     past.periodSpent, past.windowTime = numbers[7], numbers[8]
-    append(bucket, 'pastCovers', past)
+    append(bucket, 'pastHoldTotals', past)
   elseif letter == 'L' then
     append(bucket, 'lapsed', { id = first, ends = second, expected = third, overrunId = fourth, credits = lotsOf(numbers, 5) })
   elseif letter == 'b' then
     if not bucket.override or bucket.override.max ~= 0 then return end
     bucket.blockedUntil, bucket.override = bucket.override.ends, first and { max = first, ends = second }
   elseif letter == 'G' then
-    bucket.leftByOwner = first
+    bucket.balanceAfterOwnerChange = first
   elseif letter == 'k' then
     bucket.lockedUntil = first
   elseif letter == 't' then
@@ -125,11 +126,9 @@ local function decodeNotes(text, bucket)
       local fits = more == 0 or (more > 0 and GROUPS[letter] and more % GROUPS[letter] == 0)
       if not fits or numbers.isUnsafe or not find(allowed, letter, 1, true) then return false end
       readNote(bucket, letter, numbers)
-    elseif match(letter, '%l') then
-      return false
     else
-      bucket.unknownNotes = (bucket.unknownNotes or '') .. '(' .. letter .. digits .. ')'
+      return false
     end
   end
-  return unread == 0 or isPrintable(text)
+  return unread == 0
 end

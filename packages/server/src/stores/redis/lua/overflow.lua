@@ -1,7 +1,7 @@
 -- ledger/overflow.ts
---- @include numbers lots allowance bucket cover effects overruns
+--- @include numbers lots allowance bucket holdTotals effects overruns
 
-local function noteOverflow(pool, now, credits)
+local function trackOverflow(pool, now, credits)
   if not credits[1] or not ownBalanceOf(pool) then return 0 end
   local maximum = billedMaxOf(pool.bucket, pool.term)
   if maximum == 0 and pool.amount <= 0 then return 0 end
@@ -10,20 +10,20 @@ local function noteOverflow(pool, now, credits)
 end
 
 local function overflow(pool, amount)
-  return noteOverflow(pool, pool.term.now, drawCredits(pool.balance, amount))
+  return trackOverflow(pool, pool.term.now, drawCredits(pool.balance, amount))
 end
 
-local function liftDebt(pool, amount)
+local function moveDebtOut(pool, amount)
   if amount == 0 then return end
   pool.bucket.spent, pool.amount, pool.isWritten = pool.bucket.spent - amount, pool.amount - amount, true
 end
 
-local function shareRoom(pool, now, freed)
+local function reuseFreedAllowance(pool, now, freed)
   local bucket, term = pool.bucket, pool.term
-  local covered = bucket.cover and min(freed, reservedBy(bucket.cover)) or 0
-  if covered > 0 then covered = min(covered, freeIn(bucket, term)) end
+  local covered = bucket.holdTotals and min(freed, reservedFor(bucket.holdTotals)) or 0
+  if covered > 0 then covered = min(covered, unusedAllowance(bucket, term)) end
   if covered > 0 then
-    bucket.cover = widened(bucket.cover, 0, covered, grantIn(bucket))
+    addToHoldTotals(bucket, 0, covered)
     reserve(pool.balance, 0, -covered)
   end
   bucket.spent = bucket.spent + covered
@@ -38,6 +38,6 @@ local function collect(pool)
   local paid = unpaid + (isOwn and debtOf(pool.bucket, pool.term) or 0)
   if paid == 0 then return end
   if isOwn and billedMaxOf(pool.bucket, pool.term) > 0 then paid = min(paid, max(0, available(balance.bucket, balance.term))) end
-  if paid > unpaid then liftDebt(pool, paid - unpaid) else take(pool, unpaid - paid) end
+  if paid > unpaid then moveDebtOut(pool, paid - unpaid) else take(pool, unpaid - paid) end
   overflow(pool, paid)
 end

@@ -41,7 +41,7 @@ local function runPlainPlan(place, own)
       local version, lowest, rest = match(own, OWN_VALUES)
       local record = not damaged and rewritten(recordAt(stored, term.now), version + 0.0, lowest, rest)
       if not record then return false end
-      record.text = withPayments(record.text, step)
+      record.text = fillPayments(record.text, step)
       current[k], writtenBy[k] = record, term
     else
       local text = plainlyCharged(k, term)

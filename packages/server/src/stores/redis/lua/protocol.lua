@@ -26,8 +26,8 @@ local function readTerm(text)
     match(text, '^(%a+) (%d+) (%S+) (%a) (%S+) (%d+) (%S+)(.*)')
   local term = {
     text = text, op = op, now = now + 0.0, amount = amount ~= '*' and amount + 0.0, letter = letter, max = readNumber(maximum),
-    rechargeAmount = rechargeAmount + 0.0, interval = interval + 0.0,
-    source = SOURCES[op] or 'defaults', leavesSpending = op == 'override' or op == 'block' or op == 'trim' or op == 'lapse',
+    rechargeAmount = rechargeAmount + 0.0, interval = interval + 0.0, refillsGradually = find('tsg', letter, 1, true),
+    source = SOURCES[op] or 'defaults', skipsAdvance = op == 'override' or op == 'block' or op == 'trim' or op == 'lapse',
   }
   for name, value in gmatch(fields, ' (%a+)=(%S+)') do readField(term, name, value) end
   return term

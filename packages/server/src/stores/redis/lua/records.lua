@@ -26,7 +26,7 @@ local function rewritten(old, version, lowest, rest)
   return { letter = 'k', version = version, text = text, expiresAt = expiresAt }
 end
 
-local function withPayments(text, step)
+local function fillPayments(text, step)
   local index = 0
   return (string.gsub(text, '%$', function()
     index = index + 1

@@ -1,10 +1,10 @@
 -- ledger/settle.ts. `times` is { bucketTime, chargedAt, toppedOffAt, … }.
---- @include lane numbers protocol lots bucket effects holds lapse overflow overruns roster
+--- @include lane numbers protocol lots bucket effects holds lapse overflow overruns leases
 
 local function spend(effect, amount)
   local bucket, term = effect.bucket, effect.term
   if maxOf(bucket, term) == HUGE then return end
-  local own = term.balance and min(amount, freeIn(bucket, term)) or amount
+  local own = term.balance and min(amount, unusedAllowance(bucket, term)) or amount
   take(effect, own)
   effect.unpaid = effect.unpaid + amount - own
 end
@@ -13,7 +13,7 @@ local function refund(effect, amount, granted, credits, overrunId, times)
   local bucket, term = effect.bucket, effect.term
   local kind, spent, toppedOff = kinds[term.letter], bucket.spent, bucket.toppedOff
   if effect.balance and credits[1] then
-    credits = ownCredits(bucket, overrunId, credits)
+    credits = takeOffOverrun(bucket, overrunId, credits)
     grant(effect.balance, term.now, credits)
   end
   local rest = amount - totalOf(credits)
@@ -23,8 +23,8 @@ local function refund(effect, amount, granted, credits, overrunId, times)
   effect.amount = effect.amount - rest + granted
   grant(effect, term.now, creditsOf(granted, NO_LOTS))
   if rest > 0 or overrunId > 0 then effect.isWritten = true end
-  if ownBalanceOf(effect) and not isToppedOff and kind.periodOf(times[1], term) == presentPeriod(bucket, term) then
-    shareRoom(effect, term.now, spent - bucket.spent)
+  if ownBalanceOf(effect) and not isToppedOff and kind.periodOf(times[1], term) == currentPeriod(bucket, term) then
+    reuseFreedAllowance(effect, term.now, spent - bucket.spent)
   end
 end
 
@@ -32,12 +32,12 @@ local function settleHold(effect)
   local bucket, term, cost, amount, rest = effect.bucket, effect.term, effect.cost, match(effect.rest, '^(%d+)(.*)')
   local row, others
   amount = amount + 0.0
-  if amount > 0 then row, others = takeRow(bucket.holds, effect.id) end
+  if amount > 0 then row, others = takeLease(bucket.openHolds, effect.id) end
   -- Needed only once the hold has lapsed: bucketTime, chargedAt, toppedOffAt, taken, fromGrant, until, unsettled.
   local numbers = not (row and row[1] == amount) and readNumbers(rest)
   local paid = row and amount - row[1] or numbers[7]
   if row then
-    bucket.holds = others
+    bucket.openHolds = others
     endHold(effect, term.now, holdOf(effect.id, row), max(0, cost - paid), true)
   elseif cost > paid then
     spend(effect, cost - paid)
@@ -46,7 +46,7 @@ local function settleHold(effect)
   if paid == 0 then return end
 
   local back, taken, fromGrant, ends = max(0, paid - cost), numbers[4], numbers[5], numbers[6]
-  local credits, overrunId = recallLapse(effect, effect.id + 0.0, ends, bucket.spent and max(0, paid - taken) or paid)
+  local credits, overrunId = takeLapsedHold(effect, effect.id + 0.0, ends, bucket.spent and max(0, paid - taken) or paid)
   local journal = (effect.balance or effect).journal
   if journal and (credits[1] or not bucket.spent) then journal.isCorrection = true end
   if not bucket.spent then return grant(effect, term.now, lastOf(creditsOf(paid, credits), back)) end
@@ -56,8 +56,8 @@ end
 local function settle(effect)
   local bucket, term = effect.bucket, effect.term
   if term.op == 'endHold' then return settleHold(effect) end
-  if term.paidHold then
-    bucket.paidHolds = liveAt(withAmount(bucket.paidHolds or NO_LOTS, -term.paidHold[1], term.paidHold[2]), term.now)
+  if term.paidHold and bucket.paidHolds then
+    bucket.paidHolds = unexpiredAt(addToLot(bucket.paidHolds or NO_LOTS, -term.paidHold[1], term.paidHold[2]), term.now)
     effect.isWritten = true
   end
   if term.op == 'spend' then return spend(effect, effect.cost) end

@@ -1,5 +1,5 @@
 -- ledger/kinds/slidingLog.ts
---- @include lane numbers protocol lots allowance cover
+--- @include lane numbers protocol lots allowance holdTotals
 
 layouts.g = { 'spent', 'seenAt', 'window', 'debtAbove', 'log', 'heldLog' }
 
@@ -9,13 +9,13 @@ if kinds.g then
 
   local function withTotal(bucket, lots, total)
     local lacking = total - totalOf(lots)
-    if lacking < 0 then return (cut(lots, total)) end
-    return mergedTo(MAX_TIMES, lacking > 0 and withAmount(lots, lacking, bucket.seenAt + bucket.window) or lots, 0)
+    if lacking < 0 then return (splitLots(lots, total)) end
+    return mergeDownTo(MAX_TIMES, lacking > 0 and addToLot(lots, lacking, bucket.seenAt + bucket.window) or lots, 0)
   end
 
   local function logsOf(bucket)
-    local counted, cover = max(0, bucket.spent), bucket.cover
-    local held = cover and min(counted, cover.covered - cover.granted) or 0
+    local counted, totals = max(0, bucket.spent), bucket.holdTotals
+    local held = totals and min(counted, totals.covered - totals.coveredByGrant) or 0
     return withTotal(bucket, bucket.log or NO_LOTS, counted - held), withTotal(bucket, bucket.heldLog or NO_LOTS, held)
   end
 
@@ -37,28 +37,26 @@ if kinds.g then
     local function live(lots)
       local moved = {}
       for i, lot in ipairs(lots) do moved[i] = { amount = lot.amount, ends = lot.ends + longer } end
-      return liveAt(moved, bucket.seenAt)
+      return unexpiredAt(moved, bucket.seenAt)
     end
     bucket.log, bucket.heldLog = live(log), live(heldLog)
     bucket.spent = min(bucket.spent, totalOf(bucket.log) + totalOf(bucket.heldLog))
-    noteRecharge(bucket, totalOf(heldLog) - totalOf(bucket.heldLog))
+    trackRefill(bucket, totalOf(heldLog) - totalOf(bucket.heldLog))
   end
 
   function slidingLog.refund(bucket, _, amount, bucketTime, chargedAt)
     local ends = max(bucketTime, chargedAt) + bucket.window
     if ends <= bucket.seenAt then return end
     bucket.log, bucket.heldLog = logsOf(bucket)
-    bucket.log = withAmount(bucket.log, -amount, lotAt(bucket.log, ends).ends)
+    bucket.log = addToLot(bucket.log, -amount, lotAt(bucket.log, ends).ends)
     undoSpending(bucket, amount)
   end
 
-  function slidingLog.stillCounts(bucket, hold) return hold.takenAt + bucket.window > bucket.seenAt end
-
-  function slidingLog.beforeHoldEnds(bucket, hold, spent)
+  function slidingLog.endHoldInLog(bucket, hold, spent)
     local log, heldLog = logsOf(bucket)
     local ends = hold.takenAt + bucket.window
-    bucket.log = withAmount(log, spent, ends)
-    bucket.heldLog = withAmount(heldLog, -hold.covered, lotAt(heldLog, ends).ends)
+    bucket.log = addToLot(log, spent, ends)
+    bucket.heldLog = addToLot(heldLog, -hold.covered, lotAt(heldLog, ends).ends)
   end
 
   function slidingLog.keptUntil(bucket, _, interval)
@@ -68,6 +66,5 @@ if kinds.g then
   function slidingLog.used(bucket) return bucket.spent end
   function slidingLog.timeOf(bucket) return bucket.seenAt end
   function slidingLog.periodOf() return 0 end
-  function slidingLog.fades() return true end
-  slidingLog.fill = forgive
+  slidingLog.fill = topOffSpending
 end

@@ -1,5 +1,5 @@
 -- ledger/kinds/slots.ts
---- @include constants lane numbers protocol roster
+--- @include constants lane numbers protocol leases
 
 if kinds.l then
   local function nothing() end
@@ -8,7 +8,7 @@ if kinds.l then
 
   local function lease(bucket, term, holder, amount, earliestEnd)
     local ends = max(earliestEnd, term.now + floor(SLOT_LIFE * term.interval))
-    bucket.leases = withRow(bucket.leases, holder, format('%s,%d,%d;', holder, amount, ends), amount, ends)
+    bucket.leases = addLease(bucket.leases, holder, format('%s,%d,%d;', holder, amount, ends), amount, ends)
   end
 
   function slots.open(_, spent)
@@ -16,7 +16,7 @@ if kinds.l then
   end
 
   function slots.advance(bucket, _, now)
-    if bucket.leases and now >= bucket.leases.firstEnd then bucket.leases = select(2, takeEnded(bucket.leases, now)) end
+    if bucket.leases and now >= bucket.leases.firstEnd then bucket.leases = select(2, takeEndedLeases(bucket.leases, now)) end
   end
 
   function slots.timeOf()
@@ -28,11 +28,11 @@ if kinds.l then
   end
 
   function slots.release(bucket, _, holder)
-    bucket.leases = select(2, takeRow(bucket.leases, holder))
+    bucket.leases = select(2, takeLease(bucket.leases, holder))
   end
 
   function slots.renew(bucket, term, holder)
-    local row, others = takeRow(bucket.leases, holder)
+    local row, others = takeLease(bucket.leases, holder)
     bucket.leases = others
     if row then lease(bucket, term, holder, row[1], row[2]) end
   end

@@ -1,5 +1,5 @@
 -- ledger/kinds/tokenBucket.ts
---- @include recharge protocol allowance cover
+--- @include recharge protocol allowance holdTotals
 
 if kinds.t then
   local tokenBucket = allowance()
@@ -10,19 +10,19 @@ if kinds.t then
   end
 
   function tokenBucket.advance(bucket, term, now)
-    local line = debtLine(bucket, term)
-    local counted = countedUnder(line, bucket.spent, bucket.debtAbove)
+    local threshold = debtThreshold(bucket, term)
+    local counted = spentWithinLimit(threshold, bucket.spent, bucket.debtAbove)
     if term.source ~= 'caller' and counted < bucket.spent then return end
-    if line > 0 and bucket.debtAbove > 0 then bucket.debtAbove = line end
+    if threshold > 0 and bucket.debtAbove > 0 then bucket.debtAbove = threshold end
     bucket.spent, bucket.tickAt, bucket.tickFraction =
       recharge(counted, bucket.tickAt, bucket.tickFraction, now, term.rechargeAmount, term.interval)
     if counted > 0 and bucket.spent == 0 then forgetSpending(bucket) end
-    if bucket.cover then noteRecharge(bucket) end
+    if bucket.holdTotals then trackRefill(bucket) end
   end
 
   function tokenBucket.fill(bucket)
     forgetSpending(bucket)
-    noteRecharge(bucket)
+    trackRefill(bucket)
   end
 
   function tokenBucket.timeOf(bucket)

@@ -1,11 +1,11 @@
 -- ledger/transact.ts. A step is a list of effects.
---- @include numbers protocol allowance amend charge effects invariants journal lapse overruns reserves roster
+--- @include numbers protocol allowance applyOperations charge effects invariants journal lapse overruns reserves leases
 
 local function open(step, now)
   local mayLapse = false
   for i = 1, #step do
     local effect = step[i]
-    local balance, holds = effect.term.balance, effect.bucket.holds
+    local balance, holds = effect.term.balance, effect.bucket.openHolds
     if balance then effect.balance = step[balance] end
     if holds and now >= holds.firstEnd then mayLapse = true end
   end
@@ -13,12 +13,12 @@ local function open(step, now)
   for i = 1, #step do
     local effect = step[i]
     local bucket, term = effect.bucket, effect.term
-    if not term.leavesSpending then
+    if not term.skipsAdvance then
       advanceTo(effect, now)
       local reserves = bucket.reserves
-      if reserves and reserves.forPoolsUntil < now and reserves.forPools > 0 then
-        changeReserves(bucket, 0, -reserves.forPools, 0)
-        noteChange(effect, now, 'expiry')
+      if reserves and reserves.forAllowancesUntil < now and reserves.forAllowances > 0 then
+        changeReserves(bucket, 0, -reserves.forAllowances, 0)
+        addJournalLine(effect, now, 'expiry')
       end
     end
     if bucket.spent then effect.allowed = bucket.debtAbove > 0 and min(mostSpent(bucket), bucket.debtAbove) or mostSpent(bucket) end
@@ -28,16 +28,16 @@ end
 -- Returns false if the bucket would be left unsound.
 local function close(effect)
   local bucket, term = effect.bucket, effect.term
-  if bucket.spent and not term.leavesSpending then
+  if bucket.spent and not term.skipsAdvance then
     if bucket.spent <= 0 then kinds[term.letter].advance(bucket, term, term.now) end
-    local line = debtLine(bucket, term)
-    if line > 0 then
-      local allowed = max(line, effect.allowed)
+    local threshold = debtThreshold(bucket, term)
+    if threshold > 0 then
+      local allowed = max(threshold, effect.allowed)
       bucket.debtAbove = mostSpent(bucket) > allowed and allowed or 0
     end
     if bucket.overruns then pruneOverruns(bucket, term) end
   end
-  if bucket.cover and not bucket.holds and bucket.cover.held == 0 then bucket.cover, bucket.heldUnder = nil, nil end
+  if bucket.holdTotals and not bucket.openHolds and bucket.holdTotals.held == 0 then bucket.holdTotals, bucket.holdLimits = nil, nil end
   return isSound(bucket)
 end
 
@@ -49,15 +49,15 @@ local function transact(step, now)
     local term = step[i].term
     local op = term.op
     isCharge, isRead = isCharge or op == 'charge', isRead and (op == 'read' or op == 'lapse')
-    local holds = term.balance and not step[i].balance and step[i].bucket.heldUnder and step[i].bucket.holds
+    local holds = term.balance and not step[i].balance and step[i].bucket.holdLimits and step[i].bucket.openHolds
     if holds and now >= holds.firstEnd then return false end
-    if term.onlyIfOpen then isRepeat, isOpen = true, isOpen or takeRow(step[i].bucket.holds, step[i].id) end
+    if term.onlyIfOpen then isRepeat, isOpen = true, isOpen or takeLease(step[i].bucket.openHolds, step[i].id) end
   end
   if isRead then return true end
-  if isRepeat and not isOpen or not (isCharge and charge or amend)(step) then return false end
+  if isRepeat and not isOpen or not (isCharge and charge or applyOperations)(step) then return false end
   for i = 1, #step do
     local effect = step[i]
-    if effect.journal then noteOperation(effect) end
+    if effect.journal then addOperationLine(effect) end
     if effect.hasLapses or effect.journal and effect.journal.isChanged then effect.isWritten = true end
     if effect.isWritten and not close(effect) then return false end
   end

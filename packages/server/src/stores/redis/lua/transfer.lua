@@ -3,14 +3,14 @@
 
 -- Returns false if that is more than it can send.
 local function sendCredits(effect, bucket, term)
-  local unheld = max(0, -creditsUsed(bucket))
-  local amount = term.isAll and min(bucket.credits, unheld) or term.amount
-  if amount > unheld then return false end
-  local held, free = cut(bucket.expiring or NO_LOTS, bucket.credits - unheld)
-  local expiring, rest = cut(free, amount)
+  local unreserved = max(0, -creditsUsed(bucket))
+  local amount = term.isAll and min(bucket.credits, unreserved) or term.amount
+  if amount > unreserved then return false end
+  local held, free = splitLots(bucket.expiring or NO_LOTS, bucket.credits - unreserved)
+  local expiring, rest = splitLots(free, amount)
   effect.sent = { amount = amount, expiring = expiring }
   if amount == 0 then return true end
-  local left = withLots(held, rest)
+  local left = addLots(held, rest)
   bucket.credits, bucket.expiring, effect.isWritten = bucket.credits - amount, left[1] and left, true
   return true
 end

@@ -1,5 +1,5 @@
 -- ledger/codec/value.ts
---- @include constants lane numbers protocol invariants notes roster
+--- @include constants lane numbers protocol invariants notes leases
 
 local HIGHEST_C = { t = 1, f = 0, s = MAX_BALANCE, c = MAX_TIME, b = 0, l = MAX_TIME, k = 0 }
 
@@ -29,11 +29,11 @@ local function decodeText(stored, place, bucket, total, firstEnd, lastEnd)
   local notes = isSlots and sub(stored, split) or sub(stored, place, split - 1)
   local from, to = isSlots and place or split + 1, isSlots and split - 1 or #stored
   if not decodeNotes(notes, bucket) then return false end
-  if from > to then return not bucket.holds and isSound(bucket) end
-  local holds = bucket.holds
+  if from > to then return not bucket.openHolds and isSound(bucket) end
+  local holds = bucket.openHolds
   if byte(stored, to) ~= SEMICOLON or find(stored, '|', from, true) or not (isSlots or holds) then return false end
   if holds then total, firstEnd, lastEnd = holds.total, holds.firstEnd, holds.lastEnd end
-  bucket[isSlots and 'leases' or 'holds'] = storedRoster(stored, from, to, total, firstEnd, lastEnd)
+  bucket[isSlots and 'leases' or 'openHolds'] = storedLeases(stored, from, to, total, firstEnd, lastEnd)
   return isSound(bucket)
 end
 
@@ -78,21 +78,16 @@ end
 -- Returns the text. If the value has a roster, that is only what comes before its rows; then the roster, and what follows them.
 local function encodeValue(value)
   local letter, override, blockedUntil, text = value.letter, value.override, value.blockedUntil, value.text
-  if letter == 'k' then
-    local version = find(text, '#', 1, true) and 4 or find(text, '^', 1, true) and 3 or 2
-    return format('%dk:%d:%d:0:0::', version, value.version, value.expiresAt) .. text
-  end
+  if letter == 'k' then return format('4k:%d:%d:0:0::', value.version, value.expiresAt) .. text end
   local a, b, c, d = columnsOf(value)
-  local notes, roster = encodeNotes(value), value.holds or value.leases
-  local isFormat3 = value.expiring or (override and blockedUntil and (override.ends > blockedUntil or letter == 'l'))
+  local notes, roster = encodeNotes(value), value.openHolds or value.leases
   if blockedUntil then override = { max = 0, ends = blockedUntil } end
 
   local isFormat1 = not override and notes == '' and match(letter, '[tfs]')
   if isFormat1 and c == 0 and d == 0 then return format('1%s:%d:%d', letter, a, b) end
   local columns = letter .. format(letter == 't' and ':%d:%d:%.17g:%d' or d == 0 and ':%d:%d:%d:0' or ':%d:%d:%d:%d', a, b, c, d)
   if isFormat1 then return '1' .. columns end
-  local isFormat4 = value.holds or value.reserves or value.lockedUntil or layouts[letter] or value.periodEnd == MAX_TIME
-  local head = (isFormat4 and '4' or isFormat3 and '3' or '2') .. columns
+  local head = '4' .. columns
     .. (override and format(':%d/%d:', finite(override.max), override.ends == HUGE and 0 or override.ends) or '::')
   if value.leases then return head, roster, notes end
   return head .. notes .. (roster and '#' or ''), roster, ''

@@ -1,5 +1,5 @@
 -- ledger/kinds/window.ts
---- @include lane numbers protocol allowance cover
+--- @include lane numbers protocol allowance holdTotals
 
 if kinds.f or kinds.s then
   local window = allowance()
@@ -23,7 +23,7 @@ if kinds.f or kinds.s then
     local passed = -ageOf(bucket, term, now)
     bucket.seenAt = now
     if passed == 0 then return end
-    if term.letter == 's' then closeCover(bucket, HUGE, seenAt) end
+    if term.letter == 's' then closeHoldTotals(bucket, HUGE, seenAt) end
     bucket.previous = passed == 1 and term.letter == 's' and max(bucket.spent, 0) or 0
     if bucket.previous > 0 then bucket.spent = 0 else endPeriod(bucket) end
   end
@@ -50,7 +50,7 @@ if kinds.f or kinds.s then
   end
 
   function window.fill(bucket)
-    forgive(bucket)
+    topOffSpending(bucket)
     bucket.previous = 0
   end
 

@@ -1,21 +1,21 @@
--- ledger/roster.ts. An id is kept as its digits.
+-- ledger/leases.ts. An id is kept as its digits.
 --
 -- Lua hashes every string that it makes, and a thousand rows are 40 kB. So the rows stay in the stored text, the `source`,
--- and a roster lists its `changes`, newest first: a row that was added, or one that was taken out.
+-- and a leases lists its `changes`, newest first: a row that was added, or one that was taken out.
 --- @include constants lane numbers lots
 
 local NO_ROWS = { total = 0, size = 0, firstEnd = HUGE, lastEnd = 0 }
 
-local function storedRoster(text, from, to, total, firstEnd, lastEnd)
+local function storedLeases(text, from, to, total, firstEnd, lastEnd)
   local source = { text = text, from = from, to = to }
   return { source = source, total = total, size = to - from + 1, firstEnd = firstEnd, lastEnd = lastEnd }
 end
 
-local function withRow(roster, id, text, amount, ends)
-  roster = roster or NO_ROWS
+local function addLease(leases, id, text, amount, ends)
+  leases = leases or NO_ROWS
   return {
-    source = roster.source, changes = { id = id, text = text, earlier = roster.changes }, size = roster.size + #text,
-    total = roster.total + amount, firstEnd = min(roster.firstEnd, ends), lastEnd = max(roster.lastEnd, ends),
+    source = leases.source, changes = { id = id, text = text, earlier = leases.changes }, size = leases.size + #text,
+    total = leases.total + amount, firstEnd = min(leases.firstEnd, ends), lastEnd = max(leases.lastEnd, ends),
   }
 end
 
@@ -30,24 +30,24 @@ local function findRow(source, id)
   return source.seen[start], start
 end
 
--- Returns the numbers of the row with this id, without the id, and the roster without it.
-local function takeRow(roster, id)
-  if not roster then return nil end
-  local change = roster.changes
+-- Returns the numbers of the row with this id, without the id, and the leases without it.
+local function takeLease(leases, id)
+  if not leases then return nil end
+  local change = leases.changes
   while change and change.id ~= id do change = change.earlier end
   local text, start = change and change.text, nil
-  if not change and roster.source then text, start = findRow(roster.source, id) end
-  if not text then return nil, roster end
+  if not change and leases.source then text, start = findRow(leases.source, id) end
+  if not text then return nil, leases end
   local row = readNumbers(match(text, '^[^=;]*', #id + 2))
-  if roster.size == #text or roster.total <= row[1] then return row end
+  if leases.size == #text or leases.total <= row[1] then return row end
   return row, {
-    source = roster.source, changes = { id = id, start = start, size = #text, earlier = roster.changes },
-    size = roster.size - #text, total = roster.total - row[1], firstEnd = roster.firstEnd, lastEnd = roster.lastEnd,
+    source = leases.source, changes = { id = id, start = start, size = #text, earlier = leases.changes },
+    size = leases.size - #text, total = leases.total - row[1], firstEnd = leases.firstEnd, lastEnd = leases.lastEnd,
   }
 end
 
-local function rosterText(before, roster, after)
-  local source, change = roster.source, roster.changes
+local function leasesText(before, leases, after)
+  local source, change = leases.source, leases.changes
   if not source and not change.earlier then return before .. change.text .. after end
   local added, isLatest, starts, sizes, pieces = '', {}, {}, {}, {}
   while change do
@@ -62,11 +62,11 @@ local function rosterText(before, roster, after)
   return before .. (pieces[2] and concat(pieces) or pieces[1] or '') .. sub(source.text, place, source.to) .. added .. after
 end
 
--- For when `firstEnd` has come. Returns the texts of the rows that have ended, and the roster without them.
-local function takeEnded(roster, now)
+-- For when `firstEnd` has come. Returns the texts of the rows that have ended, and the leases without them.
+local function takeEndedLeases(leases, now)
   local over, live, total, firstEnd, lastEnd = {}, {}, 0, HUGE, 0
-  if roster.source then roster.source.isReadWhole = true end
-  for text, amount, digits in gmatch(rosterText('', roster, ''), '(%d+,(%d+),(%d+)[^;]*;)') do
+  if leases.source then leases.source.isReadWhole = true end
+  for text, amount, digits in gmatch(leasesText('', leases, ''), '(%d+,(%d+),(%d+)[^;]*;)') do
     local ends = digits + 0.0
     if ends <= now then
       over[#over + 1] = text
@@ -75,7 +75,7 @@ local function takeEnded(roster, now)
     end
   end
   local text = concat(live)
-  return over, live[1] and storedRoster(text, 1, #text, total, firstEnd, lastEnd)
+  return over, live[1] and storedLeases(text, 1, #text, total, firstEnd, lastEnd)
 end
 
 -- The stored text, with only those rows that the batch has looked at, and an empty one for all the others.

@@ -2,10 +2,13 @@ import { MAX_TIME } from './amount.ts';
 import { available } from './bucket.ts';
 import { grant } from './effects.ts';
 import { usedWithoutHolds } from './holds/held.ts';
-import { revokeKept } from './holds/reserves.ts';
+import { revokeKeptCredits } from './holds/reserves.ts';
 import { kindOf } from './kinds/kindOf.ts';
-import { release, renew } from './kinds/slots.ts';
+import { renew } from './kinds/slots.ts';
 import { type Allowance, type Balance, isAllowance, type Slots } from './kinds/states.ts';
+import { takeLease } from './leases.ts';
+import { endPaidHold } from './legacy/paidHolds.ts';
+import { unlessEmpty } from './lots.ts';
 import { limitsSourceOf } from './operations.ts';
 import { collect } from './overflow.ts';
 import { closeOverrun } from './overruns.ts';
@@ -13,12 +16,13 @@ import { settle } from './settle.ts';
 import { receive, send } from './transfer.ts';
 import type { Effect, Limits } from './types.ts';
 
-/** Runs the operations that cannot be refused. All refunds come before any balance is drawn on. */
-export function amend(effects: readonly Effect[], now: number): void {
+/** Runs a transaction that is no charge. All of its refunds come before any balance is asked to pay. */
+export function applyOperations(effects: readonly Effect[], now: number): void {
   for (const effect of effects) {
     operate(effect, now, effects[0]!);
+    endPaidHold(effect, now);
     const { op } = effect.entry;
-    if ('alertBelow' in op && op.alertBelow && effect.isWritten) noteAlerts(effect, now, op.alertBelow);
+    if ('alertBelow' in op && op.alertBelow && effect.isWritten) armAlerts(effect, now, op.alertBelow);
   }
   for (const effect of effects)
     if (effect.entry.op.type === 'collect' || limitsSourceOf(effect.entry.op) === 'charge')
@@ -29,12 +33,6 @@ function operate(effect: Effect, now: number, first: Effect): void {
   const { bucket, entry } = effect;
   const { op, limits } = entry;
   switch (op.type) {
-    case 'read':
-    case 'charge':
-    case 'collect':
-    case 'lapse':
-    case 'trim':
-      return;
     case 'endHold':
     case 'spend':
     case 'refund':
@@ -48,7 +46,7 @@ function operate(effect: Effect, now: number, first: Effect): void {
       receive(effect, now, op.sent ?? first.sent!);
       return;
     case 'release':
-      release(bucket as Slots, op.holder);
+      (bucket as Slots).leases = takeLease((bucket as Slots).leases, op.holder)[1];
       break;
     case 'renew':
       renew(bucket as Slots, limits, now, op.holder);
@@ -61,15 +59,15 @@ function operate(effect: Effect, now: number, first: Effect): void {
     }
     case 'revoke': {
       const { amount, expiresAt = Infinity } = op;
-      // Credits that have expired are gone already, but for those that open holds keep.
-      const taken = expiresAt > now ? amount : revokeKept(bucket as Balance, amount, expiresAt);
+      // Credits that have expired are gone already, except those that are kept for open holds.
+      const taken = expiresAt > now ? amount : revokeKeptCredits(bucket as Balance, amount, expiresAt);
       if (expiresAt > now) kindOf(limits).revoke(bucket, limits, now, amount, expiresAt);
       else if (taken === 0) return;
       effect.amount += taken;
       break;
     }
     case 'topOff':
-      if (isAllowance(bucket)) noteTopOff(bucket, limits, now, op.rememberFor);
+      if (isAllowance(bucket)) rememberTopOff(bucket, limits, now, op.rememberFor);
       kindOf(limits).fill(bucket);
       bucket.lockedUntil = undefined;
       break;
@@ -83,34 +81,39 @@ function operate(effect: Effect, now: number, first: Effect): void {
     case 'block':
       bucket.blockedUntil = op.until;
       break;
+    default:
+      return;
   }
   effect.isWritten = true;
 }
 
 /** The bucket remembers a top-off while the spending that it clears would have counted, so that no refund returns that again. */
-function noteTopOff(bucket: Allowance, limits: Limits, now: number, rememberFor: number | undefined): void {
+function rememberTopOff(
+  bucket: Allowance,
+  limits: Limits,
+  now: number,
+  rememberFor: number | undefined,
+): void {
   const kind = kindOf(limits);
-  if (bucket.overruns) closeOverrun(bucket, limits);
+  closeOverrun(bucket, limits);
   if (rememberFor === undefined) return;
-  // It comes after the last charge, even if that was made by a clock that is ahead.
-  const at = Math.max(
-    now,
-    bucket.spent > 0 ? kind.carry(bucket).spentAt : 0,
-    (bucket.toppedOff?.at ?? 0) + 1,
-  );
+  // The top-off must come after the last charge, even if a clock that is ahead made that charge.
+  const lastChargeAt = bucket.spent > 0 ? kind.carryOver(bucket).spentAt : 0;
+  const at = Math.max(now, lastChargeAt, (bucket.toppedOff?.at ?? 0) + 1);
   const until = Math.max(now + rememberFor, kind.keptUntil(bucket, { ...limits, ...limits.slowest }));
   const rememberUntil = Math.min(Math.max(until, bucket.toppedOff?.rememberUntil ?? 0), MAX_TIME);
   if (rememberUntil > now) bucket.toppedOff = { at, rememberUntil };
 }
 
-function noteAlerts(effect: Effect, now: number, thresholds: readonly number[]): void {
+/** After an owner's change to a balance. A grant that ends above an alert's threshold lets that alert fire again. */
+function armAlerts(effect: Effect, now: number, thresholds: readonly number[]): void {
   const bucket = effect.bucket as Balance;
   const credits = -usedWithoutHolds(bucket, effect.entry.limits);
-  bucket.leftByOwner = credits <= Math.max(...thresholds) ? Math.max(0, credits) : undefined;
+  bucket.balanceAfterOwnerChange = credits <= Math.max(...thresholds) ? Math.max(0, credits) : undefined;
   if (effect.granted === 0) return;
   const armed = thresholds.flatMap((threshold) => {
     const old = bucket.armed?.find((other) => other.threshold === threshold);
     return credits > threshold ? { threshold, at: Math.max(now, (old?.at ?? 0) + 1) } : (old ?? []);
   });
-  bucket.armed = armed.length > 0 ? armed : undefined;
+  bucket.armed = unlessEmpty(armed);
 }

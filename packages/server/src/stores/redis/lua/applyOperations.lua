@@ -1,4 +1,4 @@
--- ledger/amend.ts. An operation returns true if it has written its bucket, where no move has noted that.
+-- ledger/applyOperations.ts. An operation returns true if it has written its bucket, where no move has noted that.
 --- @include constants numbers protocol lots bucket effects overflow overruns reserves settle transfer
 
 local operations = {}
@@ -8,9 +8,9 @@ function operations.grant(effect, _, term)
   grant(effect, term.now, { { amount = term.amount, ends = term.expiresAt or HUGE } })
 end
 
-local function noteAlerts(effect, bucket, term)
+local function armAlerts(effect, bucket, term)
   local credits, armed = bucket.credits + totalOf(bucket.paidHolds), {}
-  bucket.leftByOwner = credits <= max(unpack(term.alertBelow)) and max(0, credits) or nil
+  bucket.balanceAfterOwnerChange = credits <= max(unpack(term.alertBelow)) and max(0, credits) or nil
   if effect.amount >= 0 then return end
   for _, threshold in ipairs(term.alertBelow) do
     local at
@@ -22,7 +22,7 @@ local function noteAlerts(effect, bucket, term)
 end
 
 function operations.revoke(_, bucket, term)
-  if (term.expiresAt or HUGE) <= term.now then return revokeKept(bucket, term.amount, term.expiresAt) > 0 end
+  if (term.expiresAt or HUGE) <= term.now then return revokeKeptCredits(bucket, term.amount, term.expiresAt) > 0 end
   kinds[term.letter].revoke(bucket, term)
   return true
 end
@@ -31,7 +31,7 @@ function operations.topOff(_, bucket, term)
   local kind, old = kinds[term.letter], bucket.toppedOff or { at = 0, rememberUntil = 0 }
   if bucket.overruns then closeOverrun(bucket, term) end
   if bucket.spent and term.rememberFor then
-    local at = max(term.now, bucket.spent > 0 and select(2, carry(bucket)) or 0, old.at + 1)
+    local at = max(term.now, bucket.spent > 0 and select(2, carryOver(bucket)) or 0, old.at + 1)
     local keptUntil = kind.keptUntil(bucket, term.slowestAmount or term.rechargeAmount, term.slowestInterval or term.interval)
     local rememberUntil = min(max(term.now + term.rememberFor, keptUntil, old.rememberUntil), MAX_TIME)
     if rememberUntil > term.now then bucket.toppedOff = { at = at, rememberUntil = rememberUntil } end
@@ -63,7 +63,7 @@ function operations.release(effect, bucket, term)
 end
 operations.renew = operations.release
 
-local function amend(step)
+local function applyOperations(step)
   for i = 1, #step do
     local effect = step[i]
     local term = effect.term
@@ -76,7 +76,7 @@ local function amend(step)
     elseif operations[term.op] and operations[term.op](effect, effect.bucket, term) then
       effect.isWritten = true
     end
-    if term.alertBelow and effect.isWritten then noteAlerts(effect, effect.bucket, term) end
+    if term.alertBelow and effect.isWritten then armAlerts(effect, effect.bucket, term) end
   end
   for i = 1, #step do
     if step[i].term.op == 'collect' or step[i].term.source == 'charge' then collect(step[i]) end

@@ -117,9 +117,16 @@ test('the root package offers every entry, with the same dependencies', () => {
   ]);
 });
 
-const layers = ['ledger', 'stores', 'system', 'adapters', 'monitoring'];
-/** They import nothing. */
-const sharedByAll = ['RecentMap.ts', 'sharedSymbols.ts', 'show.ts'];
+const layers = ['ledger', 'stores', 'system', 'adapters', 'accounts', 'monitoring'];
+/** They import no layer. */
+const sharedByAll = [
+  'RecentMap.ts',
+  'groupsOf.ts',
+  'platform.ts',
+  'sharedSymbols.ts',
+  'show.ts',
+  'validate.ts',
+];
 const layerOf = (file) => layers.indexOf(file.split('/')[0]);
 const importsByFile = new Map(
   readdirSync('packages/server/src', { recursive: true })
@@ -134,11 +141,9 @@ const importsByFile = new Map(
     ]),
 );
 
-test('imports in the server run one way: adapter, system, store, ledger', () => {
+test('imports in the server run one way: monitoring, accounts, adapter, system, store, ledger', () => {
   const wrong = [...importsByFile].flatMap(([file, imports]) =>
     imports
-      // The console runs accounts through their entry, as an app would.
-      .filter(({ path }) => !(file.startsWith('monitoring/console/') && path === 'accounts/index.ts'))
       .filter(
         ({ path }) => !sharedByAll.includes(path) && (layerOf(path) > layerOf(file) || layerOf(path) < 0),
       )

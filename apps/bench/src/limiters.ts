@@ -1,4 +1,4 @@
-import { type ChargeConfig, type ChargeSystem, createChargeSystem } from '@chargepool/server';
+import { type ChargeSystem, createChargeSystem, type SystemConfig } from '@chargepool/server';
 import type { RateLimiterAbstract } from 'rate-limiter-flexible';
 import { type Contender, closedLoop } from './measure.ts';
 
@@ -6,7 +6,7 @@ import { type Contender, closedLoop } from './measure.ts';
 export const PEER_LIMITS = { points: 1e9, duration: 3600 };
 
 export function ourLimiter(
-  options: Omit<ChargeConfig, 'pools'>,
+  options: Omit<SystemConfig, 'pools'>,
   create = createChargeSystem,
 ): ChargeSystem<'api'> {
   return create({ ...options, pools: [{ id: 'api', maxCharges: 1e9, rechargeInterval: '1h' }] });

@@ -1,4 +1,4 @@
-import { type Caller, type ChargeConfig, createChargeSystem } from '@chargepool/server';
+import { type Caller, createChargeSystem, type SystemConfig } from '@chargepool/server';
 import type { Redis } from 'ioredis';
 import type { RateLimiterAbstract } from 'rate-limiter-flexible';
 import { bareCounters, type Change } from './bareCounters.ts';
@@ -42,7 +42,7 @@ export interface Plan {
 
 /** Charges two calendars, one with credits behind it, and settles both. */
 export async function ourPlan(
-  options: Omit<ChargeConfig, 'pools'>,
+  options: Omit<SystemConfig, 'pools'>,
   load: Load,
   { callerOf = (subject) => ({ subject }), isOnCredits, servers = 1, create = createChargeSystem }: Plan = {},
 ): Promise<Contender> {

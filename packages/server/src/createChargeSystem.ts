@@ -3,7 +3,6 @@ import { RUNTIME } from './sharedSymbols.ts';
 import { createMethods } from './system/createMethods.ts';
 import { createRuntime } from './system/runtime.ts';
 import type { ChargeMethods, SystemConfig } from './system/types.ts';
-import { withOwnArguments } from './system/withOwnArguments.ts';
 
 /** A set of pools on one store. Its methods work when destructured. */
 export interface ChargeSystem<Id extends string = string, Payer extends string = string>
@@ -23,7 +22,7 @@ export function createChargeSystem<const Id extends string, const Payer extends 
   config: SystemConfig<Id, Payer>,
 ): ChargeSystem<Id, Payer> {
   const runtime = createRuntime(config as unknown as SystemConfig);
-  const methods = withOwnArguments(runtime, createMethods(runtime));
+  const methods = createMethods(runtime);
 
   const system = { ...methods, ...createHandlers(methods, runtime), [RUNTIME]: runtime };
   // The ids matter to the compiler only: at run time `poolOf` checks each one.

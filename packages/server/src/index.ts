@@ -1,5 +1,5 @@
 export type { ChargeError, ChargeState, ChargeStatus, Duration } from '@chargepool/wire';
-export type { HttpChargeOptions } from './adapters/http/httpTariff.ts';
+export type { HttpChargeOptions } from './adapters/http/httpPolicy.ts';
 export type { Awaitable, Cost, HeaderFormat, Identify, Note, RefundPolicy } from './adapters/types.ts';
 export { type ChargeSystem, createChargeSystem } from './createChargeSystem.ts';
 export type { ChargeOutcome, ChargeStep, ChargeStore, ChargeWrite } from './stores/contract.ts';
@@ -13,7 +13,6 @@ export type {
   BalanceConfig,
   Caller,
   ChargeAlert,
-  ChargeConfig,
   ChargeEvent,
   ChargeMethods,
   ChargeOptions,
@@ -21,8 +20,6 @@ export type {
   ChargeResult,
   Costs,
   CreditOptions,
-  IssuedReceipt,
-  IssuedResult,
   OnceOptions,
   PoolConfig,
   PoolLimits,

@@ -3,8 +3,8 @@ import { Redis } from 'ioredis';
 import { Pool } from 'pg';
 import { exportBuckets, importBuckets, listBalances } from '../src/accounts/index.ts';
 import { createChargeSystem } from '../src/index.ts';
+import { digest } from '../src/stores/keys.ts';
 import { postgresStore } from '../src/stores/postgres/index.ts';
-import { digest } from '../src/stores/step/digest.ts';
 
 process.on('message', async ({ redisPort, postgresUrl, balances }) => {
   const redis = new Redis(redisPort, '127.0.0.1');

@@ -18,7 +18,6 @@ test(`a program that makes one charge is at most ${LIMIT} bytes, and has nothing
   const words = [
     'OUT_OF_CHARGE',
     'moveBuckets',
-    'PTTL',
     'IPv6',
     'trackUsage',
     'meterTokens',

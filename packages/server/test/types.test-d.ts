@@ -2,7 +2,7 @@ import { ApolloServer } from '@apollo/server';
 import { getChargeError, onOutOfCharge, onRefused, type PoolIdOf } from '@chargepool/client';
 import { useChargeStatus } from '@chargepool/client/react';
 import { chargeLink } from '@chargepool/client/trpc';
-import { createChargeSystem, type IssuedResult, type Subject, type SystemConfig } from '@chargepool/server';
+import { type ChargeResult, createChargeSystem, type Subject, type SystemConfig } from '@chargepool/server';
 import { chargePlugin } from '@chargepool/server/apollo';
 import { charge as expressCharge } from '@chargepool/server/express';
 import { charge as fastifyCharge } from '@chargepool/server/fastify';
@@ -241,7 +241,7 @@ test('a configuration with a balance can live apart, and any refusal can be read
     pools: [{ id: 'credits', algorithm: 'balance', alertBelow: [0] }],
   } as const satisfies SystemConfig;
   const subject: Subject = 7;
-  const result: IssuedResult<'credits'> = await createChargeSystem(config).consumeCharge('credits', {
+  const result: ChargeResult<'credits'> = await createChargeSystem(config).consumeCharge('credits', {
     subject,
   });
   if (!result.ok) expectTypeOf(result.poolId).toEqualTypeOf<'credits' | undefined>();

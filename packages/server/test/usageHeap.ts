@@ -1,13 +1,14 @@
 // Charges a million subjects and one large spender, in a process with a heap of its own.
 import { createChargeSystem, memoryStore } from '../src/index.ts';
 import { trackUsage } from '../src/monitoring/usage/index.ts';
+import { STEP } from '../src/sharedSymbols.ts';
 
 process.on('message', async () => {
   const memory = memoryStore();
   let bytes = 0;
   const store = {
     apply(step) {
-      bytes = Math.max(bytes, step.records[0]?.write?.text.length ?? 0);
+      bytes = Math.max(bytes, step[STEP].step.records[0]?.write?.text.length ?? 0);
       return memory.apply(step);
     },
   };

@@ -6,8 +6,8 @@ export type ChargeState<Id extends string = string> = {
   /** What can be spent now. Never below 0; above `max` after a grant. */
   current: number;
   max: number;
-  /** Always there. What is spent, without holds and less grants; it can be above `max`. Slots in use; 0 on a balance. */
-  used?: number;
+  /** What is spent, without holds and less grants; it can be above `max`. Slots in use; 0 on a balance. */
+  used: number;
   /** Gained at each interval. Of a window: its maximum. */
   rechargeAmount: number;
   /** Of a window: its length. */

@@ -1,8 +1,8 @@
 import type { IncomingMessage } from 'node:http';
-import { type Caller, type ChargeConfig, type ChargeSystem, createChargeSystem } from '@chargepool/server';
+import { type Caller, type ChargeSystem, createChargeSystem, type SystemConfig } from '@chargepool/server';
 
 export type PoolId = 'text' | 'mazes' | 'api' | 'fortunes' | 'credits' | 'team' | 'budget';
-export type Options = Pick<ChargeConfig, 'redis' | 'clock'>;
+export type Options = Pick<SystemConfig, 'redis' | 'clock'>;
 
 export function createCharges(options: Options): ChargeSystem<PoolId> {
   const group = 'Your quota';

@@ -12,8 +12,8 @@ import { afterAll, describe, expect, onTestFinished, test } from 'vitest';
 import { all, erasureSuite, product } from '../../test/erasureSuite.ts';
 import { listingStore, mapStore } from '../../test/mapStore.ts';
 import { createChargeSystem, memoryStore, redisStore } from '../index.ts';
-import { BACKEND } from '../sharedSymbols.ts';
 import { durableObjectStore, kvStore } from '../stores/cloudflare/index.ts';
+import { MARKER_KEY } from '../stores/engine/replay.ts';
 import { postgresStore } from '../stores/postgres/index.ts';
 import { multiRegionStore } from '../stores/regions/index.ts';
 import { sqliteStore } from '../stores/sqlite/index.ts';
@@ -37,11 +37,11 @@ afterAll(async () => {
   await Promise.all([redis, far, cluster, postgres].map((server) => server.stop()));
 });
 
-/** A lane holds the last answer to its sender for ten minutes, and belongs to no payer. */
+/** A replay marker holds the last answer to its sender for ten minutes, and belongs to no payer. */
 async function dumpOf(...servers) {
   let text = '';
   for (const { admin } of servers)
-    for (const key of await admin.keys('*')) if (!/\}lane:/.test(key)) text += key + (await admin.get(key));
+    for (const key of await admin.keys('*')) if (!MARKER_KEY.test(key)) text += key + (await admin.get(key));
   return text;
 }
 const evalOnly = (client) => ({
@@ -51,14 +51,15 @@ const evalOnly = (client) => ({
 describe('in memory', () =>
   erasureSuite(
     () => memoryStore(),
-    (store) =>
-      JSON.stringify(
-        [...store[BACKEND].source.tables].map(([key, table]) => [
-          key,
-          [...table].map(([id, { value }]) => [id, value]),
-        ]),
-      ),
+    (store) => JSON.stringify([...store.listKeys('')]),
   ));
+describe('through a wrapper of a built-in store', () => {
+  const wrap = (store) => ({ ...store, apply: (step) => store.apply(step) });
+  for (const { name, run } of storeConformance(() => wrap(memoryStore())).filter(({ name }) =>
+    name.startsWith('accounts'),
+  ))
+    test(name, () => expect(run()).resolves.toBeUndefined());
+});
 describe("on a user's own store", () => {
   for (const { name, run } of storeConformance(listingStore).filter(({ name }) =>
     name.startsWith('accounts'),
@@ -262,8 +263,8 @@ test('what cannot be done is refused by name', async () => {
       'the store has no removeKeys method',
     ],
     [
-      eraseSubject(on({ ...memory, apply: (step) => memory.apply(step) }), ann),
-      'If it wraps a built-in store',
+      eraseSubject(on({ apply: (step) => memory.apply(step) }), ann),
+      'A wrapper of a built-in store must pass those on',
     ],
     [owed(objects), 'listBalances: durableObjectStore cannot list its payers'],
     [all(exportBuckets(objects)), 'exportBuckets: durableObjectStore cannot list its payers'],

@@ -1,16 +1,15 @@
 import { decodeValue } from '../ledger/codec/value.ts';
+import type { Pool } from '../ledger/Pool.ts';
 import { nextVersion } from '../ledger/records.ts';
 import type { Address, StoredRecord } from '../ledger/types.ts';
-import { HOUR, Hour, hourAddress } from '../monitoring/usage/Hour.ts';
-import { backOff } from '../stores/queues/backOff.ts';
-import { encodeText, escapeKeyPart } from '../stores/step/keys.ts';
-import { recordCall } from '../system/Call.ts';
-import { failUnavailable } from '../system/ChargeRefusedError.ts';
-import type { Pool } from '../system/config/Pool.ts';
+import { backOff } from '../platform.ts';
+import type { ChargeStore } from '../stores/contract.ts';
+import { recordStep } from '../stores/engine/Step.ts';
+import { encodeText, escapeKeyPart } from '../stores/keys.ts';
 import type { Runtime } from '../system/runtime.ts';
-import type { Inventory } from './inventories/Inventory.ts';
-import { listsPayers } from './inventories/inventoriesOf.ts';
 import { addressOf, type BucketRow, findRows } from './rows.ts';
+import { listsPayers } from './storeAccess.ts';
+import { HOUR, Hour, hourAddress } from './usage/Hour.ts';
 
 const DAY = 24 * HOUR;
 const DAYS_AT_ONCE = 7;
@@ -19,15 +18,13 @@ const MAX_ATTEMPTS = 40;
 /** Takes a payer off each stored hour's lists of subjects. The hour's totals stay. */
 export async function eraseFromUsage(
   runtime: Runtime,
-  inventory: Inventory,
+  store: ChargeStore,
   subject: string,
   per: string | undefined,
 ): Promise<void> {
   await runtime.events.bookkeeper?.flush();
   const quoted = JSON.stringify(encodeText(subject));
-  const hours = listsPayers(runtime)
-    ? hoursFrom(runtime, inventory, '{usage:')
-    : hoursByDay(runtime, inventory, per);
+  const hours = listsPayers(runtime) ? hoursFrom(runtime, store, '{usage:') : hoursByDay(runtime, store, per);
   for await (const row of hours) {
     const poolId = /^usage:(.*):\d+$/s.exec(row.subject)?.[1] ?? '';
     if (row.value.includes(quoted) && runtime.pools.get(poolId)?.per === per)
@@ -35,15 +32,15 @@ export async function eraseFromUsage(
   }
 }
 
-async function* hoursFrom(runtime: Runtime, inventory: Inventory, start: string): AsyncIterable<BucketRow> {
-  for await (const page of findRows(runtime, inventory, { start, containing: '%usage:' }))
+async function* hoursFrom(runtime: Runtime, store: ChargeStore, start: string): AsyncIterable<BucketRow> {
+  for await (const page of findRows(runtime, store, { start, containing: '%usage:' }))
     for (const { row } of page) if (row.name.startsWith('%usage:')) yield row;
 }
 
 /** Without a list, each day is asked, as far back as usage is kept. Any hour that is found shows how long that is. */
 async function* hoursByDay(
   runtime: Runtime,
-  inventory: Inventory,
+  store: ChargeStore,
   per: string | undefined,
 ): AsyncIterable<BucketRow> {
   const now = runtime.now();
@@ -53,7 +50,7 @@ async function* hoursByDay(
   async function read(pool: Pool, day: number): Promise<BucketRow[]> {
     const rows: BucketRow[] = [];
     const start = `{${escapeKeyPart(hourAddress(pool, day).subject)}}:`;
-    for await (const row of hoursFrom(runtime, inventory, start)) {
+    for await (const row of hoursFrom(runtime, store, start)) {
       retention = Math.max(retention, (decodeValue(row.value) as StoredRecord).expiresAt - day - DAY);
       rows.push(row);
     }
@@ -66,18 +63,14 @@ async function* hoursByDay(
   }
 }
 
-async function eraseFromHour(
-  { backgroundStore, now }: Runtime,
-  address: Address,
-  subject: string,
-): Promise<void> {
-  let call = recordCall(now(), [address]);
+async function eraseFromHour(runtime: Runtime, address: Address, subject: string): Promise<void> {
+  let step = recordStep(runtime, [address]);
   for (let attempt = 0; attempt < MAX_ATTEMPTS; attempt++) {
-    const { version, text, expiresAt } = ((await backgroundStore.ask(call)) ?? failUnavailable()).records[0]!;
+    const { version, text, expiresAt } = (await runtime.backgroundStore.require(step)).records[0]!;
     const hour = Hour.decode(text);
     if (!hour.forget(subject)) return;
     if (attempt > 2) await backOff(attempt);
-    call = recordCall(now(), [{ ...address, write: nextVersion(version, hour.encode(), expiresAt) }]);
+    step = recordStep(runtime, [{ ...address, write: nextVersion(version, hour.encode(), expiresAt) }]);
   }
   throw new Error('Too many processes are flushing usage at once.');
 }

@@ -1,16 +1,16 @@
 import { runtimeOf } from '../adapters/runtimeOf.ts';
+import type { Pool } from '../ledger/Pool.ts';
 import { show } from '../show.ts';
-import { claimKey } from '../stores/queues/Turns.ts';
-import { escapeKeyPart, payerKey } from '../stores/step/keys.ts';
-import { checkCaller, subjectText } from '../system/charging/entries.ts';
-import type { Pool } from '../system/config/Pool.ts';
+import type { ChargeStore } from '../stores/contract.ts';
+import { claimKey } from '../stores/engine/ContentionBackoff.ts';
+import { bucketKey, escapeKeyPart, payerKey } from '../stores/keys.ts';
+import { readCaller } from '../system/arguments.ts';
+import { subjectText } from '../system/charging/entries.ts';
 import type { Runtime } from '../system/runtime.ts';
 import type { Caller, ChargeMethods } from '../system/types.ts';
 import { eraseFromUsage } from './eraseFromUsage.ts';
-import { type Inventory, PAGE, type Search } from './inventories/Inventory.ts';
-import { inventoriesOf, listsPayers } from './inventories/inventoriesOf.ts';
-import { pagesOf } from './inventories/pages.ts';
-import { addressOf, anyPool, type BucketRow, findRows, nameBeside } from './rows.ts';
+import { addressOf, type BucketRow, findRows, nameBeside, type Search } from './rows.ts';
+import { listsPayers, storesFor } from './storeAccess.ts';
 
 /** Who is erased. `per` is undefined for a caller's own `subject`. */
 interface Payer {
@@ -32,15 +32,15 @@ export async function eraseSubject<Id extends string, Per extends string>(
   const runtime = runtimeOf(charges);
   const payer = payerIn(runtime, caller);
   const { subject, per } = payer;
-  const inventories = await inventoriesOf(runtime, 'eraseSubject');
-  const [home] = inventories;
+  const stores = await storesFor(runtime, 'eraseSubject');
+  const home = stores[0]!;
   const pools = [...runtime.pools.values()];
   const start = `{${escapeKeyPart(subject)}}:`;
 
-  for (const inventory of inventories)
-    await removeRows(runtime, inventory, { start, containing: '' }, (row) => isOf(runtime, payer, row));
-  await home.remove([claimKey(payerKey(anyPool(runtime).prefix + start))]);
-  runtime.denyCache?.clear({ entries: pools.map((pool) => ({ pool, subject })) });
+  for (const store of stores)
+    await removeRows(runtime, store, { start, containing: '' }, (row) => isOf(runtime, payer, row));
+  await home.removeKeys!([claimKey(payerKey(runtime.prefix + start))]);
+  runtime.denyCache?.clear(pools.map((pool) => ({ key: bucketKey(pool, subject) })));
 
   // The key of a grant to a team or a global pool lies beside that bucket, and names the caller who gave it.
   const by = `%by:${escapeKeyPart(subject)}`;
@@ -52,8 +52,8 @@ export async function eraseSubject<Id extends string, Per extends string>(
   await eraseFromUsage(runtime, home, subject, per);
 }
 
-function payerIn(runtime: Runtime, caller: Caller): Payer {
-  checkCaller(runtime, caller);
+function payerIn(runtime: Runtime, given: Caller): Payer {
+  const caller = readCaller(runtime, given ?? null);
   const named = [[undefined, caller.subject] as const, ...Object.entries(caller.subjects ?? {})]
     .map(([per, subject]) => ({ per, subject: subjectText(subject) }))
     .filter(({ subject }) => subject !== '');
@@ -78,18 +78,18 @@ function isOf(runtime: Runtime, { per }: Payer, { name, value }: BucketRow): boo
 /** How the keys of the records beside these pools' shared buckets start. */
 function sharedStarts(runtime: Runtime, pools: Pool[]): string[] {
   return pools.map(({ name: beside, prefix }) =>
-    addressOf(runtime, { subject: '', name: '%key:', beside }).pool.sharedKey.slice(prefix.length),
+    addressOf(runtime, { subject: '', name: '%key:', beside }).key.slice(prefix.length),
   );
 }
 
 async function removeRows(
   runtime: Runtime,
-  inventory: Inventory,
+  store: ChargeStore,
   search: Search,
   isWanted: (row: BucketRow) => boolean,
 ): Promise<void> {
-  for await (const page of findRows(runtime, inventory, search)) {
+  for await (const page of findRows(runtime, store, search)) {
     const wanted = page.filter(({ row }) => isWanted(row)).map(({ key }) => key);
-    for await (const keys of pagesOf(wanted, PAGE)) await inventory.remove(keys);
+    if (wanted.length > 0) await store.removeKeys!(wanted);
   }
 }

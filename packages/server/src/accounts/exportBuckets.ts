@@ -1,8 +1,8 @@
 import { runtimeOf } from '../adapters/runtimeOf.ts';
 import type { ChargeMethods } from '../system/types.ts';
 import { withChargeId } from './chargeIds.ts';
-import { inventoriesOf } from './inventories/inventoriesOf.ts';
 import { addressOf, type BucketRow, findRows, isProcessNote } from './rows.ts';
+import { storesFor } from './storeAccess.ts';
 
 /**
  * Streams all that a system has stored: buckets, idempotency keys, alerts, journals and usage. It is no snapshot, so
@@ -15,8 +15,8 @@ export async function* exportBuckets(
   charges: Pick<ChargeMethods<never>, 'drain'>,
 ): AsyncGenerator<BucketRow, void, undefined> {
   const runtime = runtimeOf(charges);
-  const [inventory] = await inventoriesOf(runtime, 'exportBuckets');
-  for await (const page of findRows(runtime, inventory, { start: '', containing: '' })) {
+  const [store] = await storesFor(runtime, 'exportBuckets');
+  for await (const page of findRows(runtime, store!, { start: '', containing: '' })) {
     const now = runtime.now();
     for (const { row } of page)
       if ((row.expiresAt ?? Infinity) > now && !isProcessNote(row))

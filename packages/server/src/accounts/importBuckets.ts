@@ -1,17 +1,26 @@
 import { runtimeOf } from '../adapters/runtimeOf.ts';
+import { groupsOf } from '../groupsOf.ts';
 import { MAX_TIME } from '../ledger/amount.ts';
 import { decodeValue } from '../ledger/codec/value.ts';
 import { expiryAfter } from '../ledger/lifetime.ts';
+import type { Address } from '../ledger/types.ts';
 import { show } from '../show.ts';
-import { keyOf } from '../stores/step/keys.ts';
+import type { ChargeStep, ChargeStore, ChargeWrite } from '../stores/contract.ts';
+import { builtIn } from '../stores/engine/builtInStore.ts';
+import { type Step, textStep } from '../stores/engine/Step.ts';
+import { placesOf, send } from '../stores/engine/send.ts';
+import { backendOf } from '../stores/engine/userStore.ts';
+import { causeOf } from '../stores/errors.ts';
 import { MAX_SUBJECT_LENGTH } from '../system/charging/entries.ts';
 import type { Runtime } from '../system/runtime.ts';
 import type { ChargeMethods } from '../system/types.ts';
 import { valueAt } from './chargeIds.ts';
-import { type Addition, PAGE } from './inventories/Inventory.ts';
-import { inventoriesOf } from './inventories/inventoriesOf.ts';
 import { addressOf, type BucketRow } from './rows.ts';
+import { PAGE, storesFor } from './storeAccess.ts';
 
+type Addition = ChargeWrite & Address;
+
+const KEYS_IN_STEP = 64;
 const NAME = /^[^{}\p{Cc}\p{Cs}]{1,4096}$/u;
 
 /**
@@ -28,7 +37,7 @@ export async function importBuckets(
   const runtime = runtimeOf(charges);
   if (typeof rows !== 'object' || !(Symbol.asyncIterator in Object(rows) || Symbol.iterator in Object(rows)))
     throw new TypeError(`importBuckets needs an iterable of the rows of exportBuckets, not ${show(rows)}.`);
-  const [home, ...regions] = await inventoriesOf(runtime, 'importBuckets');
+  const [home, ...regions] = await storesFor(runtime, 'importBuckets');
   const report = { imported: 0, conflicts: [] as string[] };
   const waiting = new Map<string, Addition>();
 
@@ -36,14 +45,14 @@ export async function importBuckets(
     const values = [...waiting.values()];
     waiting.clear();
     if (values.length === 0) return;
-    const found = await home.add(values);
+    const found = await addMissing(runtime, home!, values);
     const ours = values.filter(({ key, value }, i) => {
       if (found[i] === null) report.imported++;
       else if (found[i] !== value) report.conflicts.push(key);
       return (found[i] ?? value) === value;
     });
-    runtime.denyCache?.clear({ entries: ours.map(({ address }) => address) });
-    await Promise.all(regions.map((region) => region.add(ours.filter(isInEveryRegion))));
+    runtime.denyCache?.clear(ours);
+    await Promise.all(regions.map((region) => addMissing(runtime, region, ours.filter(isInEveryRegion))));
   }
 
   let count = 0;
@@ -60,6 +69,40 @@ export async function importBuckets(
   return report;
 }
 
+/** Stores each value unless its key has one, and gives what each key had. */
+async function addMissing(
+  runtime: Runtime,
+  store: ChargeStore,
+  values: Addition[],
+): Promise<(string | null)[]> {
+  const backend = backendOf(store);
+  const found = new Map<string, string | null>();
+  function stepOf(own: Addition[]): Step {
+    const run: ChargeStep['run'] = (stored) => ({
+      writes: own.flatMap(({ key, value, expiresAt }, i) =>
+        typeof stored[i] === 'string' ? [] : { key, value, expiresAt },
+      ),
+      outcome: { ok: true, stored },
+    });
+    return textStep(
+      runtime,
+      { keys: own.map(({ key }) => key), now: runtime.now(), abandoned: false, run },
+      own,
+    );
+  }
+  async function add(own: Addition[]): Promise<void> {
+    const step = stepOf(own);
+    const { stored } = Object(await send(backend, step).catch((cause) => Promise.reject(causeOf(cause))));
+    if (!stored) throw new TypeError("The store's apply() must return the outcome of step.run().");
+    for (const [i, { key }] of own.entries()) found.set(key, stored[i] ?? null);
+  }
+  // A step's keys must lie in one place. Behind a user's store, the places are unknown, so each key has a step of its own.
+  const places = builtIn(store) ? placesOf(backend, stepOf(values)) : values.map(({ key }) => key);
+  const groups = groupsOf(values.keys(), (i) => `${Math.floor(i / KEYS_IN_STEP)} ${places?.[i]}`);
+  await Promise.all(groups.map((indexes) => add(indexes.map((i) => values[i]!))));
+  return values.map(({ key }) => found.get(key) ?? null);
+}
+
 function isInEveryRegion({ value }: Addition): boolean {
   return !['record', 'balance', 'concurrency'].includes(decodeValue(value)!.kind);
 }
@@ -70,7 +113,7 @@ function additionOf(runtime: Runtime, row: BucketRow, number: number): Addition 
   const address = addressOf(runtime, row);
   const [value, { expiresAt }] = [valueAt(address, row), row];
   const isForGood = expiresAt === null || expiryAfter(expiresAt, runtime.now()) === null;
-  return { address, key: keyOf(address), value, expiresAt: isForGood ? null : Math.ceil(expiresAt) };
+  return { ...address, value, expiresAt: isForGood ? null : Math.ceil(expiresAt) };
 }
 
 function faultIn(row: BucketRow): string | undefined {

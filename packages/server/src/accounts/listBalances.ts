@@ -1,14 +1,14 @@
 import { runtimeOf } from '../adapters/runtimeOf.ts';
 import { postedBalance } from '../ledger/holds/reserves.ts';
 import type { Balance } from '../ledger/kinds/states.ts';
-import { Call } from '../system/Call.ts';
-import { failUnavailable } from '../system/ChargeRefusedError.ts';
+import type { Pool } from '../ledger/Pool.ts';
+import { Step } from '../stores/engine/Step.ts';
 import { entryFor, withDebtors } from '../system/charging/entries.ts';
-import { type Pool, poolOf } from '../system/config/Pool.ts';
+import { poolOf } from '../system/config/poolOf.ts';
 import type { Runtime } from '../system/runtime.ts';
 import type { ChargeMethods } from '../system/types.ts';
-import { inventoriesOf } from './inventories/inventoriesOf.ts';
 import { findRows } from './rows.ts';
+import { storesFor } from './storeAccess.ts';
 
 /** What one payer has in a balance. */
 export interface ListedBalance {
@@ -34,8 +34,8 @@ export async function* listBalances<Id extends string>(
   const pool = poolOf(runtime.pools, poolId);
   if (pool.limits.kind !== 'balance')
     throw new TypeError(`${pool.heading}: listBalances needs a pool with algorithm: 'balance'.`);
-  const [inventory] = await inventoriesOf(runtime, 'listBalances');
-  for await (const page of findRows(runtime, inventory, { start: '', containing: pool.name })) {
+  const [store] = await storesFor(runtime, 'listBalances');
+  for await (const page of findRows(runtime, store!, { start: '', containing: pool.name })) {
     const own = page.filter(({ row }) => row.name === pool.name && !(pool.global && row.subject));
     const balances = await Promise.all(own.map(({ row }) => balanceOf(runtime, pool, row.subject)));
     yield* balances.filter(({ balance }) => balance !== 0);
@@ -44,9 +44,9 @@ export async function* listBalances<Id extends string>(
 
 /** `readBuckets` would digest a digest again, and under `onStoreError: 'allow'` would take an outage for 0. */
 async function balanceOf(runtime: Runtime, pool: Pool, subject: string): Promise<ListedBalance> {
-  const entries = [{ ...entryFor(pool, {}, { type: 'read' }), subject }];
-  const call = new Call('read', runtime.now(), withDebtors(runtime.pools, entries, {}, 'lapse'), {});
-  const { effects } = (await runtime.backgroundStore.ask(call)) ?? failUnavailable();
+  const entries = [entryFor(runtime, pool, {}, { type: 'read' }, undefined, subject)];
+  const step = new Step(runtime, 'read', withDebtors(runtime, entries, {}, 'lapse'));
+  const { effects } = await runtime.backgroundStore.require(step);
   const bucket = effects[0]!.bucket as Balance;
   return {
     subject,

@@ -2,6 +2,7 @@ import { startRedis } from '@chargepool/testkit';
 import { afterAll, describe, expect, test } from 'vitest';
 import { mapStore } from '../../test/mapStore.ts';
 import { createChargeSystem, memoryStore, redisStore } from '../index.ts';
+import { STEP } from '../sharedSymbols.ts';
 import { manualClock } from '../testing/index.ts';
 import { readJournal } from './index.ts';
 
@@ -200,7 +201,7 @@ test('no line is lost while pages cannot be written, or cannot be trimmed', asyn
   const { grantCharge, all, idle } = setUp([credits], {
     apply: (step) => (fails(step) ? Promise.reject(new Error('down')) : inner.apply(step)),
   });
-  for (const next of [(step) => step.entries[0]?.op.type === 'trim', () => false, () => false]) {
+  for (const next of [(step) => step[STEP].step.entries[0]?.op.type === 'trim', () => false, () => false]) {
     for (let i = 0; i < 40; i++) await grantCharge('credits', 1, ann).then(idle);
     expect(
       (await all()).every(({ sequence, balance }, i) => sequence === i + 1 && balance === sequence),

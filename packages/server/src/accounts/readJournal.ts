@@ -2,19 +2,19 @@ import { runtimeOf } from '../adapters/runtimeOf.ts';
 import type { ChargeSystem } from '../createChargeSystem.ts';
 import { decodeLines } from '../ledger/codec/journal.ts';
 import { journalRecord } from '../ledger/journal.ts';
-import type { Effect, Outcome } from '../ledger/types.ts';
+import type { Pool } from '../ledger/Pool.ts';
+import type { Effect } from '../ledger/types.ts';
 import { show } from '../show.ts';
-import { decodeText } from '../stores/step/keys.ts';
-import { Call, recordCall } from '../system/Call.ts';
-import { failUnavailable } from '../system/ChargeRefusedError.ts';
-import { copyOfCaller } from '../system/callers.ts';
-import { checkCaller, entryFor, withDebtors } from '../system/charging/entries.ts';
-import { check, type Fields, field } from '../system/config/fields.ts';
-import { type Pool, poolOf } from '../system/config/Pool.ts';
+import { recordStep, Step } from '../stores/engine/Step.ts';
+import { decodeText } from '../stores/keys.ts';
+import { readCaller } from '../system/arguments.ts';
+import { entryFor, withDebtors } from '../system/charging/entries.ts';
+import { poolOf } from '../system/config/poolOf.ts';
 import { journalAddress, LABEL_FIELDS, pageOf, withJournals } from '../system/journal/journalOf.ts';
 import { checkPayer } from '../system/mistakes.ts';
-import { attempt, type Runtime } from '../system/runtime.ts';
+import type { Runtime } from '../system/runtime.ts';
 import type { Caller } from '../system/types.ts';
+import { check, type Fields, field, wholeNumberField } from '../validate.ts';
 
 /** One change to a balance. */
 export interface JournalLine {
@@ -37,10 +37,7 @@ export interface JournalLine {
 
 const MAX_LIMIT = 1000;
 const pageFields: Fields = {
-  limit: field(
-    `a whole number from 1 to ${MAX_LIMIT}`,
-    (n: number) => Number.isInteger(n) && n >= 1 && n <= MAX_LIMIT,
-  ),
+  limit: wholeNumberField(1, MAX_LIMIT),
   before: field(
     'the next of an earlier page',
     (n: number | null) => n === null || (Number.isSafeInteger(n) && n >= 1),
@@ -69,14 +66,14 @@ export async function readJournal<Id extends string, Payer extends string>(
   const { limit = 50, before } = page;
 
   const now = runtime.now();
-  const { entry, journal } = await newestLines(runtime, pool, copyOfCaller(runtime, caller as Caller), now);
+  const { entry, journal } = await newestLines(runtime, pool, readCaller(runtime, caller as Caller), now);
   const last = Math.min(journal!.last, (before ?? Infinity) - 1);
   // One line more than was asked for tells whether there is another page.
   const first = Math.max(1, last - limit);
   const addresses = [];
   for (let page = pageOf(first); first <= last && page <= pageOf(Math.min(last, journal!.first - 1)); page++)
     addresses.push(journalAddress(entry, page));
-  const { records } = await ask(runtime, recordCall(now, addresses));
+  const { records } = await runtime.store.require(recordStep(runtime, addresses, {}, now));
 
   const lines = [
     ...records.flatMap(decodeLines).filter(({ sequence }) => sequence < journal!.first),
@@ -93,28 +90,23 @@ export async function readJournal<Id extends string, Payer extends string>(
 }
 
 /** With the lines of what has expired or lapsed since the last write. The next write gives those the same sequences. */
-async function newestLines(runtime: Runtime, pool: Pool, caller: Caller, now: number): Promise<Effect<Pool>> {
-  checkCaller(runtime, caller);
-  checkPayer(pool, caller);
-  async function run(kind: 'read' | 'record', type: 'read' | 'collect'): Promise<Effect<Pool>> {
+async function newestLines(runtime: Runtime, pool: Pool, caller: Caller, now: number): Promise<Effect> {
+  checkPayer(runtime.reporter, pool, caller);
+  async function run(kind: 'read' | 'record', type: 'read' | 'collect'): Promise<Effect> {
     const entries = withDebtors(
-      runtime.pools,
-      withJournals([entryFor(pool, caller, { type })], {}),
+      runtime,
+      withJournals([entryFor(runtime, pool, caller, { type })], {}),
       caller,
       'lapse',
     );
-    const call = new Call(kind, now, entries, caller);
-    const outcome = await ask(runtime, call);
-    if (kind === 'record') runtime.events.changed(call, outcome);
+    const step = new Step(runtime, kind, entries, caller, [], now);
+    const outcome = await runtime.store.require(step);
+    if (kind === 'record') runtime.events.changed(step, outcome);
     return outcome.effects[0]!;
   }
   const read = await run('read', 'read');
   // An opening line has no time of its own, so it is stored now, or the next write would give it another.
   return read.journal!.opening === 0 ? read : run('record', 'collect');
-}
-
-async function ask(runtime: Runtime, call: Call): Promise<Outcome<Pool>> {
-  return (await attempt(runtime, runtime.store, call)) ?? failUnavailable();
 }
 
 function shown({

@@ -1,10 +1,9 @@
 import { decodeValue } from '../ledger/codec/value.ts';
 import type { Address } from '../ledger/types.ts';
-import type { ChargeWrite } from '../stores/contract.ts';
-import { decodeText, recordAddress, unescapeKeyPart } from '../stores/step/keys.ts';
-import type { Pool } from '../system/config/Pool.ts';
+import type { ChargeStore, ChargeWrite } from '../stores/contract.ts';
+import { bucketKey, decodeText, recordAddress, unescapeKeyPart } from '../stores/keys.ts';
 import type { Runtime } from '../system/runtime.ts';
-import type { Inventory, Search } from './inventories/Inventory.ts';
+import { pagesOf } from './storeAccess.ts';
 
 /** One stored value, with no trace of its store, `keyPrefix` or shards. It survives JSON. Keep it as it is. */
 export interface BucketRow {
@@ -24,32 +23,31 @@ export interface BucketRow {
 type Location = Pick<BucketRow, 'subject' | 'name' | 'beside'>;
 
 /** What follows the prefix in a subject's key: the escaped subject, and the name. */
-export const SUBJECT_KEY: RegExp = /^\{([^{}]+)\}:([^{}]*)$/;
+const SUBJECT_KEY = /^\{([^{}]+)\}:([^{}]*)$/;
 
-/** What one process has told a region, or has claimed of a busy bucket. It means nothing in another store. */
+/** What a process of an earlier release had told a region, or claimed of a busy bucket. It means nothing in another store. */
 const PROCESS_NOTE = /^%(lane|region):|%turn$/;
 
-/** All of a system's pools have the same prefix and reporter. */
-export function anyPool({ pools }: Runtime): Pool {
-  return pools.values().next().value!;
+/** Which keys are wanted. `start` is what follows the system's prefix. */
+export interface Search {
+  readonly start: string;
+  readonly containing: string;
 }
 
-export function addressOf(runtime: Runtime, { subject, name, beside }: Location): Address {
-  const { id, prefix, reporter } = anyPool(runtime);
-  const bucketName = name.startsWith('%') ? (beside ?? '') : name;
-  const pool = { id, prefix, reporter, name: bucketName, sharedKey: prefix + bucketName, dryRun: false };
-  return name.startsWith('%') ? recordAddress({ pool, subject }, name.slice(1)) : { pool, subject };
+export function addressOf({ prefix }: Runtime, { subject, name, beside = '' }: Location): Address {
+  if (name.startsWith('%')) return recordAddress(prefix, subject, name.slice(1), prefix + beside);
+  return { key: bucketKey({ prefix, name }, subject), subject };
 }
 
 /** The system's values that a search finds, each with its key. Those that have expired may be among them. */
 export async function* findRows(
   runtime: Runtime,
-  inventory: Inventory,
+  store: ChargeStore,
   search: Search,
 ): AsyncIterable<{ key: string; row: BucketRow }[]> {
-  const start = anyPool(runtime).prefix + search.start;
+  const start = runtime.prefix + search.start;
   const names = new Set(Array.from(runtime.pools.values(), ({ name }) => name));
-  for await (const page of inventory.list(search)) {
+  for await (const page of pagesOf(store.listKeys!(start, search.containing))) {
     yield page.flatMap((write) => {
       const { key, value, expiresAt } = write;
       const location = key.startsWith(start) && key.includes(search.containing) && locationOf(runtime, write);
@@ -68,7 +66,7 @@ export function isProcessNote({ name }: BucketRow): boolean {
 }
 
 function locationOf(runtime: Runtime, { key, value }: ChargeWrite): Location | undefined {
-  const { prefix } = anyPool(runtime);
+  const { prefix } = runtime;
   const rest = key.slice(prefix.length);
   const [, subject, own] = SUBJECT_KEY.exec(rest) ?? [];
   if (subject && own) return { subject: unescapeKeyPart(subject), name: own };

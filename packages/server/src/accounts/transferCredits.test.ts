@@ -78,9 +78,9 @@ describe.each([
     ]) {
       const { lines } = await readJournal(charges, 'credits', caller);
       expect(lines.filter(({ type }) => type === 'transfer')).toMatchObject([{ ...common, amount }]);
-      expect(audits.filter(({ transfer, subject }) => transfer && subject === caller.subject)).toEqual([
-        { type: 'grant', transfer: true, poolId: 'credits', ...caller, ...common, amount },
-      ]);
+      expect(audits.filter(({ type, subject }) => type === 'transfer' && subject === caller.subject)).toEqual(
+        [{ type: 'transfer', poolId: 'credits', ...caller, ...common, amount }],
+      );
     }
   });
 

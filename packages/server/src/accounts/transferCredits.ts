@@ -1,27 +1,24 @@
 import { runtimeOf } from '../adapters/runtimeOf.ts';
 import { MAX_AMOUNT } from '../ledger/amount.ts';
 import { decodeSent } from '../ledger/codec/payment.ts';
-import type { Balance } from '../ledger/kinds/states.ts';
-import { isBalance } from '../ledger/kinds/states.ts';
+import { type Balance, isBalance } from '../ledger/kinds/states.ts';
+import type { Pool } from '../ledger/Pool.ts';
 import { nextVersion } from '../ledger/records.ts';
 import { unreservedCredits } from '../ledger/transfer.ts';
 import type { Entry, Outcome, RecordEntry, StoredRecord } from '../ledger/types.ts';
 import { show } from '../show.ts';
-import { digest } from '../stores/step/digest.ts';
-import { encodeText } from '../stores/step/keys.ts';
-import { Call } from '../system/Call.ts';
-import { ChargeRefusedError, failUnavailable } from '../system/ChargeRefusedError.ts';
-import { copyOfCaller } from '../system/callers.ts';
+import { Step } from '../stores/engine/Step.ts';
+import { digest, encodeText } from '../stores/keys.ts';
+import { readCaller } from '../system/arguments.ts';
+import { ChargeRefusedError } from '../system/ChargeRefusedError.ts';
 import { amountFor } from '../system/charging/amounts.ts';
-import { checkCaller, entryFor, withDebtors } from '../system/charging/entries.ts';
+import { entryFor, withDebtors } from '../system/charging/entries.ts';
 import { checkRepeat, keyRecord, VERSION, withWrite } from '../system/charging/keyRecord.ts';
-import { ownerOf } from '../system/charging/payers.ts';
-import { check, checkDuration, type Fields, field, isByName } from '../system/config/fields.ts';
-import { type Pool, poolOf } from '../system/config/Pool.ts';
-import { remarksOf } from '../system/Events.ts';
+import { poolOf } from '../system/config/poolOf.ts';
 import { withJournals } from '../system/journal/journalOf.ts';
-import { attempt, type Runtime } from '../system/runtime.ts';
+import type { Runtime } from '../system/runtime.ts';
 import type { Caller, ChargeMethods, OnceOptions } from '../system/types.ts';
+import { ANYTHING, check, checkDuration, type Fields, isByName } from '../validate.ts';
 
 /** Options of `transferCredits`. */
 interface Transfer<Id extends string = string, Payer extends string = string>
@@ -38,14 +35,13 @@ interface Transfer<Id extends string = string, Payer extends string = string>
 /** One payer's part in a transfer. */
 interface Side {
   readonly caller: Caller & OnceOptions;
-  readonly entry: Entry<Pool>;
+  readonly entry: Entry;
 }
 
 /** The receiver's record must outlast the sender's, or a last repeat could deliver again. */
 const MARGIN_MS = 86_400_000;
-const checkedLater = field('', () => true);
 const transferFields: Fields = Object.fromEntries(
-  ['from', 'to', 'amount', 'idempotencyKey', 'remember', 'note', 'actor'].map((name) => [name, checkedLater]),
+  ['from', 'to', 'amount', 'idempotencyKey', 'remember', 'note', 'actor'].map((name) => [name, ANYTHING]),
 );
 
 /**
@@ -84,7 +80,7 @@ export async function transferCredits<Id extends string, Payer extends string>(
     throw new TypeError(
       'transferCredits: this idempotencyKey was used before for a transfer to another payer.',
     );
-  checkRepeat(keyAt(record.version), record);
+  checkRepeat(pool, keyAt(record.version), record);
   const sent = decodeSent(record.text.slice(record.text.lastIndexOf(',') + 1));
   if (record.version === VERSION.written && sent.amount !== 0) {
     const entry = { ...receiver.entry, op: { ...receiver.entry.op, sent } };
@@ -101,22 +97,25 @@ function sidesOf(runtime: Runtime, pool: Pool, transfer: Transfer): [sender: Sid
   check(transferFields, transfer, 'transferCredits');
   const { idempotencyKey, note, actor } = transfer;
   const isAll = transfer.amount === undefined;
-  const amount = isAll ? 0 : amountFor(pool, transfer.amount, 'a transfer');
+  const amount = isAll ? 0 : amountFor(runtime, pool, transfer.amount, 'a transfer');
   if (amount > MAX_AMOUNT * 1000)
     throw new RangeError(`${pool.heading}: a transfer must be at most ${MAX_AMOUNT}.`);
-  const alertBelow = pool.alertBelow.length > 0 ? pool.alertBelow : undefined;
 
   function side(name: 'from' | 'to', op: Entry['op']): Side {
     const given = transfer[name];
-    const caller = { ...(isByName(given) && copyOfCaller(runtime, given)), idempotencyKey, note, actor };
-    checkCaller(runtime, caller);
-    const entry = entryFor(pool, caller, op);
+    const caller = readCaller(runtime, {
+      ...(isByName(given) && readCaller(runtime, given)),
+      idempotencyKey,
+      note,
+      actor,
+    });
+    const entry = entryFor(runtime, pool, caller, op);
     if (entry.subject !== '') return { caller, entry };
     const payer = pool.per === undefined ? '{ subject }' : `{ subjects: { ${pool.per} } }`;
     throw new TypeError(`transferCredits: ${name} must name a payer, as ${payer}.`);
   }
-  const sender = side('from', { type: 'send', amount, isAll, alertBelow });
-  const receiver = side('to', { type: 'receive', alertBelow });
+  const sender = side('from', { type: 'send', amount, isAll });
+  const receiver = side('to', { type: 'receive' });
   if (sender.entry.subject === receiver.entry.subject)
     throw new TypeError('transferCredits: from and to are the same payer.');
   return [sender, receiver];
@@ -125,8 +124,8 @@ function sidesOf(runtime: Runtime, pool: Pool, transfer: Transfer): [sender: Sid
 /** It lies beside the payer's balance. A team's key is the team's, whichever member gives it. */
 function recordOf({ caller, entry }: Side, key: string): RecordEntry {
   const what = 'transferCredits: idempotencyKey';
-  if (entry.pool.per === undefined) return keyRecord(entry.pool, key, caller, what);
-  return keyRecord(entry.pool, key, {}, what, entry);
+  if (entry.pool.per === undefined) return keyRecord(entry.pool.prefix, key, caller, what);
+  return keyRecord(entry.pool.prefix, key, {}, what, entry);
 }
 
 /** Makes the delivery of what `sending` has taken count once. A key that is used anew once it is forgotten gets another. */
@@ -145,42 +144,34 @@ function digestOf(...texts: string[]): string {
 async function collectDebts(runtime: Runtime, { caller, entry }: Side): Promise<void> {
   const [balance] = withJournals([{ ...entry, op: { type: 'collect' } }], {});
   const journal = balance!.journal && { ...balance!.journal, isCorrection: true };
-  const entries = withDebtors(runtime.pools, [{ ...balance!, journal }], caller);
-  const call = new Call('grant', runtime.now(), entries, caller);
-  if (!(await attempt(runtime, runtime.store, call, (outcome) => runtime.events.changed(call, outcome))))
-    failUnavailable();
+  const entries = withDebtors(runtime, [{ ...balance!, journal }], caller);
+  const step = new Step(runtime, 'transfer', entries, caller);
+  await runtime.store.require(step, (outcome) => runtime.events.changed(step, outcome));
 }
 
 /** One step on these payers' balances. Listeners hear of each side as of an owner's change. */
-async function run(runtime: Runtime, sides: Side[], record: RecordEntry): Promise<Outcome<Pool>> {
-  const { pools, events, reporter } = runtime;
+async function run(runtime: Runtime, sides: Side[], record: RecordEntry): Promise<Outcome> {
+  const { events } = runtime;
   const entries = sides.flatMap(({ caller, entry }) =>
-    withDebtors(pools, withJournals([entry], caller), caller, 'lapse'),
+    withDebtors(runtime, withJournals([entry], caller), caller, 'lapse'),
   );
-  const call = new Call('grant', runtime.now(), entries, sides[0]!.caller, [record]);
-  function landed(outcome: Outcome<Pool>): void {
+  const step = new Step(runtime, 'transfer', entries, sides[0]!.caller, [record]);
+  function landed(outcome: Outcome): void {
     for (const { caller, entry } of sides) {
       const effects = outcome.effects.filter((_, i) => entries[i]!.subject === entry.subject);
-      const own = [new Call('grant', call.now, [entry], caller), { ...outcome, effects }] as const;
+      const own = [
+        new Step(runtime, 'transfer', [entry], caller, [record], step.now),
+        { ...outcome, effects },
+      ] as const;
+      const [amount, idempotencyKey] = [-effects[0]!.amount / 1000, caller.idempotencyKey!];
       events.changed(...own);
-      if (effects[0]!.amount === 0) continue;
-      reporter.tell('onAudit', {
-        type: 'grant',
-        amount: -effects[0]!.amount / 1000,
-        transfer: true,
-        idempotencyKey: caller.idempotencyKey!,
-        poolId: entry.pool.id,
-        subject: ownerOf(entry, caller.subject),
-        at: call.now,
-        ...remarksOf(caller),
-      });
-      events.alerts?.check(...own);
+      if (amount !== 0) events.audited(...own, { type: 'transfer', amount, idempotencyKey });
     }
   }
-  return (await attempt(runtime, runtime.store, call, landed)) ?? failUnavailable();
+  return runtime.store.require(step, landed);
 }
 
-function overdrawn({ effects, shortfalls }: Outcome<Pool>): ChargeRefusedError {
+function overdrawn({ effects, shortfalls }: Outcome): ChargeRefusedError {
   const { entry, bucket } = effects[0]!;
   return new ChargeRefusedError({
     code: 'COST_TOO_HIGH',

@@ -1,5 +1,5 @@
 import { type ChargeError, type ChargeState, timeOfAmount } from '@chargepool/wire';
-import { checkChoice } from './checkOptions.ts';
+import { checkField, oneOf, required } from '../validate.ts';
 import type { HeaderFormat } from './types.ts';
 
 export function statusOf(error: ChargeError): 400 | 402 | 403 | 429 | 503 {
@@ -13,7 +13,12 @@ const MAX_INTEGER = 999_999_999_999_999;
 export function headerFormats(option: HeaderFormat | readonly HeaderFormat[] | undefined): HeaderFormat[] {
   const formats = [option ?? []].flat();
   for (const format of formats)
-    checkChoice('headers', format, ['x-ratelimit', 'draft-6', 'draft-7', 'draft-8', 'draft-10']);
+    checkField(
+      'headers',
+      required(oneOf('x-ratelimit', 'draft-6', 'draft-7', 'draft-8', 'draft-10')),
+      format,
+      'charge',
+    );
   if (formats.filter((format) => format !== 'x-ratelimit').length > 1) {
     throw new TypeError('headers can name only one draft: they all define RateLimit-Policy.');
   }

@@ -1,10 +1,10 @@
 import { type ChargeError, type ChargeState, HTTP_ERRORS } from '@chargepool/wire';
-import type { Charge } from '../ledger/types.ts';
+import type { Charge } from '../ledger/operations.ts';
 import { messageOf, refusalIn } from '../system/ChargeRefusedError.ts';
 import { chargeWith } from '../system/charging/chargeWith.ts';
 import { forClient, markIfHidden, visibleStates } from '../system/charging/hidden.ts';
 import type { Runtime } from '../system/runtime.ts';
-import type { Caller, ChargeOptions, Costs, IssuedReceipt } from '../system/types.ts';
+import type { Caller, ChargeOptions, ChargeReceipt, Costs } from '../system/types.ts';
 
 /** A refusal with the buckets behind it, which headers and `extensions.cost` describe. */
 export interface Refusal {
@@ -17,7 +17,7 @@ export interface Refusal {
 export type AdapterCharge = (
   costs: Costs,
   caller: Caller & Pick<ChargeOptions, 'hold' | 'unsettled'>,
-) => Promise<IssuedReceipt | Refusal>;
+) => Promise<ChargeReceipt | Refusal>;
 
 export function adapterCharge(runtime: Runtime, zeroFailsOn?: Charge['zeroFailsOn']): AdapterCharge {
   return chargeWith<Refusal>(

@@ -1,5 +1,5 @@
+import { type Ending, endingOfThrow } from './RunningCharge.ts';
 import type { Awaitable } from './types.ts';
-import { type Ending, endingOfThrow } from './Work.ts';
 
 /**
  * The same items, each through `pass`, and then one call of `ended` before the reader hears of the end. It is no

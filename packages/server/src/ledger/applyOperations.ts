@@ -7,22 +7,22 @@ import { kindOf } from './kinds/kindOf.ts';
 import { renew } from './kinds/slots.ts';
 import { type Allowance, type Balance, isAllowance, type Slots } from './kinds/states.ts';
 import { takeLease } from './leases.ts';
-import { endPaidHold } from './legacy/paidHolds.ts';
 import { unlessEmpty } from './lots.ts';
-import { limitsSourceOf } from './operations.ts';
+import { limitsSourceOf, type Settling, thresholdsToArm } from './operations.ts';
 import { collect } from './overflow.ts';
 import { closeOverrun } from './overruns.ts';
+import type { Limits } from './Pool.ts';
 import { settle } from './settle.ts';
-import { receive, send } from './transfer.ts';
-import type { Effect, Limits } from './types.ts';
+import { receiveCredits, sendCredits } from './transfer.ts';
+import type { Effect } from './types.ts';
 
 /** Runs a transaction that is no charge. All of its refunds come before any balance is asked to pay. */
 export function applyOperations(effects: readonly Effect[], now: number): void {
   for (const effect of effects) {
-    operate(effect, now, effects[0]!);
-    endPaidHold(effect, now);
-    const { op } = effect.entry;
-    if ('alertBelow' in op && op.alertBelow && effect.isWritten) armAlerts(effect, now, op.alertBelow);
+    if (limitsSourceOf(effect.entry.op) === 'charge') settle(effect, now, effect.entry.op as Settling);
+    else operate(effect, now, effects[0]!);
+    const thresholds = thresholdsToArm(effect.entry);
+    if (thresholds && effect.isWritten) armAlerts(effect, now, thresholds);
   }
   for (const effect of effects)
     if (effect.entry.op.type === 'collect' || limitsSourceOf(effect.entry.op) === 'charge')
@@ -33,17 +33,11 @@ function operate(effect: Effect, now: number, first: Effect): void {
   const { bucket, entry } = effect;
   const { op, limits } = entry;
   switch (op.type) {
-    case 'endHold':
-    case 'spend':
-    case 'refund':
-    case 'restore':
-      settle(effect, now, op);
-      return;
     case 'send':
-      send(effect, op.amount, op.isAll);
+      sendCredits(effect, op.amount, op.isAll);
       return;
     case 'receive':
-      receive(effect, now, op.sent ?? first.sent!);
+      receiveCredits(effect, now, op.sent ?? first.sent!);
       return;
     case 'release':
       (bucket as Slots).leases = takeLease((bucket as Slots).leases, op.holder)[1];

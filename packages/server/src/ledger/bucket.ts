@@ -2,7 +2,8 @@ import { debtThreshold, spentWithinLimit } from './kinds/allowance.ts';
 import { kindOf } from './kinds/kindOf.ts';
 import { type Bucket, isAllowance, isBalance } from './kinds/states.ts';
 import { unexpiredAt } from './lots.ts';
-import type { Limits, LimitsSource } from './types.ts';
+import type { LimitsSource } from './operations.ts';
+import type { Limits } from './Pool.ts';
 
 // What can be asked of any bucket.
 

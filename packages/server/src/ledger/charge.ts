@@ -7,10 +7,10 @@ import { kindOf } from './kinds/kindOf.ts';
 import { type Allowance, isAllowance } from './kinds/states.ts';
 import { takeLease } from './leases.ts';
 import { NO_LOTS } from './lots.ts';
-import { costOf } from './operations.ts';
+import { type Charge, costOf } from './operations.ts';
 import { moveDebtOut, overflow } from './overflow.ts';
 import { closeOverrun } from './overruns.ts';
-import type { Charge, Effect, Shortfall } from './types.ts';
+import type { Effect, Shortfall } from './types.ts';
 
 /** One bucket's part in a charge. */
 export interface Share {

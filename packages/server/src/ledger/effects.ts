@@ -3,17 +3,13 @@ import { addJournalLine } from './journal.ts';
 import { kindOf } from './kinds/kindOf.ts';
 import type { Balance, Bucket } from './kinds/states.ts';
 import { creditsOf, type Lots, NO_LOTS, splitLots } from './lots.ts';
-import { limitsSourceOf } from './operations.ts';
+import { type Charge, limitsSourceOf, type Spend } from './operations.ts';
 import { NO_RECORDS } from './records.ts';
-import type { Charge, Effect, Entry, Outcome, Shortfall, Spend, StoredPool, StoredRecord } from './types.ts';
+import type { Effect, Entry, Outcome, Shortfall, StoredRecord } from './types.ts';
 
 // The moves that charges and settlements are made of. Each changes a bucket, and adds that change to the bucket's effect.
 
-export function noEffect<P extends StoredPool>(
-  entry: Entry<P>,
-  stored: Bucket | undefined,
-  bucket: Bucket,
-): Effect<P> {
+export function noEffect(entry: Entry, stored: Bucket | undefined, bucket: Bucket): Effect {
   return {
     entry,
     stored,
@@ -91,11 +87,11 @@ export function expiringIn(bucket: Bucket, amount: number): Lots {
 
 export const NO_SHORTFALLS: readonly Shortfall[] = [];
 
-export function outcomeOf<P extends StoredPool>(
+export function outcomeOf(
   status: Outcome['status'],
-  effects: readonly Effect<P>[],
+  effects: readonly Effect[],
   records: readonly StoredRecord[] = NO_RECORDS,
   shortfalls: readonly Shortfall[] = NO_SHORTFALLS,
-): Outcome<P> {
+): Outcome {
   return { ok: status === 'applied', status, effects, records, shortfalls };
 }

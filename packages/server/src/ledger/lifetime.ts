@@ -1,11 +1,11 @@
 import { grantIn } from './bucket.ts';
-import type { HoldTotals } from './holds/holdTotals.ts';
-import { reservedFor } from './holds/holdTotals.ts';
+import { type HoldTotals, reservedFor } from './holds/holdTotals.ts';
 import { kindOf } from './kinds/kindOf.ts';
-import { type Allowance, type Bucket, isAllowance } from './kinds/states.ts';
-import { limitsSourceOf } from './operations.ts';
+import { type Allowance, isAllowance } from './kinds/states.ts';
+import { limitsSourceOf, type Operation } from './operations.ts';
 import { hasRepaid } from './overruns.ts';
-import type { Entry, Limits, Operation } from './types.ts';
+import type { Limits } from './Pool.ts';
+import type { Entry, StoredValue } from './types.ts';
 
 /** How long a value outlives its bucket's filling, to cover clocks that disagree. */
 export const EXPIRY_MARGIN_MS = 30_000;
@@ -16,8 +16,10 @@ const MAX_TTL_MS = 36_525 * 86_400_000;
 /** After an owner's change, which cannot know the payer's limits, spending is kept this long or until the next charge. */
 const UNKNOWN_LIFE_MS = 400 * 86_400_000;
 
-/** Until when a bucket that an entry has written differs from a missing one. Infinity while credits or grants depend on it. */
-export function neededUntil(bucket: Bucket, { limits, op }: Entry, now: number): number {
+/** Until when a value that was just written differs from a missing one. Infinity while credits or grants depend on it. */
+export function neededUntil(bucket: StoredValue, entry: Entry | undefined, now: number): number {
+  if (bucket.kind === 'record') return bucket.expiresAt;
+  const { limits, op } = entry!;
   if (grantIn(bucket) > 0 || bucket.lapsed || (isAllowance(bucket) && mayMoveCredits(bucket)))
     return Infinity;
   const kind = kindOf(limits);

@@ -1,18 +1,18 @@
 import { billedMaxOf } from './bucket.ts';
 import { kindOf } from './kinds/kindOf.ts';
 import type { Allowance, Bucket } from './kinds/states.ts';
-import type { Lots } from './lots.ts';
 import {
   addLots,
   addToLot,
   amountAt,
+  type Lots,
   NO_LOTS,
   splitLots,
   totalOf,
   unexpiredAt,
   unlessEmpty,
 } from './lots.ts';
-import type { Limits } from './types.ts';
+import type { Limits } from './Pool.ts';
 
 // A charge with no hold pays at once. Say A takes all of an allowance, so that B pays 100 credits. If A is refunded,
 // the allowance has room for B, and the 100 credits go back. If B is refunded after that, they must not go back again.

@@ -2,17 +2,18 @@ import { bucketAt } from './bucket.ts';
 import { expiringIn } from './effects.ts';
 import { amountAt, creditsOf } from './lots.ts';
 import { settlement } from './settlement.ts';
-import type { Effect, Entry, Outcome, StoredPool, Transaction } from './types.ts';
+import type { Effect, Entry, Outcome, Transaction } from './types.ts';
 
 /**
  * Returns the settlement that undoes a charge, a grant or a revocation, if that changed anything. A charge with an
  * idempotency key is undone only if no repeat has found it since. A grant with a key stays, because it was paid for.
  */
-export function reversal<P extends StoredPool>(
-  { kind, now, records }: Transaction<P>,
-  outcome: Outcome<P>,
-): Pick<Transaction<P>, 'entries' | 'records'> | undefined {
-  if (!outcome.ok || (kind !== 'charge' && (kind !== 'grant' || records.length > 0))) return undefined;
+export function reversal(
+  { kind, now, records }: Transaction,
+  outcome: Outcome,
+): Pick<Transaction, 'entries' | 'records'> | undefined {
+  const isUnkeyedGrant = (kind === 'grant' || kind === 'revoke') && records.length === 0;
+  if (!outcome.ok || (kind !== 'charge' && !isUnkeyedGrant)) return undefined;
   const { effects } = outcome;
   const nothing = effects.map(() => 0);
   const entries =
@@ -25,10 +26,7 @@ export function reversal<P extends StoredPool>(
   return entries.length + erased.length > 0 ? { entries, records: erased } : undefined;
 }
 
-function opposite<P extends StoredPool>(
-  { entry, stored, bucket, isWritten }: Effect<P>,
-  now: number,
-): Entry<P>[] {
+function opposite({ entry, stored, bucket, isWritten }: Effect, now: number): Entry[] {
   const { op } = entry;
   if (isWritten && op.type === 'grant')
     return [{ ...entry, op: { type: 'revoke', amount: op.amount, expiresAt: op.expiresAt } }];

@@ -6,13 +6,16 @@ import { holdOf } from './holds/openHold.ts';
 import { kindOf } from './kinds/kindOf.ts';
 import { type Allowance, isAllowance } from './kinds/states.ts';
 import { takeLease } from './leases.ts';
+import { endPaidHold } from './legacy/paidHolds.ts';
 import { creditsOf, lastOf, totalOf } from './lots.ts';
+import type { EndHold, Refund, Settling, Spend } from './operations.ts';
 import { reuseFreedAllowance } from './overflow.ts';
 import { currentPeriod, takeOffOverrun } from './overruns.ts';
-import type { Effect, EndHold, Refund, Restore, Spend } from './types.ts';
+import type { Effect } from './types.ts';
 
 /** Runs one bucket's part of a settlement. What an allowance cannot pay is left in its effect as `unpaid`. */
-export function settle(effect: Effect, now: number, op: EndHold | Spend | Refund | Restore): void {
+export function settle(effect: Effect, now: number, op: Settling): void {
+  if (op.paidHold) endPaidHold(effect, now, op.paidHold);
   if (op.type === 'endHold') settleHold(effect, now, op);
   else if (op.type === 'spend') spend(effect, now, op);
   else if (op.type === 'refund') refund(effect, now, op);

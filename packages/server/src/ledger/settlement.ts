@@ -1,14 +1,14 @@
 import { isBalance, isSlots } from './kinds/states.ts';
-import type { Lots } from './lots.ts';
-import { addLots, creditsOf, lastOf, NO_LOTS, splitLots, totalOf } from './lots.ts';
-import { costOf } from './operations.ts';
-import type { Entry, Operation, OverflowLink, Payment, StoredPool } from './types.ts';
+import { addLots, creditsOf, type Lots, lastOf, NO_LOTS, splitLots, totalOf } from './lots.ts';
+import { costOf, type Operation } from './operations.ts';
+import type { OverflowLink } from './Pool.ts';
+import type { Entry, Payment } from './types.ts';
 
 // Turns what each bucket paid for a charge, and what the work really cost, into the operations that `settle.ts` runs.
 
 /** One bucket's part in a charge that was made. An `Effect` is one. */
-export interface ChargeLine<P extends StoredPool = StoredPool> {
-  readonly entry: Entry<P>;
+export interface ChargeLine {
+  readonly entry: Entry;
   readonly payment: Payment | undefined;
   /** The pool is no longer configured, or no longer an allowance. Only what it took from a balance can still be settled. */
   readonly isRemoved?: boolean | undefined;
@@ -34,11 +34,11 @@ type Planned = [op: Operation, overflow?: OverflowLink | undefined];
 const COLLECT: Operation = { type: 'collect' };
 
 /** Returns the entries that bring a charge to its `actual` amounts, end its holds and free its slots. */
-export function settlement<P extends StoredPool>(
-  lines: readonly ChargeLine<P>[],
+export function settlement(
+  lines: readonly ChargeLine[],
   actual: readonly number[],
   chargedAt: number,
-): Entry<P>[] {
+): Entry[] {
   const accounts = lines.map(accountOf);
   const planned = lines.map((line, i): Planned => {
     const { entry, payment } = line;
@@ -55,15 +55,15 @@ export function settlement<P extends StoredPool>(
   // Buckets that cannot change are left out. But a balance comes with all the allowances of its payer, whose debts and
   // overdue holds it must pay first.
   const balanceIds = lines.map((line, i) => balanceMovedBy(line, planned[i]!));
-  const entries: Entry<P>[] = [];
+  const entries: Entry[] = [];
   lines.forEach(({ entry, payment, isRemoved }, i) => {
     const [op, link] = planned[i]!;
-    const { pool, subject, limits } = entry;
+    const { key, subject, pool, limits } = entry;
     const hasLine = payment !== undefined && payment.taken > 0 && !payment.hold;
     const journal = entry.journal && hasLine ? { ...entry.journal, isCorrection: true } : entry.journal;
     const overflow = link && balanceIds.includes(link.balanceId) ? link : undefined;
     if (!isRemoved && (op !== COLLECT || balanceIds.includes(pool.id) || overflow?.hasSamePayer))
-      entries.push({ pool, subject, limits, op, overflow, journal });
+      entries.push({ key, subject, pool, limits, op, overflow, journal });
   });
   return entries;
 }

@@ -10,7 +10,7 @@ const hourly = { kind: 'fixed-window', max: 10, rechargeAmount: 0, interval: 3_6
 const money = { kind: 'balance', max: 0, rechargeAmount: 0, interval: 0 };
 const overflow = { balanceId: 'credits', hasSamePayer: true };
 const entry = (id, limits, op, more) => ({
-  pool: { id, dryRun: false },
+  pool: { id, dryRun: false, alertBelow: [] },
   subject: 'ann',
   limits,
   op,
@@ -72,7 +72,7 @@ test('a settlement whose balance lies elsewhere leaves the rest unpaid, for that
 test.each([
   ['charge', { type: 'charge', amount: 7 }],
   ['grant', { type: 'grant', amount: 7, expiresAt: 3 * NOW }],
-  ['grant', { type: 'revoke', amount: 12 }],
+  ['revoke', { type: 'revoke', amount: 12 }],
 ])('the reversal of %s %j leaves a balance as it was', (kind, op) => {
   const before = balanceOf(10, [{ amount: 4, until: 2 * NOW }]);
   const transaction = { kind, now: NOW, entries: [entry('credits', money, op)], records: [] };

@@ -8,36 +8,30 @@ import { brokenInvariant } from './invariants.ts';
 import { addJournalLine, addOperationLine, openJournal } from './journal.ts';
 import { allowedSpending, markDebt } from './kinds/allowance.ts';
 import { kindOf } from './kinds/kindOf.ts';
-import type { Bucket } from './kinds/states.ts';
-import { isAllowance, isBalance } from './kinds/states.ts';
-import { takeLease } from './leases.ts';
+import { type Bucket, isAllowance, isBalance } from './kinds/states.ts';
 import { balanceIndex, limitsSourceOf, skipsAdvance } from './operations.ts';
 import { pruneOverruns } from './overruns.ts';
 import { plainCharge } from './plainCharge.ts';
 import { conflicts, recordAt, rewritten } from './records.ts';
 import { overdraftOf } from './transfer.ts';
-import type { Effect, Outcome, StoredPool, StoredRecord, StoredValue, Transaction } from './types.ts';
+import type { Effect, Outcome, StoredRecord, StoredValue, Transaction } from './types.ts';
 
 /**
  * The one function under every call. `stored` has the values of the entries, then of the records, and then of the entries'
  * journals. They are left as they are, and the outcome says what to write. Throws if a bucket would break an invariant.
  */
-export function transact<P extends StoredPool>(
-  transaction: Transaction<P>,
-  stored: readonly (StoredValue | undefined)[],
-): Outcome<P> {
-  const plain = plainCharge(transaction, stored[0]);
-  return (plain as Outcome<P>) ?? transactInFull(transaction, stored);
+export function transact(transaction: Transaction, stored: readonly (StoredValue | undefined)[]): Outcome {
+  return plainCharge(transaction, stored[0]) ?? transactInFull(transaction, stored);
 }
 
-export function transactInFull<P extends StoredPool>(
-  transaction: Transaction<P>,
+export function transactInFull(
+  transaction: Transaction,
   stored: readonly (StoredValue | undefined)[],
-): Outcome<P> {
+): Outcome {
   const { kind, now, entries, records } = transaction;
   const effects = openBuckets(transaction, stored);
   const found = records.map((_, i) => recordAt(stored[entries.length + i] as StoredRecord, now));
-  if (records.some(({ write }, i) => write && conflicts(found[i]!, write)) || hasEndedAlready(effects))
+  if (records.some(({ write }, i) => write && conflicts(found[i]!, write)))
     return outcomeOf('record-conflict', effects, found);
   if (effects.some((effect) => needsBalance(effect, now))) return outcomeOf('balance-needed', effects, found);
 
@@ -58,10 +52,10 @@ export function transactInFull<P extends StoredPool>(
 }
 
 /** Returns an effect for each entry, with a copy of its bucket as that stands at `now`. */
-function openBuckets<P extends StoredPool>(
-  { entries, records, now }: Transaction<P>,
+function openBuckets(
+  { entries, records, now }: Transaction,
   stored: readonly (StoredValue | undefined)[],
-): Effect<P>[] {
+): Effect[] {
   const effects = entries.map((entry, i) => {
     const bucket = stored[i] as Bucket | undefined;
     return noEffect(entry, bucket, workingCopy(bucket, entry.limits, now));
@@ -79,17 +73,6 @@ function openBuckets<P extends StoredPool>(
       addJournalLine(effect, now, 'expiry');
   }
   return effects;
-}
-
-/** A settlement that may have landed before is run again only if one of its holds is still open. */
-function hasEndedAlready(effects: readonly Effect[]): boolean {
-  let isRepeat = false;
-  for (const { bucket, entry } of effects) {
-    if (entry.op.type !== 'endHold' || !entry.op.onlyIfOpen) continue;
-    if (takeLease(bucket.openHolds, entry.op.hold.id)[0]) return false;
-    isRepeat = true;
-  }
-  return isRepeat;
 }
 
 /** Finishes a bucket after its operation: adds its journal's line, works out its debt, and drops what it no longer needs. */

@@ -2,7 +2,8 @@ import { grant, take } from './effects.ts';
 import { postedBalance, reservedIn } from './holds/reserves.ts';
 import type { Balance } from './kinds/states.ts';
 import { addLots, creditsOf, NO_LOTS, splitLots, unlessEmpty } from './lots.ts';
-import type { Effect, Sent, Shortfall } from './types.ts';
+import type { Sent } from './operations.ts';
+import type { Effect, Shortfall } from './types.ts';
 
 // What passes from one payer's balance to another's. The sender is the transaction's first entry.
 
@@ -15,7 +16,7 @@ export function overdraftOf([sender]: readonly Effect[]): Shortfall[] | undefine
 }
 
 /** Takes the credits that expire soonest, as a charge would, but skips those that the open holds will spend. */
-export function send(effect: Effect, most: number, isAll: boolean): void {
+export function sendCredits(effect: Effect, most: number, isAll: boolean): void {
   const bucket = effect.bucket as Balance;
   const unreserved = unreservedCredits(bucket);
   const amount = isAll ? Math.min(bucket.credits, unreserved) : most;
@@ -29,7 +30,7 @@ export function send(effect: Effect, most: number, isAll: boolean): void {
   effect.isWritten = true;
 }
 
-export function receive(effect: Effect, now: number, { amount, expiring }: Sent): void {
+export function receiveCredits(effect: Effect, now: number, { amount, expiring }: Sent): void {
   if (amount < 0) take(effect, now, -amount);
   else grant(effect, now, creditsOf(amount, expiring));
 }

@@ -83,23 +83,17 @@ async function expectJournalsOutliveKills(children, count, config) {
 }
 
 /** Spends through four processes, calls `heal`, and holds every bucket in `auditStore` against their books. Then it kills them. */
-async function expectBalanced(
-  count,
-  stores,
-  auditStore,
-  { start, heal, lossRate, keyedShare, mayKeepSlots },
-) {
+async function expectBalanced(count, stores, auditStore, { start, heal, lossRate, keyedShare }) {
   // The mean net cost is about 2.4, so the budget runs out before the end. Allowances do long before.
   const budget = count * 1.5;
   const allowance = count / 100;
   const [own, shared] = budgets(allowance, budget);
-  const slots = mayKeepSlots ? count : SLOTS;
   const pools = [
     { ...own, overflow: 'credits' },
     shared,
     { id: 'credits', algorithm: 'balance', journal: '30d' },
     { id: 'team', per: 'team', maxCharges: budget, rechargeInterval: '30d' },
-    { id: 'running', algorithm: 'concurrency', maxCharges: slots, lease: '2h' },
+    { id: 'running', algorithm: 'concurrency', maxCharges: SLOTS, lease: '2h' },
     // A team's allowance, and behind it each member's own credits.
     { id: 'crew', per: 'team', maxCharges: 2 * allowance, rechargeInterval: '30d', overflow: 'wallet' },
     { id: 'wallet', algorithm: 'balance', journal: '30d' },
@@ -140,7 +134,7 @@ async function expectBalanced(
     counts.admitted + counts.refused + counts.unavailable,
     counts.refused > 0,
     counts.keyed > 0,
-  ]).toEqual([count, true, true]);
+  ]).toEqual([count, true, keyedShare !== 0]);
 
   const booked = (name, user) => sum(books.map((book) => book[name][`user${user}`] ?? 0));
   const spentBy = (some) => sum(some.map((user) => booked('spent', user)));
@@ -171,7 +165,7 @@ async function expectBalanced(
       booked('granted', user) + booked('transferred', user) - credits,
       budget - team,
       budget - shared,
-      mayKeepSlots || running,
+      running,
     ];
   }
   const expected = users.map((user) => [
@@ -180,7 +174,7 @@ async function expectBalanced(
     Math.max(0, spentBy([user]) - allowance),
     spentBy(users.filter((other) => other % 3 === user % 3)),
     spentBy(users),
-    mayKeepSlots || SLOTS,
+    SLOTS,
   ]);
   expect(await Promise.all(users.map(audit))).toEqual(expected);
   expect(paidByTeam).toEqual(
@@ -209,7 +203,7 @@ test(
           const roll = random();
           if (roll > 0.98) server.admin.script('FLUSH').then(() => faults.flushes++);
           if (roll < 0.004) {
-            proxy.splitLots();
+            proxy.cut();
             setTimeout(proxy.heal, 600);
           }
           return roll < 0.03 && ++faults[direction] > 0;
@@ -242,11 +236,10 @@ test.each([undefined, 4])(
   LONG,
 );
 
-// PostgreSQL cannot be asked what became of a write whose reply was lost. So that happens only to calls with a key, of
-// which a repeat takes a slot of its own and may leave it to its lease.
 test.each([
   ['failovers to a read-only server', 0, {}],
-  ['lost requests and replies too, and keys on all', 0.01, { keyedShare: 1, mayKeepSlots: true }],
+  ['lost requests and replies too, and no keys', 0.01, { keyedShare: 0 }],
+  ['lost requests and replies too', 0.01, {}],
 ])(
   `and after ${CHARGES * 0.1} on PostgreSQL, with %s`,
   async (_, lossRate, options) => {

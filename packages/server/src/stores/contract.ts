@@ -19,8 +19,9 @@ export interface ChargeStore {
   /**
    * Gives each stored write whose key starts with `start`, once, in any order. It may give those that have expired.
    * Keys are written and removed while it runs. `listBalances`, `exportBuckets` and `eraseSubject` need it.
+   * It may leave out the keys that do not contain the text `containing`.
    */
-  listKeys?(start: string): AsyncIterable<ChargeWrite> | Iterable<ChargeWrite>;
+  listKeys?(start: string, containing?: string): AsyncIterable<ChargeWrite> | Iterable<ChargeWrite>;
   /** Deletes up to 200 keys, of which some may be missing. It need not be atomic. `eraseSubject` needs it. */
   removeKeys?(keys: readonly string[]): unknown;
 }
@@ -31,6 +32,8 @@ export interface ChargeStep {
   readonly keys: readonly string[];
   /** The system's clock, in epoch milliseconds. */
   readonly now: number;
+  /** What the step is for, such as `'charge'`, `'read'` or `'settle'`. It is for a wrapper's log. */
+  readonly kind?: string;
   /** Turns true once the step is no longer wanted. A store may then give up. */
   readonly abandoned: boolean;
   /**

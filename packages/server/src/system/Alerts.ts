@@ -3,24 +3,24 @@ import { bucketAt, isBlocked, maxOf } from '../ledger/bucket.ts';
 import { usedWithoutHolds } from '../ledger/holds/held.ts';
 import { kindOf } from '../ledger/kinds/kindOf.ts';
 import { type Allowance, type Balance, isAllowance } from '../ledger/kinds/states.ts';
+import { movesCredits } from '../ledger/operations.ts';
 import { nextVersion } from '../ledger/records.ts';
 import type { Address, Effect, Outcome } from '../ledger/types.ts';
 import { RecentMap } from '../RecentMap.ts';
-import { digest } from '../stores/step/digest.ts';
-import { keyOf, recordAddress } from '../stores/step/keys.ts';
-import { type Call, recordCall } from './Call.ts';
+import { recordStep, type Step } from '../stores/engine/Step.ts';
+import { addressBeside, digest } from '../stores/keys.ts';
 import { ownerOf } from './charging/payers.ts';
 import { refusalOf } from './charging/refusals.ts';
 import { stateOf } from './charging/states.ts';
-import type { Pool } from './config/Pool.ts';
 import type { GuardedStore } from './guard/GuardedStore.ts';
+import type { Reporter } from './Reporter.ts';
 import type { ChargeAlert } from './types.ts';
 
 /** How long a claim that the store failed is left alone. */
 const RETRY_MS = 1000;
 const ATTEMPTS = 4;
 
-type Cause = NonNullable<ChargeAlert['cause']>;
+type Cause = ChargeAlert['cause'];
 
 /** What an alert was fired for. It fires again only for a later arming. */
 interface Arming {
@@ -55,29 +55,31 @@ interface Claim extends Arming {
 
 /** Fires `onAlert` once across processes: whoever writes the record of a bucket's threshold first tells the app. */
 export class Alerts {
-  readonly #store: Pick<GuardedStore, 'ask'>;
+  readonly #store: GuardedStore;
+  readonly #reporter: Reporter;
   readonly #claims = new RecentMap<Claim>(20_000);
 
-  constructor(store: Pick<GuardedStore, 'ask'>) {
+  constructor(store: GuardedStore, reporter: Reporter) {
+    this.#reporter = reporter;
     this.#store = store;
   }
 
-  check(call: Call, outcome: Outcome<Pool>): void {
+  check(step: Step, outcome: Outcome): void {
     outcome.effects.forEach((effect, index) => {
       const { alertAt, alertBelow } = effect.entry.pool;
       if (alertAt.length + alertBelow.length === 0) return;
       const all = isAllowance(effect.bucket)
-        ? sharesReached(call, outcome, index)
-        : amountsReached(call, effect);
-      for (const reached of all) this.#claim(call, effect, reached);
+        ? sharesReached(step, outcome, index)
+        : amountsReached(step, effect);
+      for (const reached of all) this.#claim(step, effect, reached);
     });
   }
 
-  #claim({ now, origin }: Call, effect: Effect<Pool>, reached: Reached): void {
-    const { entry } = effect;
+  #claim(step: Step, effect: Effect, reached: Reached): void {
+    const [{ now, origin }, { entry }] = [step, effect];
     const { pool } = entry;
     const { threshold, since, periodStart, max, cause } = reached;
-    const key = `${threshold} ${keyOf(entry)}`;
+    const key = `${threshold} ${entry.key}`;
     const last = this.#claims.get(key);
     const known = last && !isArmedAgain(reached, last) ? last : undefined;
     if (known && now < known.quietUntil) return;
@@ -98,24 +100,24 @@ export class Alerts {
       cause: claim.cause,
       state: stateOf(effect, now),
     };
-    const address = recordAddress(entry, `alert:${threshold}:${pool.name}`);
-    const winning = this.#wins(claim, reached, address, Math.min(MAX_TIME, until), now);
-    pool.reporter.background(winning.then((won) => won && pool.reporter.tell('onAlert', alert)));
+    const address = addressBeside(entry, `alert:${threshold}:${pool.name}`);
+    const winning = this.#wins(step, claim, reached, address, Math.min(MAX_TIME, until));
+    this.#reporter.background(winning.then((won) => won && this.#reporter.tell('onAlert', alert)));
   }
 
   async #wins(
+    { host, now }: Step,
     claim: Claim,
     reached: Reached,
     address: Address,
     expiresAt: number,
-    now: number,
   ): Promise<boolean> {
     const text = `${claim.token},${claim.since},${claim.periodStart},${claim.max}`;
     for (let attempt = 0, version = 0; attempt < ATTEMPTS; attempt++) {
       const write = nextVersion(version, text, expiresAt);
-      const stored = (await this.#store.ask(recordCall(now, [{ ...address, write }])))?.records[0];
+      const stored = (await this.#store.ask(recordStep(host, [{ ...address, write }], {}, now)))?.records[0];
       if (stored === undefined) continue;
-      // 0.2.0 wrote the token alone.
+      // A record of format 2 has the token alone.
       const [, since = 0, periodStart = Infinity, max = Infinity] = stored.text.split(',').map(Number);
       version = stored.version;
       if (stored.text !== text && (version === 0 || isArmedAgain(reached, { since, periodStart, max })))
@@ -135,7 +137,7 @@ function isArmedAgain(reached: Reached, fired: Arming): boolean {
 }
 
 /** An alert says what was really spent, so holds do not count. Running out counts as all of it. */
-function sharesReached(call: Call, outcome: Outcome<Pool>, index: number): Reached[] {
+function sharesReached(step: Step, outcome: Outcome, index: number): Reached[] {
   const { entry, stored, bucket } = outcome.effects[index]!;
   const { limits, pool, op } = entry;
   const max = maxOf(bucket, limits);
@@ -148,7 +150,7 @@ function sharesReached(call: Call, outcome: Outcome<Pool>, index: number): Reach
   )
     return [];
   const shortfall = outcome.shortfalls.find((short) => short.index === index);
-  const refusal = shortfall && refusalOf(call, outcome, shortfall);
+  const refusal = shortfall && refusalOf(step, outcome, shortfall);
   const ranOut =
     refusal !== undefined && refusal.reason !== 'busy' && shortfall!.need <= max && !bucket.lockedUntil;
   const share = usedWithoutHolds(bucket, limits) / max;
@@ -159,7 +161,7 @@ function sharesReached(call: Call, outcome: Outcome<Pool>, index: number): Reach
   function quiet(): ReturnType<Reached['quiet']> {
     const cycle = Math.ceil(kind.cycleMs(limits, max));
     if (limits.kind === 'token-bucket' || limits.kind === 'sliding-log')
-      return { until: call.now + cycle, stretch: Math.floor(call.now / cycle) };
+      return { until: step.now + cycle, stretch: Math.floor(step.now / cycle) };
     return {
       until: kind.nextRechargeAt(bucket, limits),
       stretch: kind.periodOf(kind.timeOf(bucket), limits),
@@ -168,12 +170,12 @@ function sharesReached(call: Call, outcome: Outcome<Pool>, index: number): Reach
   return pool.alertAt
     .filter((threshold) => share >= threshold || (threshold === 1 && ranOut))
     .map((threshold) => {
-      const wasBelow = () => usedWithoutHolds(bucketAt(stored, limits, call.now), limits) / max < threshold;
+      const wasBelow = () => usedWithoutHolds(bucketAt(stored, limits, step.now), limits) / max < threshold;
       return { threshold, cause: 'spending', since, periodStart, max, wasBelow, quiet };
     });
 }
 
-function amountsReached({ kind }: Call, { entry, stored, bucket }: Effect<Pool>): Reached[] {
+function amountsReached({ kind }: Step, { entry, stored, bucket }: Effect): Reached[] {
   const { balanceAfterOwnerChange = Infinity } = bucket as Balance;
   // A refund may have lifted the balance since the owner's change.
   const lowest = stored?.kind === 'balance' ? Math.max(balanceAfterOwnerChange, stored.credits) : Infinity;
@@ -182,7 +184,7 @@ function amountsReached({ kind }: Call, { entry, stored, bucket }: Effect<Pool>)
     .filter((amount) => credits <= amount)
     .map((amount) => ({
       threshold: amount / 1000,
-      cause: kind === 'grant' || lowest <= amount ? 'owner' : 'spending',
+      cause: movesCredits(kind) || lowest <= amount ? 'owner' : 'spending',
       since: (bucket as Balance).armed?.find(({ threshold }) => threshold === amount)?.at ?? 0,
       periodStart: 0,
       max: 0,

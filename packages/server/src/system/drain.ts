@@ -1,12 +1,13 @@
 import { MAX_TIMER_MS, parseDuration } from '@chargepool/wire';
-import { check, durationField } from './config/fields.ts';
+import { sleep } from '../platform.ts';
+import { check, durationField } from '../validate.ts';
 import type { Runtime } from './runtime.ts';
 import type { ChargeMethods } from './types.ts';
 
 const FLUSH_PAUSE_MS = 100;
 
 export async function drain(
-  { owed, events }: Runtime,
+  { retries, events }: Runtime,
   options: Parameters<ChargeMethods['drain']>[0] = {},
 ): Promise<{ owed: number }> {
   check({ timeout: durationField(0) }, options, 'drain');
@@ -16,13 +17,13 @@ export async function drain(
   const timeUp = new Promise<'late'>((resolve) => (timer = setTimeout(resolve, ms, 'late')));
 
   async function flushUsage(): Promise<void> {
-    const pause = () => new Promise((resolve) => setTimeout(resolve, FLUSH_PAUSE_MS, 'again'));
+    const pause = () => sleep(FLUSH_PAUSE_MS).then(() => 'again');
     while ((await Promise.race([timeUp, events.bookkeeper?.flush().catch(pause)])) === 'again');
   }
 
   // Usage does not wait for a settlement that may never land. Those that do land add to it.
-  const [isPaid] = await Promise.all([owed.whenPaid(ms, timeUp), flushUsage()]);
-  if (isPaid) await flushUsage();
+  const [end] = await Promise.all([Promise.race([retries.drain(ms), timeUp]), flushUsage()]);
+  if (end !== 'late') await flushUsage();
   clearTimeout(timer);
-  return { owed: isPaid ? 0 : owed.count };
+  return { owed: end === 'late' ? retries.owed : 0 };
 }

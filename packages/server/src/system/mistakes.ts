@@ -2,47 +2,22 @@ import { formatRetryTime } from '@chargepool/wire';
 import { kindOf } from '../ledger/kinds/kindOf.ts';
 import { isAllowance } from '../ledger/kinds/states.ts';
 import { costOf } from '../ledger/operations.ts';
+import type { Pool, Pools } from '../ledger/Pool.ts';
 import type { ChargeLine } from '../ledger/settlement.ts';
 import type { Outcome, Transaction } from '../ledger/types.ts';
 import { KNOWN_POOLS } from '../sharedSymbols.ts';
-import { isPromise, show } from '../show.ts';
+import { show } from '../show.ts';
 import { isPriced, payerOf } from './charging/payers.ts';
-import { checkByName, isInSeconds } from './config/fields.ts';
-import type { Pool, Pools } from './config/Pool.ts';
 import type { Reporter } from './Reporter.ts';
 import type { Caller, Costs, OnceOptions, PoolLimits } from './types.ts';
 
 // Calls that are accepted but probably wrong. Each gets one warning, which names the cause and the cure.
 
-/** Every field that a method reads from its caller. Of a class's instance, `copyOfCaller` keeps only these. */
-export const CALLER_FIELDS: ReadonlySet<string> = new Set([
-  'subject',
-  'subjects',
-  'tier',
-  'limits',
-  'cost',
-  'timeout',
-  'signal',
-  'idempotencyKey',
-  'remember',
-  'hold',
-  'unsettled',
-  'chargeId',
-  'note',
-  'actor',
-  'expiresAt',
-]);
-
-/** It throws for what would be read as nobody, or as no limits. */
-export function checkCallerFields(reporter: Reporter, caller: Caller): void {
-  const { subjects, limits } = caller;
-  if (isPromise(caller)) throw new TypeError(`Expected a caller such as { subject }, not ${show(caller)}.`);
-  if (subjects !== undefined && subjects !== null)
-    checkByName('subjects', subjects, 'subjects by name, such as { team }');
-  if (limits) checkByName('limits', limits, 'limits by pool');
+/** `known` has every field that any method reads. */
+export function checkCallerFields(reporter: Reporter, caller: Caller, known: object): void {
   for (const name in caller) {
-    if (name === 'subject' || CALLER_FIELDS.has(name)) continue;
-    const unknown = Object.keys(caller).filter((field) => !CALLER_FIELDS.has(field));
+    if (name === 'subject' || Object.hasOwn(known, name)) continue;
+    const unknown = Object.keys(caller).filter((field) => !Object.hasOwn(known, field));
     const effect = caller.subject === undefined ? ', and without a subject everybody shares one bucket' : '';
     reporter.mistake(
       `field ${name}`,
@@ -94,7 +69,7 @@ export function checkRefund(reporter: Reporter, given: unknown): void {
 }
 
 /** A tier that no pool lists is ordinary, but not one that differs from a listed one in case or spaces only. */
-export function checkTier({ id, tiers, reporter }: Pool, tier: string): void {
+export function checkTier(reporter: Reporter, { id, tiers }: Pool, tier: string): void {
   const folded = tier.trim().toLowerCase();
   for (const listed of tiers.keys()) {
     if (listed.trim().toLowerCase() !== folded) continue;
@@ -105,7 +80,7 @@ export function checkTier({ id, tiers, reporter }: Pool, tier: string): void {
   }
 }
 
-export function checkPayer({ id, per, reporter }: Pool, caller: Caller): void {
+export function checkPayer(reporter: Reporter, { id, per }: Pool, caller: Caller): void {
   if (per === undefined || payerOf(caller, per) !== undefined) return;
   reporter.mistake(
     `payer ${per}`,
@@ -114,7 +89,11 @@ export function checkPayer({ id, per, reporter }: Pool, caller: Caller): void {
 }
 
 /** For a grant, a revocation or a keyed top-off. */
-export function checkGrantee({ id, per, global, reporter }: Pool, caller: Caller & OnceOptions): void {
+export function checkGrantee(
+  reporter: Reporter,
+  { id, per, global }: Pool,
+  caller: Caller & OnceOptions,
+): void {
   if (global) return;
   const payer = per === undefined ? caller.subject : payerOf(caller, per);
   // `checkPayer` has warned of a missing team.
@@ -128,6 +107,11 @@ export function checkGrantee({ id, per, global, reporter }: Pool, caller: Caller
       `key owner ${id}`,
       `A grant to pool ${show(id)}, which is per ${show(per)}, has an idempotencyKey and a subject. The key belongs to that subject, so another member's copy would grant again. Leave subject out.`,
     );
+}
+
+/** As milliseconds it would be before 1974. As seconds it is before the year 5000. */
+export function isInSeconds(time: number): boolean {
+  return time < 1e11;
 }
 
 export function checkSeconds(reporter: Reporter, name: string, time: number, heading: string): void {
@@ -162,7 +146,7 @@ export function checkRounding(reporter: Reporter, poolId: string, amount: number
 /** `earlier` is what the receipt was first settled with, if it has been. */
 export function checkSettlement(
   reporter: Reporter,
-  lines: readonly ChargeLine<Pool>[],
+  lines: readonly ChargeLine[],
   actual: number | Costs,
   earlier: number | Costs | undefined,
 ): void {
@@ -224,9 +208,9 @@ export function checkSharing(reporter: Reporter, pools: Pools, store: object | u
   const env = globalThis.process?.env;
   if (!store && !env?.NEXT_RUNTIME && !env?.__NEXT_PRIVATE_STANDALONE_CONFIG) return;
   const known = knownPools(store ?? globalThis);
-  for (const { id, sharedKey, limits } of pools.values()) {
-    const [earlier, own] = [known.get(sharedKey), JSON.stringify(limits)];
-    known.set(sharedKey, own);
+  for (const { id, prefix, name, limits } of pools.values()) {
+    const [earlier, own] = [known.get(prefix + name), JSON.stringify(limits)];
+    known.set(prefix + name, own);
     if (earlier !== undefined && !store) {
       reporter.mistake(
         'default store',

@@ -1,158 +1,145 @@
 import { MAX_AMOUNT } from '../ledger/amount.ts';
 import { kindOf } from '../ledger/kinds/kindOf.ts';
-import type { Override } from '../ledger/kinds/states.ts';
 import { isBalance, isSlots } from '../ledger/kinds/states.ts';
-import type { Effect, Entry, Operation, Outcome, RecordEntry, TransactionKind } from '../ledger/types.ts';
-import { Call } from './Call.ts';
+import type { Operation } from '../ledger/operations.ts';
+import type { Pool } from '../ledger/Pool.ts';
+import type { Effect, Entry, Outcome, OwnerChange, RecordEntry } from '../ledger/types.ts';
+import { Step } from '../stores/engine/Step.ts';
+import { BOOLEAN, check, checkField, type Fields, TIME } from '../validate.ts';
 import { failUnavailable } from './ChargeRefusedError.ts';
 import { amountFor } from './charging/amounts.ts';
-import { checkCaller, entryFor, withDebtors } from './charging/entries.ts';
+import { entryFor, withDebtors } from './charging/entries.ts';
 import { checkRepeat, keyRecords } from './charging/keyRecord.ts';
-import { ownerOf } from './charging/payers.ts';
-import { check, checkField, type Fields, field, isInSeconds, timeField } from './config/fields.ts';
 import { limitFields, maxInThousandths } from './config/limits.ts';
-import { type Pool, poolOf } from './config/Pool.ts';
-import { remarksOf } from './Events.ts';
+import { poolOf } from './config/poolOf.ts';
 import { withJournals } from './journal/journalOf.ts';
-import { checkGrantee, checkPayer, checkSeconds } from './mistakes.ts';
-import { attempt, type Runtime, withFallback } from './runtime.ts';
-import type { AuditedChange, Caller, ChargeMethods, CreditOptions, OnceOptions } from './types.ts';
+import { checkGrantee, checkPayer, checkSeconds, isInSeconds } from './mistakes.ts';
+import { type Runtime, withFallback } from './runtime.ts';
+import type { AuditedChange, Caller, CreditOptions, OnceOptions } from './types.ts';
+
+// The changes that an owner makes to one bucket.
 
 const LONGEST_QUIET_MS = 400 * 86_400_000;
-const expiryField = timeField(true);
-const overrideFields: Fields = {
-  maxCharges: limitFields.maxCharges,
-  blocked: field('true or false', (value) => typeof value === 'boolean'),
-  until: timeField(),
+const OVERRIDE_FIELDS: Fields = { maxCharges: limitFields.maxCharges, blocked: BOOLEAN, until: TIME };
+
+type LimitChange = {
+  maxCharges?: number | undefined;
+  blocked?: boolean | undefined;
+  until?: Date | number | undefined;
 };
 
-/** The changes that an owner makes to one bucket. `onAudit` hears each that took effect. */
-export function ownerMethods(
+export async function moveCredit(
   runtime: Runtime,
-): Pick<ChargeMethods, 'topOff' | 'grantCharge' | 'revokeCharge' | 'overrideLimit'> {
-  function poolToChange(id: string, caller: Caller): Pool {
-    checkCaller(runtime, caller);
-    const pool = poolOf(runtime.pools, id);
-    checkPayer(pool, caller);
-    return pool;
-  }
-
-  async function change(
-    kind: TransactionKind,
-    entry: Entry<Pool>,
-    caller: Caller & OnceOptions,
-    records: RecordEntry[],
-    audited: (effect: Effect<Pool>) => AuditedChange,
-  ): Promise<void> {
-    const { pools } = runtime;
-    const { overflow } = entry.pool;
-    const own = overflow?.hasSamePayer ? { ...entry, overflow } : entry;
-    const callOf = (entries: Entry<Pool>[]) =>
-      new Call(
-        kind,
-        runtime.now(),
-        withDebtors(pools, withJournals(entries, caller), caller, 'lapse'),
-        caller,
-        records,
-      );
-    let call = kind === 'override' ? new Call(kind, runtime.now(), [own], caller, records) : callOf([own]);
-    let isTold = false;
-    function landed(outcome: Outcome<Pool>): void {
-      const effect = outcome.effects[0]!;
-      runtime.events.changed(call, outcome);
-      if (isTold || (effect.amount === 0 && 'expiresAt' in entry.op && entry.op.expiresAt !== undefined))
-        return;
-      isTold = true;
-      const key = records.length > 0 && { idempotencyKey: caller.idempotencyKey! };
-      const where = { poolId: entry.pool.id, subject: ownerOf(entry, caller.subject), at: call.now };
-      runtime.reporter.tell('onAudit', { ...audited(effect), ...key, ...where, ...remarksOf(caller) });
-      if (kind === 'grant' || records.length > 0) checkGrantee(entry.pool, caller);
-      if (kind === 'grant') runtime.events.alerts?.check(call, outcome);
-    }
-    // Only a top-off may go to the fallback store. Anything else would be lost when the store returns.
-    let outcome = await (kind === 'topOff'
-      ? withFallback(runtime, call, landed)
-      : attempt(runtime, runtime.store, call, landed));
-    if (outcome?.status === 'balance-needed') {
-      call = callOf([own, entryFor(poolOf(pools, overflow!.balanceId), caller, { type: 'collect' })]);
-      outcome = await attempt(runtime, runtime.store, call, landed);
-    }
-    if ((outcome ?? failUnavailable()).status === 'record-conflict')
-      checkRepeat(records[0]!, outcome!.records[0]!);
-  }
-
-  async function move(
-    type: 'grant' | 'revoke',
-    id: string,
-    given: number,
-    caller: Caller & CreditOptions,
-  ): Promise<void> {
-    const pool = poolToChange(id, caller);
-    const [heading, noun] = [pool.heading, type === 'grant' ? 'a grant' : 'a revocation'];
-    const amount = amountFor(pool, given, noun);
-    if (given > MAX_AMOUNT) throw new RangeError(`${heading}: ${noun} must be at most ${MAX_AMOUNT}.`);
-    if (isSlots(pool.limits))
-      throw new TypeError(
-        `${heading}: slots cannot be ${type === 'grant' ? 'granted' : 'revoked'}. Use overrideLimit.`,
-      );
-    const now = runtime.now();
-    const expiresAt = checkedExpiry(pool, caller, now);
-    const alertBelow = pool.alertBelow.length > 0 ? pool.alertBelow : undefined;
-    const entry = entryFor(pool, caller, { type, amount, expiresAt, alertBelow });
-    const records = keyRecords(type, [entry], caller, now);
-    if (amount === 0 && records.length === 0) return;
-    if (type === 'revoke' && expiresAt !== undefined && expiresAt <= now)
-      pool.reporter.mistake(
-        'revoked after expiry',
-        `${heading}: a revocation names an expiresAt that has passed, so it takes only what open holds still keep of those credits. For a chargeback, leave expiresAt out.`,
-      );
-    await change('grant', entry, caller, records, (effect) => ({
-      type: 'grant',
-      amount: (0 - effect.amount) / 1000,
-      ...(expiresAt && { expiresAt }),
-    }));
-  }
-
-  return {
-    grantCharge: (id, amount, caller = {}) => move('grant', id, amount, caller),
-    revokeCharge: (id, amount, caller = {}) => move('revoke', id, amount, caller),
-
-    async topOff(id, caller = {}) {
-      const pool = poolToChange(id, caller);
-      const plain = entryFor(pool, caller, { type: 'topOff' });
-      const entry = { ...plain, op: { ...plain.op, rememberFor: topOffMemory(plain) } };
-      const records = keyRecords('topOff', [entry], caller, runtime.now());
-      await change('topOff', entry, caller, records, ({ paid }) => ({
-        type: 'topOff',
-        ...(isBalance(pool.limits) && paid < 0 && { amount: -paid / 1000 }),
-      }));
-    },
-
-    async overrideLimit(id, given, caller = {}) {
-      const pool = poolToChange(id, caller);
-      const op: Operation =
-        given === null ? { type: 'override', override: undefined } : checkedLimit(pool, given, runtime.now());
-      await change('override', entryFor(pool, caller, op), caller, [], ({ bucket }) => {
-        if (op.type !== 'block') return { type: 'override', override: shown(bucket.override) };
-        // A listener that knows nothing of blocks hears of the limit that now holds.
-        const limit = op.until === undefined ? bucket.override : { max: 0, until: op.until };
-        return { type: 'override', override: shown(limit), blocked: op.until !== undefined };
-      });
-    },
-  };
+  type: 'grant' | 'revoke',
+  id: string,
+  given: number,
+  caller: Caller & CreditOptions,
+): Promise<void> {
+  const pool = poolOf(runtime.pools, id);
+  const [heading, noun] = [pool.heading, type === 'grant' ? 'a grant' : 'a revocation'];
+  const amount = amountFor(runtime, pool, given, noun);
+  if (given > MAX_AMOUNT) throw new RangeError(`${heading}: ${noun} must be at most ${MAX_AMOUNT}.`);
+  if (isSlots(pool.limits))
+    throw new TypeError(
+      `${heading}: slots cannot be ${type === 'grant' ? 'granted' : 'revoked'}. Use overrideLimit.`,
+    );
+  const now = runtime.now();
+  const expiresAt = checkedExpiry(pool, caller, now);
+  const entry = entryFor(runtime, pool, caller, { type, amount, expiresAt });
+  const records = keyRecords(type, [entry], caller, now);
+  if (amount === 0 && records.length === 0) return;
+  if (type === 'revoke' && expiresAt !== undefined && expiresAt <= now)
+    runtime.reporter.mistake(
+      'revoked after expiry',
+      `${heading}: a revocation names an expiresAt that has passed, so it takes only what open holds still keep of those credits. For a chargeback, leave expiresAt out.`,
+    );
+  // Credits that have expired already change nothing.
+  await change(runtime, entry, caller, records, ({ amount }) =>
+    amount === 0 && expiresAt !== undefined
+      ? undefined
+      : { type, amount: (0 - amount) / 1000, ...(expiresAt && { expiresAt }) },
+  );
 }
 
-function shown(override: Override | undefined): { maxCharges: number; until?: number } | null {
-  return override
-    ? { maxCharges: override.max / 1000, ...(override.until < Infinity && { until: override.until }) }
-    : null;
+export function topOff(runtime: Runtime, id: string, caller: Caller & OnceOptions): Promise<void> {
+  const plain = entryFor(runtime, poolOf(runtime.pools, id), caller, { type: 'topOff' });
+  const entry: Entry = { ...plain, op: { type: 'topOff', rememberFor: topOffMemory(plain) } };
+  return change(runtime, entry, caller, keyRecords('topOff', [entry], caller, runtime.now()), ({ paid }) => ({
+    type: 'topOff',
+    ...(isBalance(entry.limits) && paid < 0 && { amount: -paid / 1000 }),
+  }));
+}
+
+export function overrideLimit(
+  runtime: Runtime,
+  id: string,
+  given: LimitChange | null,
+  caller: Caller,
+): Promise<void> {
+  const pool = poolOf(runtime.pools, id);
+  const op: Operation =
+    given === null ? { type: 'override', override: undefined } : checkedLimit(runtime, pool, given);
+  return change(runtime, entryFor(runtime, pool, caller, op), caller, [], ({ bucket }) => {
+    const limit = op.type === 'block' && op.until ? { max: 0, until: op.until } : bucket.override;
+    const override = limit
+      ? { maxCharges: limit.max / 1000, ...(limit.until < Infinity && { until: limit.until }) }
+      : null;
+    return op.type === 'block'
+      ? { type: 'block', override, blocked: op.until !== undefined }
+      : { type: 'override', override };
+  });
+}
+
+/** Makes one change to one bucket. If it takes effect, `onAudit` hears what `audit` makes of that. */
+async function change(
+  runtime: Runtime,
+  entry: Entry,
+  caller: Caller & OnceOptions,
+  records: RecordEntry[],
+  audit: (effect: Effect) => AuditedChange | undefined,
+): Promise<void> {
+  const { pools, store, events, reporter } = runtime;
+  const [{ pool }, kind] = [entry, entry.op.type as OwnerChange];
+  checkPayer(reporter, pool, caller);
+  const own = pool.overflow?.hasSamePayer ? { ...entry, overflow: pool.overflow } : entry;
+  const stepOf = (entries: Entry[]) =>
+    new Step(
+      runtime,
+      kind,
+      withDebtors(runtime, withJournals(entries, caller), caller, 'lapse'),
+      caller,
+      records,
+    );
+  let step = kind === 'override' || kind === 'block' ? new Step(runtime, kind, [own], caller) : stepOf([own]);
+  let isAudited = false;
+  function onLanded(outcome: Outcome): void {
+    events.changed(step, outcome);
+    // A top-off can land on the fallback store, and later on the store too.
+    const audited = isAudited ? undefined : audit(outcome.effects[0]!);
+    if (audited === undefined) return;
+    isAudited = true;
+    events.audited(step, outcome, audited);
+    if (kind === 'grant' || kind === 'revoke' || records.length > 0) checkGrantee(reporter, pool, caller);
+  }
+  // Only a top-off may go to the fallback store. Anything else would be lost when the store returns.
+  let outcome =
+    (await (kind === 'topOff' ? withFallback(runtime, step, onLanded) : store.ask(step, onLanded))) ??
+    failUnavailable();
+  if (outcome.status === 'balance-needed') {
+    step = stepOf([
+      own,
+      entryFor(runtime, poolOf(pools, pool.overflow!.balanceId), caller, { type: 'collect' }),
+    ]);
+    outcome = await store.require(step, onLanded);
+  }
+  if (outcome.status === 'record-conflict') checkRepeat(pool, records[0]!, outcome.records[0]!);
 }
 
 /**
  * A top-off's `rememberFor`: the longest that a fired alert could stay quiet, under any tier. Undefined for a token
  * bucket with no alerts and no overflow, which need not remember its top-offs.
  */
-function topOffMemory({ pool, limits }: Entry<Pool>): number | undefined {
+function topOffMemory({ pool, limits }: Entry): number | undefined {
   if (pool.alertAt.length === 0) return limits.kind === 'token-bucket' && !pool.overflow ? undefined : 0;
   const limited = [limits, pool.limits, ...pool.tiers.values()].filter(({ max }) => max < Infinity);
   const cycles = limited.map((each) => kindOf(each).cycleMs(each, each.max));
@@ -165,7 +152,7 @@ function checkedExpiry(
   now: number,
 ): number | undefined {
   if (expiresAt === undefined || expiresAt === null) return undefined;
-  checkField('expiresAt', expiryField, expiresAt, heading);
+  checkField('expiresAt', TIME, expiresAt, heading);
   if (!isBalance(limits)) throw new TypeError(`${heading}: expiresAt applies only to a balance.`);
   const time = Math.ceil(Number(expiresAt));
   if (time > 0 && isInSeconds(time) && !isInSeconds(now))
@@ -175,17 +162,9 @@ function checkedExpiry(
   return time;
 }
 
-function checkedLimit(
-  { heading: poolHeading, limits, reporter }: Pool,
-  given: {
-    maxCharges?: number | undefined;
-    blocked?: boolean | undefined;
-    until?: Date | number | undefined;
-  },
-  now: number,
-): Operation {
-  const heading = `${poolHeading}, override`;
-  check(overrideFields, given, heading);
+function checkedLimit({ reporter, now }: Runtime, pool: Pool, given: LimitChange): Operation {
+  const heading = `${pool.heading}, override`;
+  check(OVERRIDE_FIELDS, given, heading);
   const { maxCharges, blocked } = given;
   if (maxCharges === undefined && blocked === undefined)
     throw new TypeError(`${heading}: maxCharges is required, unless blocked is given.`);
@@ -194,10 +173,10 @@ function checkedLimit(
   if (blocked === false) return { type: 'block', until: undefined };
   const until = given.until === undefined ? Infinity : Math.ceil(Number(given.until));
   checkSeconds(reporter, 'until', until, heading);
-  if (until <= now)
+  if (until <= now())
     throw new RangeError(`${heading}: until must be in the future, in epoch milliseconds, not ${until}.`);
   if (maxCharges === undefined) return { type: 'block', until };
-  if (isBalance(limits) && maxCharges !== 0)
+  if (isBalance(pool.limits) && maxCharges !== 0)
     throw new TypeError(`${heading}: a balance has no maximum, so maxCharges must be 0, which blocks it.`);
   return { type: 'override', override: { max: maxInThousandths(maxCharges), until } };
 }

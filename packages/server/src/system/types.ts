@@ -101,8 +101,8 @@ export type Costs<Id extends string = string> = { [Pool in Id]?: number };
 /** A charge that went through. It settles once, and no store failure makes its methods reject. */
 export interface ChargeReceipt<Id extends string = string> {
   ok: true;
-  /** Always there. It is the id that the charge's events have, and `settleCharge` takes it. */
-  chargeId?: string;
+  /** The id that the charge's events have. `settleCharge` takes it. */
+  chargeId: string;
   /** The buckets after the charge; after `settle` has resolved, as it left them. */
   pools: ChargeState<Id>[];
   /** Returns the difference, or takes more. A number holds for every pool; a pool left out keeps its charge. */
@@ -113,10 +113,6 @@ export interface ChargeReceipt<Id extends string = string> {
   replayed?: boolean;
   /** Of a replay: whether its charge is settled already, so that the work is most likely done. */
   settled?: boolean;
-}
-
-/** A receipt as the system issues it. */
-export interface IssuedReceipt<Id extends string = string> extends ChargeReceipt<Id> {
   /** Frees its slots, and leaves the other pools open to settle. It is harmless to repeat. */
   release: () => Promise<void>;
   /** Extends the lease of its slots. */
@@ -151,19 +147,16 @@ export interface CreditOptions extends OnceOptions {
   expiresAt?: Date | number | null | undefined;
 }
 
-/** What `consumeCharge` gives. */
-export type IssuedResult<Id extends string = string> = IssuedReceipt<Id> | ({ ok: false } & ChargeError<Id>);
-
 /** The answer to a charge. */
 export type ChargeResult<Id extends string = string> = ChargeReceipt<Id> | ({ ok: false } & ChargeError<Id>);
 
 type Movement<Id extends string> = {
   /** The states afterwards. */
-  pools?: ChargeState<Id>[];
+  pools: ChargeState<Id>[];
   /** The same for a charge and its settlement. */
-  chargeId?: string;
+  chargeId: string;
   /** What this took from each bucket or, if negative, gave back. Balances are included, and slots are not. */
-  paid?: Costs<Id>;
+  paid: Costs<Id>;
 };
 
 /** What `onEvent` hears. `storeMs` is how long the store took, if it was asked. */
@@ -171,7 +164,7 @@ export type ChargeEvent<Id extends string = string> = {
   subject: Subject;
   storeMs: number | undefined;
   /** Epoch milliseconds, by the system's clock. */
-  at?: number;
+  at: number;
   subjects?: Record<string, Subject>;
   idempotencyKey?: string;
   note?: string;
@@ -182,7 +175,17 @@ export type ChargeEvent<Id extends string = string> = {
   | ({ type: 'settled'; costs: Costs<Id>; actual: Costs<Id> } & Movement<Id>)
   | {
       type: 'store-error';
-      operation: 'charge' | 'read' | 'settle' | 'grant' | 'topOff';
+      operation:
+        | 'charge'
+        | 'read'
+        | 'settle'
+        | 'lockout'
+        | 'grant'
+        | 'revoke'
+        | 'transfer'
+        | 'topOff'
+        | 'override'
+        | 'block';
       poolIds: Id[];
       cause: unknown;
     }
@@ -193,21 +196,27 @@ export interface ChargeAlert<Id extends string = string> {
   poolId: Id;
   subject: Subject;
   /** The same in every process, so it can be the idempotency key of what the alert sets off. */
-  id?: string;
+  id: string;
   /** The share in `alertAt`, or the amount in `alertBelow`. */
   threshold: number;
-  /** Always there. `'owner'` if a grant, a revocation or a transfer left the balance this low. */
-  cause?: 'spending' | 'owner';
+  /** `'owner'` if a grant, a revocation or a transfer left the balance this low. */
+  cause: 'spending' | 'owner';
   state: ChargeState<Id>;
 }
 
 export type AuditedChange =
-  /** A revocation has a negative amount. A transfer is heard once for each of its payers, with `transfer`. */
-  | { type: 'grant'; amount: number; idempotencyKey?: string; expiresAt?: number; transfer?: boolean }
+  /** The amount of a revocation is negative. */
+  | { type: 'grant' | 'revoke'; amount: number; idempotencyKey?: string; expiresAt?: number }
+  /** It is heard once for each of the two payers. The amount is negative for the one who gives credits. */
+  | { type: 'transfer'; amount: number; idempotencyKey: string }
   /** `amount` is the debt that it cleared from a balance. */
   | { type: 'topOff'; idempotencyKey?: string; amount?: number }
-  /** With `blocked`, a block was set or lifted, and `override` is the limit that then holds. */
-  | { type: 'override'; override: { maxCharges: number; until?: number } | null; blocked?: boolean };
+  | { type: 'override'; override: LimitInForce }
+  /** `blocked` is false if the block was lifted. */
+  | { type: 'block'; override: LimitInForce; blocked: boolean };
+
+/** The stored maximum that applies after a change, if any. Under a block it is 0. */
+type LimitInForce = { maxCharges: number; until?: number } | null;
 
 /** What `onAudit` hears. `subject` is whose bucket changed, and `at` is epoch milliseconds. */
 export type AuditEvent<Id extends string = string> = {
@@ -219,8 +228,8 @@ export type AuditEvent<Id extends string = string> = {
 } & AuditedChange;
 
 /** Options of `createChargeSystem`. */
-export interface ChargeConfig<Id extends string = string> {
-  pools: readonly PoolConfig<Id>[];
+export interface SystemConfig<Id extends string = string, Payer extends string = string> {
+  pools: readonly (PoolConfig<Id, Payer> | BalanceConfig<Id, Payer>)[];
   /** A Redis client, passed as it is. Give this or `store`. */
   redis?: ChargeRedis | undefined;
   /** Default `memoryStore()`. */
@@ -241,18 +250,12 @@ export interface ChargeConfig<Id extends string = string> {
   onEvent?: ((event: ChargeEvent<NoInfer<Id>>) => unknown) | undefined;
   /** Hears when a bucket's use reaches a share in `alertAt`, or a balance an amount in `alertBelow`: once across all processes. */
   onAlert?: ((alert: ChargeAlert<NoInfer<Id>>) => unknown) | undefined;
-  /** Hears each grant, revocation, top-off and override that took effect. */
+  /** Hears each grant, revocation, transfer, top-off, override and block that took effect. */
   onAudit?: ((event: AuditEvent<NoInfer<Id>>) => unknown) | undefined;
   /** Is given all work that outlasts a call, for platforms that stop at the response. */
   waitUntil?: ((work: Promise<unknown>) => unknown) | undefined;
   /** Where warnings go, at most one of a kind in ten seconds; `false` for nowhere. Default `console.warn`. */
   warn?: ((message: string) => void) | false | undefined;
-}
-
-/** `ChargeConfig`, with balances among its pools. */
-export interface SystemConfig<Id extends string = string, Payer extends string = string>
-  extends Omit<ChargeConfig<Id>, 'pools'> {
-  pools: readonly (PoolConfig<Id, Payer> | BalanceConfig<Id, Payer>)[];
 }
 
 /** Options of `waitForCharge`. */
@@ -270,16 +273,16 @@ export interface ChargeMethods<Id extends string = string, Payer extends string 
     (
       poolId: Id,
       caller?: Caller<Id, Payer> & ChargeOptions & { cost?: number | undefined },
-    ): Promise<IssuedResult<Id>>;
-    (costs: Costs<Id>, caller?: Caller<Id, Payer> & ChargeOptions): Promise<IssuedResult<Id>>;
+    ): Promise<ChargeResult<Id>>;
+    (costs: Costs<Id>, caller?: Caller<Id, Payer> & ChargeOptions): Promise<ChargeResult<Id>>;
   };
   /** Like `consumeCharge`, but waits for the recharge. Waiters in one process go in order. */
   waitForCharge: {
     (
       poolId: Id,
       options?: Caller<Id, Payer> & ChargeOptions & WaitOptions & { cost?: number | undefined },
-    ): Promise<IssuedResult<Id>>;
-    (costs: Costs<Id>, options?: Caller<Id, Payer> & ChargeOptions & WaitOptions): Promise<IssuedResult<Id>>;
+    ): Promise<ChargeResult<Id>>;
+    (costs: Costs<Id>, options?: Caller<Id, Payer> & ChargeOptions & WaitOptions): Promise<ChargeResult<Id>>;
   };
   /** One bucket. */
   getChargeState: (poolId: Id, caller?: Caller<Id, Payer>) => Promise<ChargeState<Id>>;

@@ -2,11 +2,11 @@ import { eraseSubject } from '../accounts/eraseSubject.ts';
 import { exportBuckets } from '../accounts/exportBuckets.ts';
 import { importBuckets } from '../accounts/importBuckets.ts';
 import { listBalances } from '../accounts/listBalances.ts';
+import { listsPayers } from '../accounts/storeAccess.ts';
 import { createChargeSystem } from '../createChargeSystem.ts';
 import { trackUsage } from '../monitoring/usage/trackUsage.ts';
 import type { ChargeStore } from '../stores/contract.ts';
 import { memoryStore } from '../stores/memory/memoryStore.ts';
-import { builtIn } from '../stores/step/backend.ts';
 import { manualClock } from './manualClock.ts';
 
 // The cases for `listKeys` and `removeKeys`. Where a store cannot serve a call, they check that it is refused.
@@ -93,9 +93,10 @@ export const accountCases: Record<string, (store: ChargeStore) => Promise<void>>
 };
 
 function can(store: ChargeStore): { list: boolean; erase: boolean } {
-  const source = builtIn(store)?.source;
-  if (source) return { list: source.kind !== 'objects', erase: true };
-  return { list: Boolean(store.listKeys), erase: Boolean(store.listKeys && store.removeKeys) };
+  return {
+    list: listsPayers({ bareStore: store, prefix: '' }),
+    erase: Boolean(store.listKeys && store.removeKeys),
+  };
 }
 
 function systemOn(store: ChargeStore, keyPrefix = `conformance:${crypto.randomUUID()}:`) {

@@ -1,7 +1,7 @@
 import { createChargeSystem } from '../createChargeSystem.ts';
 import type { ChargeStore } from '../stores/contract.ts';
 import { memoryStore } from '../stores/memory/memoryStore.ts';
-import type { ChargeMethods, Costs, IssuedReceipt, SystemConfig } from '../system/types.ts';
+import type { ChargeMethods, ChargeReceipt, Costs, SystemConfig } from '../system/types.ts';
 import { accountCases } from './accountCases.ts';
 import { type ManualClock, manualClock } from './manualClock.ts';
 import { planTimelines } from './planTimelines.ts';
@@ -133,7 +133,7 @@ function defaults() {
 
 async function play({ moves }: Timeline, { charges, clock }: Harness): Promise<void> {
   const start = clock();
-  const receipts: IssuedReceipt[] = [];
+  const receipts: ChargeReceipt[] = [];
 
   async function make(move: Move): Promise<object> {
     const caller = { subject: 'someone', ...move.as };
@@ -274,7 +274,7 @@ async function outlastsOutage(store: ChargeStore): Promise<void> {
     failuresLeft-- > 0 ? Promise.reject(new Error('The store is away.')) : store.apply(step);
   const charges = createChargeSystem({ ...defaults(), pools: [OWN, SHARED], store: { apply } });
   const charge = async () =>
-    (await charges.consumeCharge({ own: 400, shared: 400 }, MEMBER)) as IssuedReceipt;
+    (await charges.consumeCharge({ own: 400, shared: 400 }, MEMBER)) as ChargeReceipt;
   const [failed, cheaper] = [await charge(), await charge()];
   failuresLeft = 4;
   await Promise.all([failed.refund(), cheaper.settle(150), failed.refund()]);

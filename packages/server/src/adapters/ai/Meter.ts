@@ -1,16 +1,16 @@
 import { toThousandths } from '../../ledger/amount.ts';
 import { show } from '../../show.ts';
 import { checkedAmount } from '../../system/charging/amounts.ts';
-import { poolOf } from '../../system/config/Pool.ts';
+import { poolOf } from '../../system/config/poolOf.ts';
 import type { Runtime } from '../../system/runtime.ts';
-import type { Caller, ChargeReceipt, Costs, IssuedReceipt, Subject } from '../../system/types.ts';
-import { identifier } from '../identifier.ts';
-import { type Noter, noter } from '../noter.ts';
+import type { Caller, ChargeReceipt, Costs, Subject } from '../../system/types.ts';
+import { callerResolver } from '../callerResolver.ts';
+import { type NoteAdder, noteAdder } from '../noteAdder.ts';
 import { payLate } from '../payLate.ts';
+import { RunningCharge } from '../RunningCharge.ts';
 import { adapterCharge, type Refusal } from '../refusal.ts';
 import { runtimeOf } from '../runtimeOf.ts';
 import type { Awaitable, Note } from '../types.ts';
-import { Work } from '../Work.ts';
 import { followOutcome, type Teller } from './followOutcome.ts';
 import { checkAwaited } from './options.ts';
 import { reachedProvider } from './reachedProvider.ts';
@@ -33,7 +33,7 @@ export interface PricedOptions<Model, Id extends string = string, Payer extends 
 
 /** A reservation that went through. */
 export interface Reservation {
-  readonly receipt: IssuedReceipt;
+  readonly receipt: ChargeReceipt;
   readonly costs: Costs;
   readonly caller: Caller;
 }
@@ -56,14 +56,14 @@ export class Meter<Model extends { modelId: string }> {
   readonly #heading: string;
   readonly #options: PricedOptions<Model>;
   readonly #callerOf: (source: undefined) => Awaitable<Caller>;
-  readonly #withNote: Noter<Model> | undefined;
+  readonly #withNote: NoteAdder<Model> | undefined;
 
   constructor(heading: string, charges: object, options: PricedOptions<Model>) {
     this.runtime = runtimeOf(charges);
     this.#heading = heading;
     this.#options = options;
-    this.#callerOf = identifier(this.runtime, () => options.caller);
-    this.#withNote = noter(this.runtime, options.note);
+    this.#callerOf = callerResolver(this.runtime, () => options.caller);
+    this.#withNote = noteAdder(this.runtime, options.note);
     // A promised caller that fails must fail the model call, and not the process before that.
     if (options.caller instanceof Promise) options.caller.catch(() => {});
   }
@@ -136,7 +136,7 @@ export class Meter<Model extends { modelId: string }> {
     abortSignal: AbortSignal | undefined,
     tell: Teller,
   ): Running {
-    const work = new Work(this.runtime, reservation.receipt, 'never');
+    const work = new RunningCharge(this.runtime, reservation.receipt, 'never');
     const stop = new AbortController();
     const abort = () => stop.abort(abortSignal!.reason);
     abortSignal?.addEventListener('abort', abort);

@@ -1,5 +1,5 @@
 import { timeOfCosts } from '@chargepool/wire';
-import { poolOf } from '../../system/config/Pool.ts';
+import { poolOf } from '../../system/config/poolOf.ts';
 import type { Caller, ChargeMethods, Costs } from '../../system/types.ts';
 import { runtimeOf } from '../runtimeOf.ts';
 

@@ -1,5 +1,5 @@
-import { FAILED, REFUNDS_FAILURE } from '../../sharedSymbols.ts';
 import type { ChargeReceipt } from '../../system/types.ts';
+import { FAILED, REFUNDS_FAILURE } from '../symbols.ts';
 
 /**
  * Where a model call stands. A `refused` call was never sent, and a `rejected` one cost nothing. A `step` has given what

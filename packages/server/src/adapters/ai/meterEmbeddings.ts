@@ -1,9 +1,10 @@
 import type { EmbeddingModelMiddleware } from 'ai';
 import { ChargeRefusedError } from '../../system/ChargeRefusedError.ts';
 import type { ChargeMethods } from '../../system/types.ts';
+import { checkOptions } from '../../validate.ts';
 import { LIKELY, textTokens } from './estimate.ts';
 import { Meter, type PricedOptions, type Running } from './Meter.ts';
-import { checkRules, PRICED_RULES, wrongModel } from './options.ts';
+import { PRICED_FIELDS, wrongModel } from './options.ts';
 import { countOf, plainUsage } from './usage.ts';
 import { fallbackIn, rawUsageIn } from './wire.ts';
 
@@ -23,7 +24,7 @@ export function meterEmbeddings<Id extends string, Payer extends string = string
   charges: ChargeMethods<Id, Payer>,
   options: PricedOptions<Model, NoInfer<Id>, NoInfer<Payer>>,
 ): EmbeddingModelMiddleware {
-  checkRules('meterEmbeddings', options, PRICED_RULES);
+  checkOptions(PRICED_FIELDS, options, 'meterEmbeddings');
   const meter = new Meter('meterEmbeddings', charges, options as PricedOptions<Model>);
   const refuse = ({ model }: { model: Model }) =>
     Promise.reject(wrongModel('meterEmbeddings', 'embedding', model));

@@ -2,15 +2,15 @@ import type { LanguageModelMiddleware } from 'ai';
 import { show } from '../../show.ts';
 import { ChargeRefusedError } from '../../system/ChargeRefusedError.ts';
 import type { ChargeMethods, Costs } from '../../system/types.ts';
+import { checkOptions } from '../../validate.ts';
 import { Answer } from './Answer.ts';
 import { affordableCap } from './affordableCap.ts';
 import { GENEROUS, LIKELY, promptTokens } from './estimate.ts';
 import type { Outcome, Teller } from './followOutcome.ts';
 import { Meter, type PricedOptions, type Reservation, type Running, rounded } from './Meter.ts';
 import { meterStream } from './meterStream.ts';
-import { checkedTokens, checkRules, TOKEN_RULES, wrongModel } from './options.ts';
+import { checkedTokens, TOKEN_FIELDS, wrongModel } from './options.ts';
 import { extrasOf, ownCapOf } from './providers.ts';
-
 import { plainUsage } from './usage.ts';
 import { parsed } from './valuesAt.ts';
 import { withCap } from './withCap.ts';
@@ -59,7 +59,7 @@ export function meterTokens<Id extends string, Payer extends string = string>(
   typedOptions: MeterOptions<NoInfer<Id>, NoInfer<Payer>>,
 ): LanguageModelMiddleware {
   const options = typedOptions as MeterOptions;
-  checkRules('meterTokens', options, TOKEN_RULES);
+  checkOptions(TOKEN_FIELDS, options, 'meterTokens');
   const { maxOutputTokens = 4096, extraOutputTokens = 0, countTokens, fit } = options;
   const hiddenReasoning = options.hiddenReasoning ?? undefined;
   if (fit) checkedTokens('meterTokens: fit.minOutputTokens', fit.minOutputTokens, 1);

@@ -36,8 +36,8 @@ test.each([
 
 test('options that are missing or promised are refused, and null or false leaves one out', () => {
   const { charges } = setUp();
-  expect(() => meterTokens(charges)).toThrow('meterTokens: options must be an object');
-  expect(() => meterTokens(charges, promised({ price }))).toThrow('Is an await missing?');
+  expect(() => meterTokens(charges)).toThrow('meterTokens: the options must be an object');
+  expect(() => meterTokens(charges, promised({ price }))).toThrow('is an await missing?');
   for (const off of [null, false])
     expect(meterTokens(charges, { price, receipt: off, countTokens: off, fit: off })).toBeDefined();
 });

@@ -1,8 +1,5 @@
 import { show } from '../../show.ts';
-import { checkOptions } from '../checkOptions.ts';
-
-/** What an option must be, in words and as a test. */
-type Rule = [expected: string, isValid: (value: unknown) => boolean];
+import { ANYTHING, type Fields, FUNCTION, field, isByName, required } from '../../validate.ts';
 
 const CALLER_FIELDS = ['subject', 'subjects', 'tier', 'limits', 'then'];
 
@@ -10,53 +7,35 @@ const isObject = (value: unknown): value is object =>
   typeof value === 'object' && value !== null && !Array.isArray(value);
 const isCount = (value: unknown, least: number) =>
   typeof value === 'number' && value >= least && value < Infinity;
-const count = (least: number): Rule => [
-  `a number, ${least} or more`,
-  (value) => value === undefined || isCount(value, least),
-];
+const count = (least: number) => field(`a number, ${least} or more`, (value) => isCount(value, least));
 /** `isPro && { … }` is a common way to leave an option out. */
-const optional = (expected: string, isValid: Rule[1]): Rule => [
-  expected,
-  (value) => value === undefined || value === null || value === false || isValid(value),
-];
+const optional = (expected: string, accepts: (value: unknown) => boolean) =>
+  field(expected, (value) => value === null || value === false || accepts(value));
 
-export const PRICED_RULES: Record<string, Rule> = {
-  price: ['a function', (value) => typeof value === 'function'],
+export const PRICED_FIELDS: Fields = {
+  price: required(FUNCTION),
   // A Request or a Map has no fields that a caller has, and would put everybody in the shared bucket.
-  caller: [
-    'a subject or { subject, subjects, tier, limits }',
-    (value) =>
-      isObject(value)
-        ? Object.prototype.toString.call(value) === '[object Object]' ||
-          CALLER_FIELDS.some((name) => name in value)
-        : value === undefined || value === null || ['string', 'number', 'bigint'].includes(typeof value),
-  ],
-  // `noter` checks it.
-  note: ['text or a function', () => true],
+  caller: field('a subject or { subject, subjects, tier, limits }', (value: unknown) =>
+    isObject(value)
+      ? Object.prototype.toString.call(value) === '[object Object]' ||
+        CALLER_FIELDS.some((name) => name in value)
+      : value === null || ['string', 'number', 'bigint'].includes(typeof value),
+  ),
+  note: ANYTHING,
   receipt: optional(
     'the receipt of a charge that went through',
     (value) => typeof Object(value).refund === 'function',
   ),
 };
 
-export const TOKEN_RULES: Record<string, Rule> = {
-  ...PRICED_RULES,
+export const TOKEN_FIELDS: Fields = {
+  ...PRICED_FIELDS,
   maxOutputTokens: count(1),
   extraOutputTokens: count(0),
   hiddenReasoning: optional('true or false', (value) => value === true),
   countTokens: optional('a function', (value) => typeof value === 'function'),
-  fit: optional('{ minOutputTokens }', (value) => isObject(value) && !(value instanceof Promise)),
+  fit: optional('{ minOutputTokens }', isByName),
 };
-
-/** Throws on an unknown option, or one of the wrong type. */
-export function checkRules(heading: string, options: unknown, rules: Record<string, Rule>): void {
-  if (!isObject(options) || options instanceof Promise) refuse(`${heading}: options`, 'an object', options);
-  checkOptions(heading, options, Object.keys(rules));
-  for (const [name, [expected, isValid]] of Object.entries(rules)) {
-    const value = Object(options)[name];
-    if (!isValid(value)) refuse(`${heading}: ${name}`, expected, value);
-  }
-}
 
 /** A promised `tier` or `limits` would read as none, and the caller would be charged under the wrong limits. */
 export function checkAwaited(name: string, fields: object): void {
@@ -76,6 +55,5 @@ export function wrongModel(heading: string, kind: string, { modelId }: { modelId
 }
 
 function refuse(name: string, expected: string, value: unknown): never {
-  const given = value instanceof Promise ? 'a Promise. Is an await missing?' : `${show(value)}.`;
-  throw new TypeError(`${name} must be ${expected}, not ${given}`);
+  throw new TypeError(`${name} must be ${expected}, not ${show(value)}.`);
 }

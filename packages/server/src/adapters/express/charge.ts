@@ -1,6 +1,6 @@
 import type { Request, RequestHandler } from 'express';
 import type { ChargeMethods, Costs } from '../../system/types.ts';
-import { type HttpChargeOptions, httpTariff } from '../http/httpTariff.ts';
+import { type HttpChargeOptions, httpPolicy } from '../http/httpPolicy.ts';
 import { watchNodeResponse } from '../http/watchNodeResponse.ts';
 import { runtimeOf } from '../runtimeOf.ts';
 import { answerThrownRefusals, sendRefusal } from './refusals.ts';
@@ -16,9 +16,9 @@ export function charge<Id extends string, Payer extends string = string>(
   pools: NoInfer<Id> | Costs<NoInfer<Id>>,
   options?: HttpChargeOptions<Request, NoInfer<Id>, NoInfer<Payer>>,
 ): RequestHandler {
-  const tariff = httpTariff(runtimeOf(charges), pools, routeOf, options);
+  const policy = httpPolicy(runtimeOf(charges), pools, routeOf, options);
   return (req, res, next) => {
-    tariff(req, req)
+    policy(req, req)
       .then(async (paid) => {
         if ('refusal' in paid) return sendRefusal(res, paid.refusal);
         res.locals.charge = paid.work.receipt;

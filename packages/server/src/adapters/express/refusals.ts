@@ -1,5 +1,5 @@
 import type { ErrorRequestHandler, Response as ExpressResponse, Request } from 'express';
-import type { PaidRequest } from '../http/httpTariff.ts';
+import type { PaidRequest } from '../http/httpPolicy.ts';
 import { thrownRefusal } from '../refusal.ts';
 
 const paidRequests = new WeakMap<Request, PaidRequest>();

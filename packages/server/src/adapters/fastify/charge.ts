@@ -1,6 +1,6 @@
 import type { FastifyReply, FastifyRequest } from 'fastify';
-import type { ChargeMethods, Costs, IssuedReceipt } from '../../system/types.ts';
-import { type HttpChargeOptions, httpTariff, type PaidRequest } from '../http/httpTariff.ts';
+import type { ChargeMethods, ChargeReceipt, Costs } from '../../system/types.ts';
+import { type HttpChargeOptions, httpPolicy, type PaidRequest } from '../http/httpPolicy.ts';
 import { watchNodeResponse } from '../http/watchNodeResponse.ts';
 import { thrownRefusal } from '../refusal.ts';
 import { runtimeOf } from '../runtimeOf.ts';
@@ -8,7 +8,7 @@ import { runtimeOf } from '../runtimeOf.ts';
 declare module 'fastify' {
   interface FastifyRequest {
     /** The receipt, on routes with a `charge` hook. */
-    charge?: IssuedReceipt;
+    charge?: ChargeReceipt;
   }
 }
 
@@ -23,10 +23,10 @@ export function charge<Id extends string, Payer extends string = string>(
   pools: NoInfer<Id> | Costs<NoInfer<Id>>,
   options?: HttpChargeOptions<FastifyRequest, NoInfer<Id>, NoInfer<Payer>>,
 ): (request: FastifyRequest, reply: FastifyReply, done: (error?: Error) => void) => void {
-  const tariff = httpTariff(runtimeOf(charges), pools, routeOf, options);
+  const policy = httpPolicy(runtimeOf(charges), pools, routeOf, options);
   // In callback style, so that a refused request stops here however slowly `onSend` hooks send the reply.
   return (request, reply, done) => {
-    tariff(request, request)
+    policy(request, request)
       .then((paid) => {
         if ('refusal' in paid) return void reply.send(paid.refusal);
         request.charge = paid.work.receipt;

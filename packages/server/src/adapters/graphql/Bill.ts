@@ -2,9 +2,9 @@ import type { Duration } from '@chargepool/wire';
 import type { ExecutionArgs, ExecutionResult } from 'graphql';
 import { show } from '../../show.ts';
 import { forClient, markIfHidden } from '../../system/charging/hidden.ts';
-import { poolOf } from '../../system/config/Pool.ts';
+import { poolOf } from '../../system/config/poolOf.ts';
 import type { Runtime } from '../../system/runtime.ts';
-import type { Caller, Costs, IssuedReceipt } from '../../system/types.ts';
+import type { Caller, ChargeReceipt, Costs } from '../../system/types.ts';
 import type { AdapterCharge, Refusal } from '../refusal.ts';
 import type { HeaderFormat } from '../types.ts';
 import { type Amounts, addTo, raiseTo } from './pricing/amounts.ts';
@@ -59,7 +59,7 @@ export class Bill {
   }
 
   /** Charges the estimate, unless it is above `maxCost`. */
-  reserve(caller: Caller): Promise<IssuedReceipt | Refusal> | Refusal {
+  reserve(caller: Caller): Promise<ChargeReceipt | Refusal> | Refusal {
     const { runtime, maxCost, charge, hold } = this.terms;
     for (const poolId in maxCost) {
       const cost = this.requested[poolId] ?? 0;

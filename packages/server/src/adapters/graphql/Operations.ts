@@ -1,12 +1,12 @@
 import type { ChargeState } from '@chargepool/wire';
 import { type ExecutionArgs, type ExecutionResult, GraphQLError, type GraphQLSchema, Kind } from 'graphql';
-import { skippedReceipt } from '../../system/charging/receipt.ts';
-import type { Caller, ChargeMethods, Costs, IssuedReceipt } from '../../system/types.ts';
+import type { Caller, ChargeMethods, ChargeReceipt, Costs } from '../../system/types.ts';
 import { andThen } from '../andThen.ts';
-import { identifier } from '../identifier.ts';
-import { type Noter, noter } from '../noter.ts';
+import { callerResolver } from '../callerResolver.ts';
+import { type NoteAdder, noteAdder } from '../noteAdder.ts';
+import { type Ending, RunningCharge } from '../RunningCharge.ts';
+import { skippedReceipt } from '../receipts.ts';
 import type { Awaitable } from '../types.ts';
-import { type Ending, Work } from '../Work.ts';
 import { Bill, type Terms } from './Bill.ts';
 import { chargeEvents } from './chargeEvents.ts';
 import type { Figures } from './costExtension.ts';
@@ -35,7 +35,7 @@ export const NOT_EXECUTED: ExecutionResult = {};
 export interface Admitted {
   readonly bill: Bill;
   readonly caller: Caller;
-  readonly receipt: IssuedReceipt;
+  readonly receipt: ChargeReceipt;
 }
 
 /** What one plugin knows of a schema. */
@@ -55,7 +55,7 @@ export class Operations {
   readonly #slicingArguments: readonly string[];
   readonly #skip: UseChargeOptions<object>['skip'];
   readonly #callerOf: (context: object) => Awaitable<Caller>;
-  readonly #withNote: Noter<object> | undefined;
+  readonly #withNote: NoteAdder<object> | undefined;
   readonly #isGateway: boolean;
   readonly #prices = new WeakMap<GraphQLSchema, Prices>();
 
@@ -68,9 +68,9 @@ export class Operations {
     this.#settings = planSettings(options);
     this.#slicingArguments = checkedSlicingArguments(options.slicingArguments);
     this.#skip = options.skip;
-    this.#withNote = noter(runtime, options.note);
+    this.#withNote = noteAdder(runtime, options.note);
     this.#isGateway = options.gateway ?? false;
-    this.#callerOf = identifier(
+    this.#callerOf = callerResolver(
       runtime,
       options.identify,
       pool === undefined ? [...runtime.pools.keys()] : [pool],
@@ -104,7 +104,7 @@ export class Operations {
   execute(args: ExecutionArgs, execute: Execute, tell: (figures: Figures) => void): Promise<Result> {
     return this.#admit(args, execute, async (given, { bill, caller, receipt }) => {
       const { terms, requested } = bill;
-      const work = new Work(terms.runtime, receipt, 'never');
+      const work = new RunningCharge(terms.runtime, receipt, 'never');
       const figures = (actual: Figures['actual'], error?: Figures['error']) => ({
         terms,
         requested,
@@ -161,7 +161,7 @@ export class Operations {
     return this.#admit(args, subscribe, async (given, start) => {
       const { bill, caller, receipt } = start;
       const { terms, requested } = bill;
-      const work = new Work(terms.runtime, receipt, 'never');
+      const work = new RunningCharge(terms.runtime, receipt, 'never');
       const { events: pricer, sight } = this.pricesOf(given.schema);
       // It has been priced once, so it can be again.
       const events = new Bill(terms, price(pricer, given) as PricedOperation, pricer.table, sight);
@@ -265,7 +265,7 @@ export class Operations {
 function endIfUnread(
   args: ExecutionArgs,
   stream: AsyncIterableIterator<ExecutionResult>,
-  work: Work,
+  work: RunningCharge,
   ending: () => Ending,
 ): Result {
   exchangeOf(args)?.drops.push(async () => {

@@ -1,7 +1,7 @@
 import { isSlots } from '../../ledger/kinds/states.ts';
 import { withNewer } from '../../system/charging/states.ts';
-import { poolOf } from '../../system/config/Pool.ts';
-import type { Caller, Costs, IssuedReceipt } from '../../system/types.ts';
+import { poolOf } from '../../system/config/poolOf.ts';
+import type { Caller, ChargeReceipt, Costs } from '../../system/types.ts';
 import { payLate } from '../payLate.ts';
 import { adapterCharge } from '../refusal.ts';
 import type { Bill, Terms } from './Bill.ts';
@@ -14,7 +14,7 @@ export class Payments {
   readonly #bill: Bill;
   readonly #caller: Caller;
   #paid: Costs = {};
-  #forRunning: { receipt: IssuedReceipt; costs: Costs } | undefined;
+  #forRunning: { receipt: ChargeReceipt; costs: Costs } | undefined;
   #queue: Promise<void> | undefined;
   #isQueued = false;
 
@@ -24,7 +24,7 @@ export class Payments {
   }
 
   /** Settles the reservation to `actual`. Gives undefined if that needs no visit to the store. */
-  settle(receipt: IssuedReceipt, actual: Costs): Promise<void> | undefined {
+  settle(receipt: ChargeReceipt, actual: Costs): Promise<void> | undefined {
     const { terms, requested } = this.#bill;
     const running = withoutSlots(terms, this.#bill.running());
     this.#paid = mapCosts(requested, (id) => less(actual[id], running[id]));
@@ -53,7 +53,7 @@ export class Payments {
     this.#bill.terms.runtime.reporter.background(this.#queue);
   }
 
-  async #settle(receipt: IssuedReceipt, actual: Costs, running: Costs): Promise<void> {
+  async #settle(receipt: ChargeReceipt, actual: Costs, running: Costs): Promise<void> {
     await receipt.settle(this.#paid);
     if (!isNothing(running)) {
       const costs = mapCosts(running, (id) => less(actual[id], this.#paid[id]));

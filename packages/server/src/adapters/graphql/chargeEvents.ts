@@ -1,6 +1,6 @@
 import type { ExecutionResult } from 'graphql';
-import type { Caller, Costs, IssuedReceipt } from '../../system/types.ts';
-import type { Work } from '../Work.ts';
+import type { Caller, ChargeReceipt, Costs } from '../../system/types.ts';
+import type { RunningCharge } from '../RunningCharge.ts';
 import { watchIterator } from '../watchIterator.ts';
 import type { Bill } from './Bill.ts';
 import { Increments, type Part } from './Increments.ts';
@@ -16,14 +16,14 @@ export function chargeEvents(
   source: AsyncIterable<ExecutionResult>,
   bill: Bill,
   caller: Caller,
-  work: Work,
+  work: RunningCharge,
   ended: () => Promise<void>,
 ): AsyncIterableIterator<ExecutionResult> {
   const { terms, requested } = bill;
   work.idle = true;
   bill.reset();
   let refused = false;
-  let deferred: { parts: Increments; receipt: IssuedReceipt } | undefined;
+  let deferred: { parts: Increments; receipt: ChargeReceipt } | undefined;
 
   /** What has run since the event before. */
   function costOf(...found: Parameters<Bill['read']>): Costs {

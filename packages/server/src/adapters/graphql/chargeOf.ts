@@ -1,8 +1,8 @@
 import { type GraphQLResolveInfo, getArgumentValues } from 'graphql';
 import { amountFor } from '../../system/charging/amounts.ts';
-import { poolOf } from '../../system/config/Pool.ts';
+import { poolOf } from '../../system/config/poolOf.ts';
 import type { Costs } from '../../system/types.ts';
-import { checkRecord } from './checkRecord.ts';
+import { checkByName } from '../../validate.ts';
 import { pluginsOf } from './pluginsOf.ts';
 
 /**
@@ -29,7 +29,12 @@ export function chargeOf<Id extends string = string>(
 
   function checked(id: string, amount: unknown): [string, number] {
     const { runtime, settle } = plugins.find((terms) => terms.runtime.pools.has(id)) ?? plugins[0]!;
-    const thousandths = amountFor(poolOf(runtime.pools, id), amount, `the actual cost of ${coordinate}`);
+    const thousandths = amountFor(
+      runtime,
+      poolOf(runtime.pools, id),
+      amount,
+      `the actual cost of ${coordinate}`,
+    );
     if (!settle)
       runtime.reporter.mistake(
         'chargeOf without settle',
@@ -47,7 +52,7 @@ export function chargeOf<Id extends string = string>(
       };
       // The work is done, so a bad amount must earn no refund.
       tell(new Map());
-      checkRecord(actual, `${coordinate}: settle needs amounts by pool`);
+      checkByName(`${coordinate}: what is settled`, actual, 'amounts by pool');
       tell(new Map(Object.entries(actual).map(([id, amount]) => checked(id, amount))));
     },
   };

@@ -41,7 +41,7 @@ export const chargeStatusTypeDefs: string = /* GraphQL */ `
     group: String!
     current: Float!
     max: Float!
-    used: Float
+    used: Float!
     rechargeAmount: Float!
     rechargeIntervalMs: Float!
     rechargeIntervalHours: Float!

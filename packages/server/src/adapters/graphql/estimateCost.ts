@@ -1,6 +1,6 @@
 import { type DocumentNode, GraphQLError, type GraphQLSchema, Kind, parse } from 'graphql';
 import { show } from '../../show.ts';
-import { checkRecord } from './checkRecord.ts';
+import { checkByName } from '../../validate.ts';
 import type { PlanSettings } from './pricing/compilePlan.ts';
 import { Pricer, planSettings, SETTING_NAMES } from './pricing/Pricer.ts';
 import { checkedSlicingArguments } from './pricing/sizeLists.ts';
@@ -56,7 +56,7 @@ export function estimateCost(options: EstimateCostOptions): Record<string, numbe
 }
 
 function checkInput(options: EstimateCostOptions): void {
-  checkRecord(options, 'estimateCost: the options must be an object');
+  checkByName('estimateCost: the options', options, 'an object');
   const { schema, document, variables, operationName, pool } = options;
   function need(isMet: boolean, name: keyof EstimateCostOptions, kind: string): void {
     if (!isMet) throw new TypeError(`estimateCost: ${name} must be ${kind}, not ${show(options[name])}.`);
@@ -69,7 +69,7 @@ function checkInput(options: EstimateCostOptions): void {
   );
   need(typeof (operationName ?? '') === 'string', 'operationName', 'a string');
   need(pool === undefined || typeof pool === 'string', 'pool', 'a string');
-  checkRecord(variables ?? {}, 'estimateCost: variables must be an object');
+  checkByName('estimateCost: variables', variables ?? {}, 'an object');
 }
 
 function pricerFor(options: EstimateCostOptions): Pricer {

@@ -1,16 +1,24 @@
 import type { Duration } from '@chargepool/wire';
-import { show } from '../../show.ts';
 import { checkedAmount } from '../../system/charging/amounts.ts';
-import { checkDuration } from '../../system/config/fields.ts';
-import { poolOf } from '../../system/config/Pool.ts';
+import { poolOf } from '../../system/config/poolOf.ts';
 import type { Costs } from '../../system/types.ts';
-import { checkChoice, checkOptions } from '../checkOptions.ts';
+import {
+  ANYTHING,
+  checkOptions,
+  durationField,
+  type Fields,
+  FUNCTION,
+  field,
+  isByName,
+  ofType,
+  oneOf,
+} from '../../validate.ts';
 import { headerFormats } from '../headers.ts';
+import { CALLBACK } from '../optionFields.ts';
 import { adapterCharge } from '../refusal.ts';
 import { runtimeOf } from '../runtimeOf.ts';
 import type { Awaitable, HeaderFormat, Identify, Note } from '../types.ts';
 import type { Terms } from './Bill.ts';
-import { checkRecord } from './checkRecord.ts';
 import type { PlanSettings } from './pricing/compilePlan.ts';
 import { SETTING_NAMES } from './pricing/Pricer.ts';
 
@@ -45,35 +53,24 @@ export interface UseChargeOptions<Context, Id extends string = string, Payer ext
   headers?: HeaderFormat | readonly HeaderFormat[];
 }
 
-const TYPES = {
-  pool: 'string',
-  identify: 'function',
-  skip: 'function',
-  minCost: 'number',
-  settle: 'boolean',
-  gateway: 'boolean',
-  extensions: 'boolean',
+const FIELDS: Fields = {
+  ...Object.fromEntries(
+    ['note', 'slicingArguments', 'headers', ...SETTING_NAMES].map((name) => [name, ANYTHING]),
+  ),
+  pool: ofType('string'),
+  identify: FUNCTION,
+  skip: CALLBACK,
+  minCost: ofType('number'),
+  maxCost: field('a number or amounts by pool', (value) => typeof value === 'number' || isByName(value)),
+  refund: oneOf('never', 'on-error'),
+  hold: durationField(1),
+  settle: ofType('boolean'),
+  gateway: ofType('boolean'),
+  extensions: ofType('boolean'),
 };
-const OPTION_NAMES = [
-  ...Object.keys(TYPES),
-  'maxCost',
-  'refund',
-  'hold',
-  'note',
-  'slicingArguments',
-  'headers',
-  ...SETTING_NAMES,
-];
 
 export function checkedTerms(heading: string, charges: object, options: UseChargeOptions<object>): Terms {
-  checkRecord(options, `${heading}: the options must be an object`);
-  checkOptions(heading, options, OPTION_NAMES);
-  for (const [name, type] of Object.entries(TYPES)) {
-    const value: unknown = Object(options)[name];
-    // `skip: isLocal && skipAll` does what it says.
-    if (value !== undefined && typeof value !== type && (value || name !== 'skip'))
-      throw new TypeError(`${heading}: ${name} must be a ${type}, not ${show(value)}.`);
-  }
+  checkOptions(FIELDS, options, heading);
   const runtime = runtimeOf(charges);
   const {
     pool,
@@ -84,12 +81,8 @@ export function checkedTerms(heading: string, charges: object, options: UseCharg
     refund = 'never',
     hold,
   } = options;
-  checkChoice('refund', refund, ['never', 'on-error']);
-  if (hold !== undefined) checkDuration('hold', hold, heading);
   if (refund === 'on-error' && !settle)
     throw new TypeError(`${heading}: refund needs settle, which is false.`);
-  if (typeof maxCost !== 'number')
-    checkRecord(maxCost, `${heading}: maxCost must be a number or amounts by pool`);
   const capped = pool === undefined ? [...runtime.pools.keys()] : [pool];
   for (const id of capped) checkedAmount(minCost, 'minCost', poolOf(runtime.pools, id).id);
   const caps = typeof maxCost === 'object' ? maxCost : Object.fromEntries(capped.map((id) => [id, maxCost]));

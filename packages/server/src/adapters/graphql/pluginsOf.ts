@@ -1,5 +1,5 @@
 import type { ChargeStatus } from '@chargepool/wire';
-import { GRAPHQL_PLUGINS } from '../../sharedSymbols.ts';
+import { GRAPHQL_PLUGINS } from '../symbols.ts';
 import type { Terms } from './Bill.ts';
 import { payingTallies } from './talliesOf.ts';
 

@@ -1,6 +1,6 @@
 import type { ExecutionResult } from 'graphql';
+import type { RunningCharge } from '../RunningCharge.ts';
 import type { Awaitable } from '../types.ts';
-import type { Work } from '../Work.ts';
 import { watchIterator } from '../watchIterator.ts';
 import type { Bill } from './Bill.ts';
 import { Increments, type Part } from './Increments.ts';
@@ -9,7 +9,7 @@ import { Increments, type Part } from './Increments.ts';
 export function settleAtEnd(
   stream: AsyncIterable<Part>,
   bill: Bill,
-  work: Work,
+  work: RunningCharge,
   settle: (result: ExecutionResult, ending: Parameters<Bill['read']>[1]) => Awaitable<unknown>,
   first?: Part,
 ): AsyncIterableIterator<Part> {

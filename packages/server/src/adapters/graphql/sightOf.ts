@@ -1,5 +1,5 @@
 import { type GraphQLSchema, isObjectType } from 'graphql';
-import { DELEGATED } from '../../sharedSymbols.ts';
+import { DELEGATED } from '../symbols.ts';
 
 /**
  * What a schema's resolvers show of its work: `all` of it; only the `results` of other servers, where an error can

@@ -44,10 +44,12 @@ describe('start-up', () => {
   test('a forgotten await throws', () => {
     const options = { schema: schemaWith(''), document: '{ a }', pool: 'api' };
     for (const plugin of [useCharge, chargePlugin]) {
-      expect(() => plugin(charges, Promise.resolve({ pool: 'api' }))).toThrow('not a Promise. Await it.');
+      expect(() => plugin(charges, Promise.resolve({ pool: 'api' }))).toThrow(
+        'not a Promise (is an await missing?)',
+      );
       expect(() => plugin(Promise.resolve(charges), { pool: 'api' })).toThrow('createChargeSystem');
     }
-    expect(() => estimateCost(Promise.resolve(options))).toThrow('not a Promise. Await it.');
+    expect(() => estimateCost(Promise.resolve(options))).toThrow('not a Promise (is an await missing?)');
     for (const name of ['schema', 'document', 'variables', 'operationName', 'pool', 'slicingArguments'])
       expect(() => estimateCost({ ...options, [name]: Promise.resolve(options[name]) })).toThrow(
         `${name} must be`,

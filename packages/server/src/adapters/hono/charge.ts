@@ -1,10 +1,10 @@
 import type { Context, MiddlewareHandler } from 'hono';
-import type { ChargeMethods, Costs, IssuedReceipt } from '../../system/types.ts';
-import { type HttpChargeOptions, httpTariff } from '../http/httpTariff.ts';
+import type { ChargeMethods, ChargeReceipt, Costs } from '../../system/types.ts';
+import { type HttpChargeOptions, httpPolicy } from '../http/httpPolicy.ts';
 import { watchResponse } from '../http/watchResponse.ts';
 import { withHeaders } from '../http/withHeaders.ts';
+import { endingOfThrow } from '../RunningCharge.ts';
 import { runtimeOf } from '../runtimeOf.ts';
-import { endingOfThrow } from '../Work.ts';
 
 /**
  * Hono middleware that charges before the route runs. The receipt is `c.get('charge')`.
@@ -16,13 +16,13 @@ export function charge<Id extends string, Payer extends string = string>(
   charges: ChargeMethods<Id, Payer>,
   pools: NoInfer<Id> | Costs<NoInfer<Id>>,
   options?: HttpChargeOptions<Context, NoInfer<Id>, NoInfer<Payer>>,
-): MiddlewareHandler<{ Variables: { charge: IssuedReceipt<Id> } }> {
-  const tariff = httpTariff(runtimeOf(charges), pools, routeOf, options);
+): MiddlewareHandler<{ Variables: { charge: ChargeReceipt<Id> } }> {
+  const policy = httpPolicy(runtimeOf(charges), pools, routeOf, options);
   return async (c, next) => {
-    const paid = await tariff(c, c.req.raw, c.req.raw.signal);
+    const paid = await policy(c, c.req.raw, c.req.raw.signal);
     if ('refusal' in paid) return c.newResponse(paid.refusal.body, paid.refusal);
     const { work } = paid;
-    c.set('charge', work.receipt as unknown as IssuedReceipt<Id>);
+    c.set('charge', work.receipt as unknown as ChargeReceipt<Id>);
     try {
       await next();
     } catch (error) {

@@ -1,6 +1,7 @@
 import ipaddr from 'ipaddr.js';
 import { isPromise, show } from '../../show.ts';
-import { checkOptions } from '../checkOptions.ts';
+import { ANYTHING } from '../../validate.ts';
+import { checkAdapterOptions } from '../optionFields.ts';
 import { type RequestHeaders, readHeader } from './readHeader.ts';
 
 /** Where `clientIp` may look. With neither `proxyHops` nor `header`, it trusts only the socket. */
@@ -30,7 +31,11 @@ const MAX_ADDRESS_LENGTH = 100;
  * charges.withCharge('login', handler, { identify: (request) => clientIp(request, { proxyHops: 1 }) });
  */
 export function clientIp(request: IncomingRequest, options: ClientIpOptions = {}): string | undefined {
-  checkOptions('clientIp', options, ['proxyHops', 'header', 'remoteAddress', 'ipv6Prefix']);
+  checkAdapterOptions(
+    { proxyHops: ANYTHING, header: ANYTHING, remoteAddress: ANYTHING, ipv6Prefix: ANYTHING },
+    options,
+    'clientIp',
+  );
   const { proxyHops = 0, header, ipv6Prefix = 56 } = options;
   if (!Number.isInteger(proxyHops) || proxyHops < 0) {
     throw new TypeError(`clientIp: proxyHops must be a whole number, 0 or more, not ${show(proxyHops)}.`);

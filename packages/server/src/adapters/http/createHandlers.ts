@@ -1,12 +1,12 @@
-import { WRAPPED } from '../../sharedSymbols.ts';
 import { show } from '../../show.ts';
 import type { Runtime } from '../../system/runtime.ts';
 import type { ChargeMethods, Costs } from '../../system/types.ts';
-import { checkOptions } from '../checkOptions.ts';
-import { identifier } from '../identifier.ts';
+import { callerResolver } from '../callerResolver.ts';
+import { CALLBACK, checkAdapterOptions } from '../optionFields.ts';
+import { endingOfThrow } from '../RunningCharge.ts';
+import { WRAPPED } from '../symbols.ts';
 import type { Awaitable, Identify } from '../types.ts';
-import { endingOfThrow } from '../Work.ts';
-import { type HttpChargeOptions, httpTariff } from './httpTariff.ts';
+import { type HttpChargeOptions, httpPolicy } from './httpPolicy.ts';
 import { refusalResponse } from './refusalResponse.ts';
 import { watchResponse } from './watchResponse.ts';
 import { withHeaders } from './withHeaders.ts';
@@ -41,7 +41,7 @@ export function createHandlers(methods: ChargeMethods, runtime: Runtime): Charge
     withCharge(pools, handler, options) {
       if (typeof handler !== 'function')
         throw new TypeError(`withCharge: the handler must be a function, not ${show(handler)}.`);
-      const charge = httpTariff(runtime, pools, pathOf, options, !(WRAPPED in handler));
+      const charge = httpPolicy(runtime, pools, pathOf, options, !(WRAPPED in handler));
       const wrapped: typeof handler = async (request, ...rest) => {
         const paid = await charge(request, request ?? { headers: {} }, request?.signal);
         if ('refusal' in paid) return paid.refusal;
@@ -60,14 +60,14 @@ export function createHandlers(methods: ChargeMethods, runtime: Runtime): Charge
     },
 
     chargeStatusHandler(options = {}) {
-      checkOptions('chargeStatusHandler', options, ['identify']);
-      const callerOf = identifier(runtime, options.identify);
+      checkAdapterOptions({ identify: CALLBACK }, options, 'chargeStatusHandler');
+      const callerOf = callerResolver(runtime, options.identify);
       return async (request) => answer(methods.getChargeStatus(await callerOf(request)));
     },
 
     checkHandler(options = {}) {
-      checkOptions('checkHandler', options, ['identify']);
-      const callerOf = identifier(runtime, options.identify);
+      checkAdapterOptions({ identify: CALLBACK }, options, 'checkHandler');
+      const callerOf = callerResolver(runtime, options.identify);
       return async (request) => {
         const listed = new URL(request.url).searchParams.getAll('pools').flatMap((list) => list.split(','));
         const ids = listed.map((id) => (runtime.pools.has(id) ? id : id.trim())).filter(Boolean);

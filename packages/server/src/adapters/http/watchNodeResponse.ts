@@ -1,4 +1,4 @@
-import type { Work } from '../Work.ts';
+import type { RunningCharge } from '../RunningCharge.ts';
 
 /** The parts of Node's `ServerResponse` that tell how it ends. */
 interface NodeResponse {
@@ -25,7 +25,7 @@ interface NodeSocket {
 const holds = new WeakMap<object, { count: number; uncork(): void }>();
 
 /** Ends the work when the handler ends the response, or when the connection closes under a stream. */
-export function watchNodeResponse(socket: NodeSocket, response: NodeResponse, work: Work): void {
+export function watchNodeResponse(socket: NodeSocket, response: NodeResponse, work: RunningCharge): void {
   if (!work.isWatched) return;
   let closed = false;
   let timedOut = false;

@@ -1,11 +1,11 @@
-import type { Work } from '../Work.ts';
+import type { RunningCharge } from '../RunningCharge.ts';
 
 type Read = Awaited<ReturnType<ReadableStreamDefaultReader<Uint8Array>['read']>>;
 
 /** The same answer, which ends the work when its body has been sent, has failed or is given up. */
 export async function watchResponse(
   response: Response,
-  work: Work,
+  work: RunningCharge,
   request: Partial<Pick<Request, 'method' | 'signal'>> | undefined,
 ): Promise<Response> {
   const failed = !response || response.status >= 400 || response.status === 0;

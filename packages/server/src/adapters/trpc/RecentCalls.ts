@@ -1,4 +1,4 @@
-import type { Work } from '../Work.ts';
+import type { RunningCharge } from '../RunningCharge.ts';
 
 /** What tRPC's error formatter is told of a call. */
 export interface Failure {
@@ -14,7 +14,7 @@ interface Recent {
   readonly input: unknown;
   /** The same for all the charges of one call. */
   readonly identity: object;
-  readonly work: Work;
+  readonly work: RunningCharge;
   readonly drop: (() => void) | undefined;
 }
 

@@ -1,12 +1,12 @@
 import type { ChargeState } from '@chargepool/wire';
 import { TRPCError } from '@trpc/server';
-import { CALL_CHAIN, PRICE } from '../../sharedSymbols.ts';
 import type { Runtime } from '../../system/runtime.ts';
-import type { Costs, IssuedReceipt } from '../../system/types.ts';
-import { giveBack, type Link, receiptOf } from '../chain.ts';
-import { checkOptions } from '../checkOptions.ts';
-import { createTariff, type Tariff } from '../createTariff.ts';
-import { endingOfThrow } from '../Work.ts';
+import type { ChargeReceipt, Costs } from '../../system/types.ts';
+import { type ChainedCharge, giveBack, receiptOf } from '../chain.ts';
+import { type ChargePolicy, createChargePolicy } from '../createChargePolicy.ts';
+import { CHARGE_FIELDS, checkAdapterOptions } from '../optionFields.ts';
+import { endingOfThrow } from '../RunningCharge.ts';
+import { CALL_CHAIN, PRICE } from '../symbols.ts';
 import type { RecentCalls } from './RecentCalls.ts';
 import { refusalBehind, refusalError } from './refusalError.ts';
 import type { ProcedureCall, TRPCChargeOptions } from './types.ts';
@@ -20,13 +20,13 @@ type Result = { ok: true; data: unknown } | { ok: false; error: TRPCError };
 interface MiddlewareCall extends ProcedureCall<{ charge?: unknown }, unknown> {
   getRawInput: () => Promise<unknown>;
   signal?: AbortSignal | undefined;
-  next(options: { ctx: { charge: IssuedReceipt } }): Promise<Result>;
+  next(options: { ctx: { charge: ChargeReceipt } }): Promise<Result>;
 }
 
 /** The charges that one call has paid so far. It rides on `ctx.charge`. */
 interface Chain {
   readonly first: MiddlewareCall;
-  readonly links: (Link & { middleware: object })[];
+  readonly links: (ChainedCharge & { middleware: object })[];
 }
 
 /** What all the charges of one `createTRPCCharge` have in common. */
@@ -41,10 +41,10 @@ export function chargeMiddleware(
   pools: string | Costs,
   options: TRPCChargeOptions<unknown, unknown>,
   { seen, recent, ...shared }: Shared,
-): ((call: MiddlewareCall) => Promise<Result>) & { [PRICE]: Tariff<unknown>['listed'] } {
-  checkOptions('charge', options, ['cost', 'refund', 'hold', 'skip', 'identify', 'note']);
+): ((call: MiddlewareCall) => Promise<Result>) & { [PRICE]: ChargePolicy<unknown>['listed'] } {
+  checkAdapterOptions(CHARGE_FIELDS, options, 'charge');
   const identify = options.identify || shared.identify;
-  const tariff = createTariff(
+  const policy = createChargePolicy(
     runtime,
     pools,
     {
@@ -53,12 +53,12 @@ export function chargeMiddleware(
     },
     ({ path }) => path,
   );
-  const poolIds = Object.keys(tariff.listed);
+  const poolIds = Object.keys(policy.listed);
 
   async function middleware(call: MiddlewareCall): Promise<Result> {
     const { first, links: earlier } = chainOf(call, middleware) ?? { first: call, links: [] };
     const { signal, path } = call;
-    const work = await tariff.charge(call, signal).catch(async (error) => {
+    const work = await policy.charge(call, signal).catch(async (error) => {
       await giveBack(earlier);
       throw error;
     });
@@ -100,7 +100,7 @@ export function chargeMiddleware(
     else signal?.addEventListener('abort', drop, { once: true });
     return { ...result, data };
   }
-  return Object.assign(middleware, { [PRICE]: tariff.listed });
+  return Object.assign(middleware, { [PRICE]: policy.listed });
 }
 
 /** Whether this very call has passed a `charge` middleware. */

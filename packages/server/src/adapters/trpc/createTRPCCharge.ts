@@ -1,15 +1,16 @@
 import type { ChargeError, ChargeState } from '@chargepool/wire';
 import type { TRPCError } from '@trpc/server';
-import { PRICE } from '../../sharedSymbols.ts';
 import { show } from '../../show.ts';
 import { refusalIn } from '../../system/ChargeRefusedError.ts';
 import { visibleStates } from '../../system/charging/hidden.ts';
-import { poolOf } from '../../system/config/Pool.ts';
+import { poolOf } from '../../system/config/poolOf.ts';
 import type { ChargeMethods, Costs } from '../../system/types.ts';
-import { checkOptions } from '../checkOptions.ts';
+import { ANYTHING } from '../../validate.ts';
+import { callerResolver } from '../callerResolver.ts';
 import { chargeHeaders, headerFormats } from '../headers.ts';
-import { identifier } from '../identifier.ts';
+import { CALLBACK, checkAdapterOptions } from '../optionFields.ts';
 import { runtimeOf } from '../runtimeOf.ts';
+import { PRICE } from '../symbols.ts';
 import type { HeaderFormat, Identify } from '../types.ts';
 import { chargeMiddleware, type SeenStates, wasCharged } from './chargeMiddleware.ts';
 import { type Failure, RecentCalls } from './RecentCalls.ts';
@@ -36,14 +37,14 @@ export function createTRPCCharge<Id extends string, Ctx = object, Payer extends 
     headers?: HeaderFormat | readonly HeaderFormat[];
   } = {},
 ): TRPCCharge<Ctx, Id> {
-  checkOptions('createTRPCCharge', options, ['identify', 'headers']);
+  checkAdapterOptions({ identify: CALLBACK, headers: ANYTHING }, options, 'createTRPCCharge');
   const runtime = runtimeOf(charges);
   const formats = headerFormats(options.headers);
   const identify = options.identify as TRPCChargeOptions<unknown, unknown>['identify'];
   const seen: SeenStates | undefined = formats.length > 0 ? new WeakMap() : undefined;
 
   const recent = new RecentCalls();
-  const callerOf = identifier(
+  const callerOf = callerResolver(
     runtime,
     identify && ((call: ProcedureCall<unknown, unknown>) => identify(call.ctx, call)),
   );

@@ -1,5 +1,5 @@
 import type { AnyTRPCRouter, TRPCProcedureType } from '@trpc/server';
-import { PRICE } from '../../sharedSymbols.ts';
+import { PRICE } from '../symbols.ts';
 
 /** One procedure of a price list. */
 export interface ProcedurePrice {

@@ -5,7 +5,7 @@ import type {
   TRPCMiddlewareFunction,
   TRPCProcedureType,
 } from '@trpc/server';
-import type { Costs, IssuedReceipt } from '../../system/types.ts';
+import type { ChargeReceipt, Costs } from '../../system/types.ts';
 import type { Awaitable, Cost, Identify, Note, RefundPolicy } from '../types.ts';
 
 /** The call that is about to be charged. */
@@ -51,7 +51,7 @@ export interface TRPCCharge<RootCtx, Id extends string = string> {
   charge: <Ctx extends RootCtx, Meta, Overrides, Input>(
     pools: Id | Costs<Id>,
     options?: TRPCChargeOptions<Merged<NoInfer<Ctx>, NoInfer<Overrides>>, NoInfer<Input>, Id, NoInfer<Meta>>,
-  ) => TRPCMiddlewareFunction<Ctx, Meta, Overrides, { charge: IssuedReceipt<Id> }, Input>;
+  ) => TRPCMiddlewareFunction<Ctx, Meta, Overrides, { charge: ChargeReceipt<Id> }, Input>;
   /** The resolver of a free status query. */
   status: (call: { ctx: RootCtx }) => Promise<{ now: number; pools: Unnamed<ChargeState<Id>[]> }>;
   /** Puts a refusal in `error.data.charge`. To compose, call it from your own formatter. */

@@ -1,5 +1,5 @@
 import { isObservable, type Observable, observable } from '@trpc/server/observable';
-import { type Ending, endingOfThrow, type Work } from '../Work.ts';
+import { type Ending, endingOfThrow, type RunningCharge } from '../RunningCharge.ts';
 import { watchIterator } from '../watchIterator.ts';
 
 /** A procedure's result, as one that ends the work when it has ended. */
@@ -16,7 +16,7 @@ const ENDINGS: Ending[] = ['unstarted', 'finished', 'abandoned', 'failed'];
  * Follows the streams and promises in a result, which keeps its type and all that it carries. `isLazy` says that the
  * resolver cannot have waited for anything, so that a generator which is never read has done no work.
  */
-export function watchResult(result: unknown, work: Work, isLazy: boolean): Watched {
+export function watchResult(result: unknown, work: RunningCharge, isLazy: boolean): Watched {
   const unread = new Set<() => void>();
   let open = 0;
   let worst = 0;

@@ -1,4 +1,5 @@
-import type { Payment, Sent } from '../types.ts';
+import type { Sent } from '../operations.ts';
+import type { Payment } from '../types.ts';
 import { decodeNumbers, encodeNumbers, lotsOfNumbers, numbersOfLots } from './numbers.ts';
 
 /**

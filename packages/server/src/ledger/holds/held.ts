@@ -4,7 +4,8 @@ import { kindOf } from '../kinds/kindOf.ts';
 import { type Bucket, isAllowance } from '../kinds/states.ts';
 import { totalOf } from '../lots.ts';
 import { openOverrun } from '../overruns.ts';
-import type { Effect, Limits } from '../types.ts';
+import type { Limits } from '../Pool.ts';
+import type { Effect } from '../types.ts';
 import { reservedIn } from './reserves.ts';
 
 // How much of a bucket is held, and how much is really spent, for states, refusals and alerts.

@@ -1,7 +1,7 @@
 import { type Bucket, isAllowance } from '../kinds/states.ts';
 import { addLots, mergeDownTo, NO_LOTS, splitLots, totalOf, unlessEmpty } from '../lots.ts';
+import type { HoldTerms } from '../operations.ts';
 import { takeOffOverrun } from '../overruns.ts';
-import type { HoldTerms } from '../types.ts';
 import type { CreditsPaid } from './endHold.ts';
 import type { Hold } from './openHold.ts';
 

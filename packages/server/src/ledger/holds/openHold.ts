@@ -1,10 +1,9 @@
 import { billedMaxOf } from '../bucket.ts';
 import { ownBalanceOf, reserve, take } from '../effects.ts';
-import type { Allowance } from '../kinds/states.ts';
-import { isAllowance } from '../kinds/states.ts';
-import type { Lease } from '../leases.ts';
-import { addLease } from '../leases.ts';
-import type { Charge, Effect, HoldTerms } from '../types.ts';
+import { type Allowance, isAllowance } from '../kinds/states.ts';
+import { addLease, type Lease } from '../leases.ts';
+import type { Charge, HoldTerms } from '../operations.ts';
+import type { Effect } from '../types.ts';
 import { addToHoldTotals } from './holdTotals.ts';
 
 /** An open hold, as one bucket knows it. */

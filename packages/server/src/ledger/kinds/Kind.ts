@@ -1,5 +1,6 @@
 import type { ChargeState } from '@chargepool/wire';
-import type { Charge, ChargeTimes, Limits, LimitsSource, Spend } from '../types.ts';
+import type { Charge, ChargeTimes, LimitsSource, Spend } from '../operations.ts';
+import type { Limits } from '../Pool.ts';
 import type { Bucket } from './states.ts';
 
 /** What a bucket hands on when its pool becomes another kind. */

@@ -1,6 +1,6 @@
 import { MAX_BALANCE } from '../amount.ts';
 import { closeHoldTotals } from '../holds/holdTotals.ts';
-import type { Limits } from '../types.ts';
+import type { Limits } from '../Pool.ts';
 import type { Allowance, Bucket } from './states.ts';
 
 // What token buckets, windows, sliding logs and calendars have in common.

@@ -1,5 +1,6 @@
 import { MAX_TIME } from '../amount.ts';
-import type { Charge, Limits, LimitsSource, Spend } from '../types.ts';
+import type { Charge, LimitsSource, Spend } from '../operations.ts';
+import type { Limits } from '../Pool.ts';
 import { ALLOWANCE, addSpent, endPeriod, topOffSpending, undoSpending } from './allowance.ts';
 import { type Kind, NO_RECHARGE } from './Kind.ts';
 import type { CalendarBucket } from './states.ts';

@@ -1,6 +1,6 @@
 import { MAX_TIME } from '../amount.ts';
 import { addLease, takeEndedLeases, takeLease } from '../leases.ts';
-import type { Limits } from '../types.ts';
+import type { Limits } from '../Pool.ts';
 import { type Kind, NO_RECHARGE } from './Kind.ts';
 import type { Slots } from './states.ts';
 

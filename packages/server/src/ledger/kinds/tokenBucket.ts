@@ -1,5 +1,5 @@
 import { trackRefill } from '../holds/holdTotals.ts';
-import type { Limits } from '../types.ts';
+import type { Limits } from '../Pool.ts';
 import { ALLOWANCE, debtThreshold, forgetSpending, spentWithinLimit, undoSpending } from './allowance.ts';
 import type { Kind } from './Kind.ts';
 import type { TokenBucket } from './states.ts';

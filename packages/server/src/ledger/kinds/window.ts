@@ -1,6 +1,6 @@
 import { MAX_BALANCE } from '../amount.ts';
 import { closeHoldTotals } from '../holds/holdTotals.ts';
-import type { Limits } from '../types.ts';
+import type { Limits } from '../Pool.ts';
 import { ALLOWANCE, addSpent, endPeriod, topOffSpending, undoSpending } from './allowance.ts';
 import type { Kind } from './Kind.ts';
 import type { WindowBucket } from './states.ts';

@@ -1,7 +1,8 @@
 import { MAX_BALANCE, MAX_TIME } from '../amount.ts';
+import { workingCopy } from '../bucket.ts';
 import type { Bucket, CalendarBucket } from '../kinds/states.ts';
 import { tokenBucket } from '../kinds/tokenBucket.ts';
-import type { Limits } from '../types.ts';
+import type { Limits } from '../Pool.ts';
 
 // Older forms of stored values. The Redis script does not know them: it leaves their steps to TypeScript.
 
@@ -30,4 +31,9 @@ export function decodeNextCharge(text: string, { max }: Limits): Bucket | null {
   const [current, at] = [/"current":([^,}]+)/, /At":([^,}]+)/].map((field) => Number(field.exec(text)![1]));
   const spent = Math.max(0, Math.min(max, MAX_BALANCE) - Math.round(current! * 1000));
   return at! <= MAX_TIME && spent >= 0 ? tokenBucket.fromColumns(spent, Math.floor(at!), 0, 0) : null;
+}
+
+/** A bucket in a form that the script knows: of the kind that the limits name, and without `paidHolds`, which change no bill. */
+export function upgraded(bucket: Bucket, limits: Limits, now: number): Bucket {
+  return { ...workingCopy(bucket, limits, now), paidHolds: undefined };
 }

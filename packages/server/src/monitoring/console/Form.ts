@@ -1,5 +1,5 @@
+import { HOUR } from '../../accounts/usage/Hour.ts';
 import { MAX_AMOUNT } from '../../ledger/amount.ts';
-import { HOUR } from '../usage/Hour.ts';
 import { formatAmount } from './html.ts';
 
 export const MAX_LABEL_LENGTH = 200;

@@ -1,8 +1,8 @@
 import { listBalances } from '../../accounts/index.ts';
-import type { Pool } from '../../system/config/Pool.ts';
+import { HOUR } from '../../accounts/usage/Hour.ts';
+import type { Pool } from '../../ledger/Pool.ts';
 import type { Runtime } from '../../system/runtime.ts';
 import type { ChargeMethods } from '../../system/types.ts';
-import { HOUR } from '../usage/Hour.ts';
 
 /** What all payers have in one balance, in thousandths. Debts are no part of `credits`. */
 export interface Liability {

@@ -1,6 +1,6 @@
 import type { ChargeState } from '@chargepool/wire';
-import { isUnsupported } from '../../stores/step/errors.ts';
-import type { Pool } from '../../system/config/Pool.ts';
+import type { Pool } from '../../ledger/Pool.ts';
+import { isError } from '../../stores/errors.ts';
 import type { Caller, OnceOptions } from '../../system/types.ts';
 import { type Deduction, deductionOf, warningsOf } from './deduction.ts';
 import { type Form, Objection } from './Form.ts';
@@ -59,7 +59,9 @@ async function changeAmount(visit: Visit, pool: Pool, caller: Caller, form: Form
   const keyed = { ...caller, idempotencyKey };
   // Workers KV takes no keys.
   const once = (change: (caller: Caller) => Promise<void>) =>
-    change(keyed).catch((error) => (isUnsupported(error) ? change(caller) : Promise.reject(error)));
+    change(keyed).catch((error) =>
+      isError(error, 'UnsupportedError') ? change(caller) : Promise.reject(error),
+    );
 
   if (kind === 'topOff') {
     const hasChanged = await changesAny(visit, [pool], caller, (id) => once((by) => charges.topOff(id, by)));

@@ -187,7 +187,7 @@ test.each([() => true, () => 'admin', () => undefined, () => Promise.reject(new 
 
 test('it needs authorize, forbids framing and caching, and says what is wrong', async () => {
   const { url, charges } = await setUp({ usage: undefined });
-  expect(() => createConsole(charges, { basePath })).toThrow('authorize is required');
+  expect(() => createConsole(charges, { basePath })).toThrow('authorize must be a function');
   const response = await fetch(url);
   expect(Object.fromEntries(response.headers)).toMatchObject({
     'cache-control': 'no-store',

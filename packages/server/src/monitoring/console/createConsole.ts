@@ -1,6 +1,6 @@
 import { runtimeOf } from '../../adapters/runtimeOf.ts';
-import { check, type Fields, field } from '../../system/config/fields.ts';
 import type { Caller, ChargeMethods } from '../../system/types.ts';
+import { check, type Fields, FUNCTION, field, required } from '../../validate.ts';
 import type { Usage } from '../usage/trackUsage.ts';
 import { SCRIPT, STYLE } from './assets.ts';
 import { journalCsv, usageCsv } from './csv.ts';
@@ -49,10 +49,7 @@ const PAGES = [
 ];
 
 const optionFields: Fields = {
-  authorize: {
-    accepts: (value) => typeof value === 'function',
-    complaint: () => "is required: a function that gives 'read', 'write' or false",
-  },
+  authorize: required({ ...FUNCTION, expected: "a function that gives 'read', 'write' or false" }),
   basePath: field(
     "a path such as '/admin/charges'",
     (path: unknown) => typeof path === 'string' && /^(\/[\w.~@%-]+)*\/?$/.test(path),

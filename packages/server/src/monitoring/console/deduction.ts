@@ -1,6 +1,6 @@
 import type { ChargeState } from '@chargepool/wire';
 import { isBalance } from '../../ledger/kinds/states.ts';
-import type { Pool } from '../../system/config/Pool.ts';
+import type { Pool } from '../../ledger/Pool.ts';
 import { type Form, Objection } from './Form.ts';
 import { formatAmount, formatDate } from './html.ts';
 
@@ -63,7 +63,7 @@ export function meaningOfDebt({ limits, overflow }: Pool): string {
 }
 
 /** A block or a lockout hides what is there. */
-function availableIn({ blocked, lockedUntil, current, max, used = 0, held = 0 }: ChargeState): number {
+function availableIn({ blocked, lockedUntil, current, max, used, held = 0 }: ChargeState): number {
   if (lockedUntil !== undefined) return Math.max(0, max - used - held);
   return blocked?.withheld ?? current;
 }

@@ -1,10 +1,9 @@
 import type { JournalLine } from '../../accounts/index.ts';
-import { isUnsupported } from '../../stores/step/errors.ts';
-import { recordCall } from '../../system/Call.ts';
-import { failUnavailable } from '../../system/ChargeRefusedError.ts';
+import type { Pool } from '../../ledger/Pool.ts';
+import { recordStep } from '../../stores/engine/Step.ts';
+import { isError } from '../../stores/errors.ts';
 import { entryFor } from '../../system/charging/entries.ts';
 import { keyRecords } from '../../system/charging/keyRecord.ts';
-import type { Pool } from '../../system/config/Pool.ts';
 import type { Runtime } from '../../system/runtime.ts';
 import type { Caller } from '../../system/types.ts';
 
@@ -21,16 +20,16 @@ export async function areUsed(
   keys: string[],
 ): Promise<boolean[]> {
   if (keys.length === 0) return [];
-  const [now, entries] = [runtime.now(), [entryFor(pool, caller, { type: 'read' })]];
+  const [now, entries] = [runtime.now(), [entryFor(runtime, pool, caller, { type: 'read' })]];
   const addresses = keys
     .flatMap((idempotencyKey) => keyRecords('grant', entries, { ...caller, idempotencyKey }, now))
     .map(({ write: _, ...address }) => address);
   try {
-    const { records } = (await runtime.store.ask(recordCall(now, addresses))) ?? failUnavailable();
+    const { records } = await runtime.store.require(recordStep(runtime, addresses));
     return records.map(({ version }) => version > 0);
   } catch (error) {
     // Workers KV takes no keys.
-    if (isUnsupported(error)) return [];
+    if (isError(error, 'UnsupportedError')) return [];
     throw error;
   }
 }

@@ -1,5 +1,5 @@
 import { type JournalLine, readJournal } from '../../accounts/index.ts';
-import type { Pool } from '../../system/config/Pool.ts';
+import type { Pool } from '../../ledger/Pool.ts';
 import type { Caller } from '../../system/types.ts';
 import { areUsed, takeBackKey } from './formKeys.ts';
 import type { Forms } from './forms.ts';

@@ -1,6 +1,6 @@
 import { isBalance } from '../../ledger/kinds/states.ts';
+import type { Pool } from '../../ledger/Pool.ts';
 import { MAX_SUBJECT_LENGTH } from '../../system/charging/entries.ts';
-import type { Pool } from '../../system/config/Pool.ts';
 import type { UsageReport } from '../usage/readReport.ts';
 import { chart } from './chart.ts';
 import { formatAmount, formatTime, type Html, html } from './html.ts';

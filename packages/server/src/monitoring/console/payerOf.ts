@@ -1,7 +1,7 @@
+import type { Pool } from '../../ledger/Pool.ts';
 import { show } from '../../show.ts';
-import { copyOfCaller } from '../../system/callers.ts';
+import { readCaller } from '../../system/arguments.ts';
 import { readBuckets } from '../../system/charging/readBuckets.ts';
-import type { Pool } from '../../system/config/Pool.ts';
 import type { Caller } from '../../system/types.ts';
 import { link, Problem, type Visit } from './Visit.ts';
 
@@ -59,19 +59,20 @@ export async function namedPayer(
   const pools = all.filter((pool) => !pool.global && pool.per === per);
   if (id === null) throw new Problem(400, 'Search for a subject by its exact id.');
   if (per !== undefined && pools.length === 0) throw new Problem(404, 'No pool has this kind of payer.');
-  const known = copyOfCaller(visit.runtime, await visit.identify?.(id, per));
-  if (known && typeof known !== 'object')
-    throw new TypeError(`The console's identify must give a caller such as { tier }, not ${show(known)}.`);
+  const given = await visit.identify?.(id, per);
+  if (given && typeof given !== 'object')
+    throw new TypeError(`The console's identify must give a caller such as { tier }, not ${show(given)}.`);
+  const known = readCaller(visit.runtime, given || {});
   // Whatever the app says, the buckets are those that the page names. A team's keys are no member's.
   const caller =
     per === undefined
       ? { ...known, subject: id }
-      : { ...known, subject: undefined, subjects: { ...known?.subjects, [per]: id } };
+      : { ...known, subject: undefined, subjects: { ...known.subjects, [per]: id } };
   return {
     id,
     per,
     caller,
-    isKnown: known !== undefined,
+    isKnown: given !== undefined,
     pools,
     url: (query) => link(visit, '/subject', { id, per, ...query }),
   };

@@ -1,13 +1,12 @@
 import type { ChargeState } from '@chargepool/wire';
+import { HOUR } from '../../accounts/usage/Hour.ts';
 import { bucketAt } from '../../ledger/bucket.ts';
 import { kindOf } from '../../ledger/kinds/kindOf.ts';
-import type { OfKind } from '../../ledger/kinds/states.ts';
-import { isBalance, isSlots } from '../../ledger/kinds/states.ts';
+import { isBalance, isSlots, type OfKind } from '../../ledger/kinds/states.ts';
+import type { Pool } from '../../ledger/Pool.ts';
 import type { Effect } from '../../ledger/types.ts';
 import { readBuckets } from '../../system/charging/readBuckets.ts';
 import { statesOf } from '../../system/charging/states.ts';
-import type { Pool } from '../../system/config/Pool.ts';
-import { HOUR } from '../usage/Hour.ts';
 import { meaningOfDebt, sourcesOf } from './deduction.ts';
 import { type Field, Forms, type Rejected } from './forms.ts';
 import { formatAmount, type Html, html } from './html.ts';
@@ -35,12 +34,12 @@ const EXPIRIES = {
 /** A payer's meters, the forms that change them, and the journals. The page's script asks for `only=meters`. */
 export async function payerPage(visit: Visit, payer: Payer, rejected?: Rejected): Promise<Html> {
   const { id, per, caller, pools } = payer;
-  const { call, outcome } = await readBuckets(
+  const { step, outcome } = await readBuckets(
     visit.runtime,
     pools.map((pool) => pool.id),
     caller,
   );
-  const states = statesOf(call, outcome);
+  const states = statesOf(step, outcome);
   const isEmpty = id !== undefined && pools.length > 0 && outcome.effects.every(({ stored }) => !stored);
   const meant = trimmed(id);
   const others = Object.entries(caller.subjects ?? {}).filter(
@@ -81,7 +80,7 @@ export async function payerPage(visit: Visit, payer: Payer, rejected?: Rejected)
   );
 }
 
-function bucketCard(visit: Visit, forms: Forms, { entry, stored }: Effect<Pool>, state: ChargeState): Html {
+function bucketCard(visit: Visit, forms: Forms, { entry, stored }: Effect, state: ChargeState): Html {
   const { pool, limits } = entry;
   // A meter stops at its maximum, so under the wrong tier a grant could seem to change nothing.
   const spent =

@@ -1,5 +1,5 @@
-import type { Pool } from '../../system/config/Pool.ts';
-import { HOUR, MINUTE } from '../usage/Hour.ts';
+import { HOUR, MINUTE } from '../../accounts/usage/Hour.ts';
+import type { Pool } from '../../ledger/Pool.ts';
 import type { UsageReport } from '../usage/readReport.ts';
 import { Problem, type Visit } from './Visit.ts';
 

@@ -1,14 +1,17 @@
+import type { ChargeError } from '@chargepool/wire';
+import { HOUR, Hour, hourAddress, MINUTE, STORED_SUBJECTS } from '../../accounts/usage/Hour.ts';
+import type { Top } from '../../accounts/usage/Top.ts';
+import { isSlots } from '../../ledger/kinds/states.ts';
+import { costOf } from '../../ledger/operations.ts';
+import type { Pool } from '../../ledger/Pool.ts';
 import { nextVersion } from '../../ledger/records.ts';
-import type { Entry } from '../../ledger/types.ts';
-import { backOff } from '../../stores/queues/backOff.ts';
-import { type Call, recordCall } from '../../system/Call.ts';
-import { failUnavailable } from '../../system/ChargeRefusedError.ts';
+import type { Entry, Outcome } from '../../ledger/types.ts';
+import { backOff } from '../../platform.ts';
+import { recordStep, type Step } from '../../stores/engine/Step.ts';
 import { subjectText } from '../../system/charging/entries.ts';
-import type { Pool } from '../../system/config/Pool.ts';
-import type { Bookkeeper } from '../../system/Events.ts';
+import type { Paid } from '../../system/charging/Paid.ts';
+import { type Bookkeeper, isListed, isUnlimited, takenAt } from '../../system/Events.ts';
 import type { Runtime } from '../../system/runtime.ts';
-import { HOUR, Hour, hourAddress, MINUTE, STORED_SUBJECTS } from './Hour.ts';
-import type { Top } from './Top.ts';
 
 /** The subjects that are counted exactly between two flushes, for each pool. Past that, the smaller half goes. */
 const MAX_SUBJECTS = 20_000;
@@ -40,25 +43,57 @@ export class Books implements Bookkeeper {
     for (const pool of runtime.pools.values()) this.#owed.set(pool, new Map());
   }
 
-  charged(call: Call, entry: Entry<Pool>, amount: number): void {
-    const hour = this.#hourOf(call, entry, call.now);
-    const figures = hour.figuresAt(minuteOf(call.now));
-    figures[0] += amount;
-    figures[1]++;
-    if (amount > 0) count(hour.spenders, call, entry, amount);
+  charged(step: Step, outcome: Outcome): void {
+    for (let i = 0; i < outcome.effects.length; i++) {
+      const effect = outcome.effects[i]!;
+      const { entry, payment } = effect;
+      const amount = takenAt(outcome, i);
+      if (isListed(entry, amount)) {
+        const hour = this.#hourOf(step, entry, step.now);
+        const figures = hour.figuresAt(minuteOf(step.now));
+        figures[0] += amount;
+        figures[1]++;
+        if (amount > 0) count(hour.spenders, step, entry, amount);
+      }
+      // A charge can also collect a debt, and let holds lapse.
+      this.#correct(
+        step,
+        entry,
+        effect.amount - (payment?.taken ?? 0) + (effect.lapsedAmount ?? 0),
+        step.now,
+      );
+    }
   }
 
   /** A settlement corrects the minute of its charge, so that no period shows a reservation as spent. */
-  settled(call: Call, entry: Entry<Pool>, difference: number, chargedAt: number): void {
-    const hour = this.#hourOf(call, entry, chargedAt);
-    hour.figuresAt(minuteOf(chargedAt))[0] += difference;
-    count(hour.spenders, call, entry, difference);
+  settled(step: Step, { effects }: Outcome, { lines, at }: Paid, amounts: number[]): void {
+    for (const { entry, amount, lapsedAmount = 0 } of effects)
+      this.#correct(step, entry, amount + lapsedAmount, at);
+    for (const [i, line] of lines.entries())
+      if (isUnlimited(line)) this.#correct(step, line.entry, amounts[i]! - costOf(line.entry), at);
   }
 
-  refused(call: Call, entry: Entry<Pool>): void {
-    const hour = this.#hourOf(call, entry, call.now);
-    hour.figuresAt(minuteOf(call.now))[2]++;
-    count(hour.refused, call, entry, 1);
+  /** What an owner grants or takes is no usage, but holds that lapse meanwhile are. A repeat's slots were counted before. */
+  changed(step: Step, { effects }: Outcome): void {
+    for (const { entry, bucket, amount, lapsedAmount = 0 } of effects) {
+      const heldAgain = step.kind === 'charge' && !isSlots(bucket) ? amount : 0;
+      this.#correct(step, entry, heldAgain + lapsedAmount, step.now);
+    }
+  }
+
+  refused(step: Step, error: ChargeError): void {
+    if (error.code === 'CHARGE_UNAVAILABLE') return;
+    const entry = step.entries.find(({ pool }) => pool.id === error.poolId)!;
+    const hour = this.#hourOf(step, entry, step.now);
+    hour.figuresAt(minuteOf(step.now))[2]++;
+    count(hour.refused, step, entry, 1);
+  }
+
+  #correct(step: Step, entry: Entry, difference: number, chargedAt: number): void {
+    if (difference === 0) return;
+    const hour = this.#hourOf(step, entry, chargedAt);
+    hour.figuresAt(minuteOf(chargedAt))[0] += difference;
+    count(hour.spenders, step, entry, difference);
   }
 
   /** Stores all that was summed before the call. If it rejects, the rest is kept for the next. Calls may overlap. */
@@ -68,7 +103,7 @@ export class Books implements Bookkeeper {
     for (const result of results) if (result.status === 'rejected') throw result.reason;
   }
 
-  #hourOf({ now }: Call, { pool }: Entry<Pool>, time: number): Hour {
+  #hourOf({ now }: Step, { pool }: Entry, time: number): Hour {
     const hours = this.#owed.get(pool)!;
     const number = Math.floor(time / HOUR);
     let owed = hours.get(number);
@@ -105,13 +140,13 @@ export class Books implements Bookkeeper {
 
   /** Adds to the record by compare-and-swap, unless it has this flush already. */
   async #add({ pool, start }: Owed, own: Hour, flush: number, expiresAt: number): Promise<void> {
-    const { backgroundStore, now } = this.#runtime;
+    const runtime = this.#runtime;
     this.#writer ??= crypto.randomUUID().slice(-12);
     const writer = this.#writer;
     const address = hourAddress(pool, start);
-    let call = recordCall(now(), [address]);
+    let step = recordStep(runtime, [address]);
     for (let attempt = 0; attempt < MAX_ATTEMPTS; attempt++) {
-      const outcome = (await backgroundStore.ask(call)) ?? failUnavailable();
+      const outcome = await runtime.backgroundStore.require(step);
       if (attempt > 0 && outcome.ok) return;
       const { version, text } = outcome.records[0]!;
       const hour = Hour.decode(text);
@@ -121,7 +156,7 @@ export class Books implements Bookkeeper {
       hour.writers.delete(writer);
       hour.writers.set(writer, flush);
       if (attempt > 2) await backOff(attempt);
-      call = recordCall(now(), [{ ...address, write: nextVersion(version, hour.encode(), expiresAt) }]);
+      step = recordStep(runtime, [{ ...address, write: nextVersion(version, hour.encode(), expiresAt) }]);
     }
     throw new Error('Too many processes are flushing usage at once.');
   }
@@ -132,13 +167,13 @@ function minuteOf(time: number): number {
 }
 
 /** A global pool has one bucket, so it is the caller who is of interest there. */
-function count(top: Top, call: Call, { pool, subject }: Entry<Pool>, amount: number): void {
-  top.add(pool.global ? callerText(call) : subject, amount);
+function count(top: Top, step: Step, { pool, subject }: Entry, amount: number): void {
+  top.add(pool.global ? callerText(step) : subject, amount);
   if (top.tallies.size > MAX_SUBJECTS) top.keep(MAX_SUBJECTS / 2);
 }
 
 /** A charge to global pools alone does not check its subject. */
-function callerText({ origin: { subject } }: Call): string {
+function callerText({ origin: { subject } }: Step): string {
   return typeof subject === 'string' || Number.isFinite(subject) || typeof subject === 'bigint'
     ? subjectText(subject)
     : '';

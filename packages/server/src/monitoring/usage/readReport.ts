@@ -1,10 +1,9 @@
-import { recordCall } from '../../system/Call.ts';
-import { failUnavailable } from '../../system/ChargeRefusedError.ts';
-import { check, type Fields, timeField } from '../../system/config/fields.ts';
-import type { Pool } from '../../system/config/Pool.ts';
+import { addFigures, type Figures, HOUR, Hour, hourAddress, MINUTE } from '../../accounts/usage/Hour.ts';
+import { Top } from '../../accounts/usage/Top.ts';
+import type { Pool } from '../../ledger/Pool.ts';
+import { recordStep } from '../../stores/engine/Step.ts';
 import type { Runtime } from '../../system/runtime.ts';
-import { addFigures, type Figures, HOUR, Hour, hourAddress, MINUTE } from './Hour.ts';
-import { Top } from './Top.ts';
+import { check, type Fields, TIME } from '../../validate.ts';
 
 /** `from` is included and `to` is not. Both are rounded down to a minute, so adjacent ranges add up. Default: the 24 hours before `to`, which is now. */
 export interface UsageRange {
@@ -27,7 +26,7 @@ export interface UsageReport {
 
 const LISTED = 50;
 const DAY = 24 * HOUR;
-const rangeFields: Fields = { from: timeField(), to: timeField() };
+const rangeFields: Fields = { from: TIME, to: TIME };
 
 export async function readReport(
   runtime: Runtime,
@@ -81,21 +80,17 @@ function floorTo(time: number, width: number): number {
 }
 
 /** A day to a step and a week at a time, so that a long report never holds the store up. */
-async function readHours(
-  { backgroundStore, now }: Runtime,
-  pool: Pool,
-  times: number[],
-): Promise<[number, Hour][]> {
+async function readHours(runtime: Runtime, pool: Pool, times: number[]): Promise<[number, Hour][]> {
   const starts = [...new Set(times.map((time) => time - (time % HOUR)))];
   const dayOf = (time: number) => Math.floor(time / DAY);
   const days = [...new Set(starts.map(dayOf))];
   async function readDay(day: number): Promise<[number, Hour][]> {
     const own = starts.filter((start) => dayOf(start) === day);
-    const call = recordCall(
-      now(),
+    const step = recordStep(
+      runtime,
       own.map((start) => hourAddress(pool, start)),
     );
-    const { records } = (await backgroundStore.ask(call)) ?? failUnavailable();
+    const { records } = await runtime.backgroundStore.require(step);
     return own.map((start, i) => [start, Hour.decode(records[i]!.text)]);
   }
   const hours: [number, Hour][] = [];

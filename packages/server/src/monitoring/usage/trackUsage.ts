@@ -1,9 +1,8 @@
 import { type Duration, parseDuration } from '@chargepool/wire';
 import { runtimeOf } from '../../adapters/runtimeOf.ts';
-import { PATIENCE_MS } from '../../stores/queues/backOff.ts';
-import { check, type Fields, field } from '../../system/config/fields.ts';
-import { poolOf } from '../../system/config/Pool.ts';
+import { poolOf } from '../../system/config/poolOf.ts';
 import type { ChargeMethods } from '../../system/types.ts';
+import { check, type Fields, field } from '../../validate.ts';
 import { Books } from './Books.ts';
 import { readReport, type UsageRange, type UsageReport } from './readReport.ts';
 
@@ -27,6 +26,9 @@ export interface Usage<Id extends string = string> {
 
 /** Cloudflare cancels `waitUntil` work 30 s after the response, and the flush itself needs some of that. */
 const LONGEST_HELD_OPEN_MS = 20_000;
+
+/** A flush that is this late belonged to a request that was cancelled. */
+const LOST_FLUSH_MS = 30_000;
 
 const between = (min: string, max: string) =>
   field(`a duration from '${min}' to '${max}'`, (value: Duration) => {
@@ -66,7 +68,7 @@ export function trackUsage<Id extends string>(
       const timer = setTimeout(() => resolve(true), interval);
       if (!isHeldOpen) timer.unref?.();
       due = {
-        lostAt: now + interval + PATIENCE_MS,
+        lostAt: now + interval + LOST_FLUSH_MS,
         cancel() {
           clearTimeout(timer);
           resolve(false);

@@ -1,12 +1,12 @@
 import { sha512 } from '@noble/hashes/sha2.js';
 import { bytesToHex, utf8ToBytes } from '@noble/hashes/utils.js';
 import { decodeValue } from '../../ledger/codec/value.ts';
-import { expiryAfter } from '../../ledger/lifetime.ts';
+import { expiryAfter, neededUntil } from '../../ledger/lifetime.ts';
 import type { Entry, Outcome } from '../../ledger/types.ts';
+import { sleep } from '../../platform.ts';
 import type { ChargeWrite } from '../contract.ts';
-import { Changes } from '../places/Changes.ts';
-import { expiryTime } from '../step/batch.ts';
-import type { Step } from '../step/Step.ts';
+import type { Step } from '../engine/Step.ts';
+import { PendingChanges } from '../PendingChanges.ts';
 import { joined, missingFrom, parseLog, replayed, type Written, written } from './kvLog.ts';
 
 /** The part of a KV binding that the store uses. */
@@ -36,7 +36,7 @@ export class KvCopy {
   readonly name: string;
   #log: Written[] = [];
   /** The changes that no write has been made of yet, and the step that made the last of them. */
-  #unwritten: { changes: Changes | undefined; entry: Entry | undefined; now: number } | undefined;
+  #unwritten: { changes: PendingChanges | undefined; entry: Entry | undefined; now: number } | undefined;
   #readAt = -Infinity;
   #writtenAt = -Infinity;
   /** Until when a write that is waiting for its turn will take the changes that come. */
@@ -71,15 +71,15 @@ export class KvCopy {
 
   change({ value }: ChargeWrite, step: Step, outcome: Outcome, index: number): void {
     const entry = step.entries[index];
-    const changes = entry && (this.#unwritten?.changes ?? new Changes(entry));
+    const changes = entry && (this.#unwritten?.changes ?? new PendingChanges(entry));
     changes?.add(outcome.effects[index]!, step.now);
     this.value = value;
     this.#unwritten = { changes, entry, now: step.now };
     if (Date.now() < this.#coveredUntil) return;
     this.#coveredUntil = Date.now() + LOST_MS;
     const writing = this.#write();
-    step.addresses[index]!.pool.reporter.background(writing);
-    step.owed?.track(writing);
+    step.host.reporter.background(writing);
+    step.host.retries.track(writing);
   }
 
   /** A request's background work is cancelled 30 s after its response. So each writes once, and a later change starts its own. */
@@ -104,12 +104,12 @@ export class KvCopy {
   async #awaitTurn(): Promise<void> {
     // At a steady beat, one isolate would take every second, and the others would never be heard.
     const wait = this.#writtenAt + PAUSE_MS * (1 + Math.random()) - Date.now();
-    if (wait > 0) await new Promise((resolve) => setTimeout(resolve, wait));
+    if (wait > 0) await sleep(wait);
   }
 
   async #put({ entry, now }: { entry: Entry | undefined; now: number }): Promise<void> {
     const value = decodeValue(this.value!);
-    const expiresAt = value && expiryAfter(expiryTime({ value, entry, now }), now);
+    const expiresAt = value && expiryAfter(neededUntil(value, entry, now), now);
     const seconds = expiresAt === null ? Infinity : Math.max(MIN_TTL_S, Math.ceil((expiresAt - now) / 1000));
     this.#log = joined(this.#log, [written(this.#unwritten?.changes?.list(now) ?? [])]);
     this.#unwritten = undefined;

@@ -134,7 +134,7 @@ test("under 'allow', a flood that overloads its own object gains nothing, and a 
   };
   const fetchOf = (name) =>
     Object.entries(failures).find(([subject]) => name.includes(subject))?.[1] ??
-    (async () => Response.json([null]));
+    (async () => Response.json('0|+'));
   const store = durableObjectStore({ idFromName: (name) => name, get: (name) => ({ fetch: fetchOf(name) }) });
   const charges = createChargeSystem({
     pools: [{ id: 'a', maxCharges: 5, rechargeInterval: '1h' }],

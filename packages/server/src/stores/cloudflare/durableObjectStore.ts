@@ -1,11 +1,11 @@
-import type { Address, Outcome } from '../../ledger/types.ts';
-import type { ChargeStore } from '../contract.ts';
-import { splitting } from '../places/split.ts';
-import { storeOf } from '../step/backend.ts';
-import { UncertainError } from '../step/errors.ts';
-import { keyOf, payerKey } from '../step/keys.ts';
-import { inquire, type Step } from '../step/Step.ts';
-import { encodeStep } from './stepText.ts';
+import { groupsOf } from '../../groupsOf.ts';
+import type { ChargeStore, ChargeWrite } from '../contract.ts';
+import { storeOf } from '../engine/builtInStore.ts';
+import type { Database } from '../engine/Database.ts';
+import { runUnqueued } from '../engine/StepQueue.ts';
+import { UnsupportedError } from '../errors.ts';
+import { payerKey } from '../keys.ts';
+import { encodeTransaction, type ObjectRequest } from './ChargeObject.ts';
 
 /** The part of a Durable Object binding that the store uses. */
 interface ObjectNamespace {
@@ -28,43 +28,53 @@ export function durableObjectStore(namespace: ObjectNamespace): ChargeStore {
   if (typeof namespace?.idFromName !== 'function')
     throw new TypeError('durableObjectStore needs a Durable Object binding, such as env.CHARGES.');
 
-  const post = (payer: string, body: string) =>
-    namespace
-      .get(namespace.idFromName(payer) as never)
-      .fetch('https://chargepool.invalid/', { method: 'POST', body });
-
-  /** The object answers with the values that it read, from which the same arithmetic gives the same outcome here. */
-  async function send(payer: string, step: Step, body: string): Promise<Outcome | Error> {
-    const response = await post(payer, body);
-    const text = await response.text();
-    return response.ok ? step.run(JSON.parse(text)).outcome : new Error(text);
-  }
-
-  async function run(payer: string, step: Step): Promise<Outcome> {
-    // The object remembers a settlement's id, so it can be asked again. One of an earlier release would not, and
-    // runs nothing of a repeat.
-    const id = step.kind === 'settle' ? crypto.randomUUID() : undefined;
-    const text = encodeStep(step, id);
-    const result = await send(payer, step, text).catch((cause) => {
-      // A payer who floods their own object has made no outage, and the object has not begun this step.
-      if (cause?.overloaded || /is overloaded/.test(cause?.message)) {
-        step.markCrowded();
-        throw cause;
-      }
-      const again = id && inquire([step], () => send(payer, step, JSON.stringify({ repeat: text })));
-      const fate = again
-        ? again.then((late) => (late instanceof Error ? 'not-run' : (late ?? 'unknown')))
-        : 'unknown';
-      throw new UncertainError(cause, fate, true);
+  async function ask<Answer>(payer: string, request: ObjectRequest): Promise<Answer> {
+    const object = namespace.get(namespace.idFromName(payer) as never);
+    const response = await object.fetch('https://chargepool.invalid/', {
+      method: 'POST',
+      body: JSON.stringify(request),
     });
-    if (result instanceof Error) throw result;
-    return result;
+    const text = await response.text();
+    if (!response.ok) throw new Error(text);
+    return JSON.parse(text);
   }
 
-  const placeOf = (address: Address) => payerKey(keyOf(address));
-  const submit = splitting(
-    placeOf,
-    (payer) => (job) => void run(payer, job.step).then(job.resolve.bind(job), job.reject.bind(job)),
+  const database: Database = {
+    connect(use, round) {
+      const { step } = round[0]!;
+      const payer = payerKey(step.keys[0]!);
+      return use({
+        read: (keys) => ask(payer, { read: keys }),
+        swap: ({ steps, ...swap }) => ask(payer, { swap, transaction: steps[0] && encodeTransaction(step) }),
+      }).catch((cause) => {
+        // A payer who floods their own object has made no outage.
+        if (cause?.overloaded || /is overloaded/.test(cause?.message)) step.markCrowded();
+        throw cause;
+      });
+    },
+  };
+
+  async function* list(start: string): AsyncIterable<ChargeWrite> {
+    const page = (after: string) => ask<ChargeWrite[]>(payerKey(start), { list: start, after });
+    for (let found = await page(start); found.length > 0; found = await page(found.at(-1)!.key)) yield* found;
+  }
+
+  return storeOf(
+    {
+      submit: (step) => runUnqueued(database, step),
+      placeOf: ({ key }) => payerKey(key),
+      needsEntries: true,
+    },
+    {
+      listKeys(start) {
+        // These are the keys of one subject, and the idempotency keys beside one shared bucket.
+        if (/\}(:|[^{}]*%key:)$/.test(start)) return list(start);
+        throw new UnsupportedError(
+          'durableObjectStore cannot list its payers, because each has an object of its own.',
+        );
+      },
+      removeKeys: (keys) =>
+        Promise.all(groupsOf(keys, payerKey).map((remove) => ask(payerKey(remove[0]!), { remove }))),
+    },
   );
-  return storeOf({ submit, placeOf, source: { kind: 'objects', post } });
 }

@@ -1,10 +1,10 @@
 import { decodeValue, encodeValue } from '../../ledger/codec/value.ts';
 import type { Override } from '../../ledger/kinds/states.ts';
 import { creditsOf } from '../../ledger/lots.ts';
+import type { Operation } from '../../ledger/operations.ts';
 import { transact } from '../../ledger/transact.ts';
-import type { Entry, Operation } from '../../ledger/types.ts';
-import type { Change } from '../places/Changes.ts';
-import { spendingAt } from '../places/Changes.ts';
+import type { Entry } from '../../ledger/types.ts';
+import { type Change, spendingAt } from '../PendingChanges.ts';
 
 /** What one write to KV added. A value carries the log of its recent writes, oldest first. */
 export interface Written {
@@ -59,9 +59,9 @@ export function joined(log: Written[], more: Written[]): Written[] {
 export function replayed(value: string, writes: Written[], entry: Entry | undefined, now: number): string {
   let bucket = decodeValue(value);
   if (!entry || !bucket || bucket.kind === 'record') return value;
-  const { pool, subject, limits } = entry;
+  const { key, subject, pool, limits } = entry;
   for (const [kind, change] of writes.flatMap(({ changes }) => changes)) {
-    const entries = [{ pool, subject, limits, op: operationOf(kind, change) }];
+    const entries = [{ key, subject, pool, limits, op: operationOf(kind, change) }];
     bucket = transact({ kind: 'settle', now, entries, records: [] }, [bucket]).effects[0]!.bucket;
   }
   return encodeValue(bucket);

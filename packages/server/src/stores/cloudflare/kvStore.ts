@@ -1,9 +1,10 @@
 import { isBalance, isSlots, needsSingleCopy } from '../../ledger/kinds/states.ts';
 import type { Outcome } from '../../ledger/types.ts';
 import type { ChargeStore } from '../contract.ts';
-import { storeOf } from '../step/backend.ts';
-import { UnsupportedError } from '../step/errors.ts';
-import type { Step } from '../step/Step.ts';
+import { storeOf } from '../engine/builtInStore.ts';
+import { runAlone } from '../engine/cells.ts';
+import type { Step } from '../engine/Step.ts';
+import { UnsupportedError } from '../errors.ts';
 import { KvCopy, type KvNamespace } from './KvCopy.ts';
 
 const MAX_COPIES = 20_000;
@@ -33,6 +34,7 @@ export function kvStore(kv: KvNamespace): ChargeStore {
   }
 
   async function run(step: Step): Promise<Outcome> {
+    checkSupported(step);
     const own = step.keys.map(copyOf);
     const due = own.filter((copy) => copy.isDue);
     const texts = await readAll(
@@ -41,7 +43,11 @@ export function kvStore(kv: KvNamespace): ChargeStore {
     );
     for (const [i, copy] of due.entries())
       copy.takeIn(texts[i] ?? null, step.entries[own.indexOf(copy)], step.now);
-    const { writes, outcome } = step.run(own.map(({ value }) => value));
+    if (step.abandoned) throw new Error('The call was given up before it was stored.');
+    const { writes, outcome } = runAlone(
+      step,
+      own.map(({ value }) => value),
+    );
     for (const write of writes) {
       const index = own.findIndex(({ key }) => key === write.key);
       own[index]!.change(write, step, outcome, index);
@@ -49,13 +55,7 @@ export function kvStore(kv: KvNamespace): ChargeStore {
     return outcome;
   }
 
-  return storeOf({
-    submit(job) {
-      const refusal = unsupported(job.step);
-      if (refusal) job.reject(refusal);
-      else run(job.step).then(job.resolve.bind(job), job.reject.bind(job));
-    },
-  });
+  return storeOf({ submit: (step) => step.follow(run(step)), needsEntries: true });
 }
 
 /** A request may make 1,000 operations, and a bulk read counts as one. A day of usage is 24 keys. */
@@ -71,18 +71,16 @@ async function readAll(kv: KvNamespace, names: string[]): Promise<(string | null
     : Promise.all(names.map((name) => kv.get(name)));
 }
 
-function unsupported({ entries, records }: Step): UnsupportedError | undefined {
-  const key = records.find(({ isKey }) => isKey);
+function checkSupported({ entries, records, text }: Step): void {
+  if (text) throw new UnsupportedError('importBuckets needs an exact store, which kvStore is not.');
   const entry = entries.find(({ limits }) => needsSingleCopy(limits));
-  if (!key && !entry) return undefined;
-  const what = key
-    ? 'an idempotency key'
-    : isSlots(entry!.limits)
-      ? 'concurrency slots'
-      : isBalance(entry!.limits)
-        ? 'a balance'
-        : 'a sliding log';
-  return new UnsupportedError(
-    `Pool ${JSON.stringify((key ?? entry)!.pool.id)}: kvStore cannot hold ${what}, because KV is eventually consistent. Use durableObjectStore.`,
+  const kind =
+    entry &&
+    (isSlots(entry.limits) ? 'concurrency slots' : isBalance(entry.limits) ? 'a balance' : 'a sliding log');
+  const what = records.some(({ isKey }) => isKey) ? 'an idempotency key' : kind;
+  if (what === undefined) return;
+  const heading = (what === kind ? entry : entries[0])?.pool.heading.concat(': ') ?? '';
+  throw new UnsupportedError(
+    `${heading}kvStore cannot hold ${what}, because KV is eventually consistent. Use durableObjectStore.`,
   );
 }

@@ -21,10 +21,10 @@ export class DueHeap<T extends Due> {
     this.move(item, item.due);
   }
 
-  removeFirst(): void {
+  remove(item: T): void {
     const last = this.#items.pop()!;
-    if (this.#items.length === 0) return;
-    last.position = 0;
+    if (last === item) return;
+    last.position = item.position;
     this.move(last, last.due);
   }
 

@@ -1,16 +1,14 @@
-import { EXPIRY_MARGIN_MS } from '../../ledger/lifetime.ts';
+import { encodeValue } from '../../ledger/codec/value.ts';
+import { EXPIRY_MARGIN_MS, expiryAfter, neededUntil } from '../../ledger/lifetime.ts';
 import { transact } from '../../ledger/transact.ts';
-import type { Address, Outcome, StoredValue } from '../../ledger/types.ts';
+import type { Entry, Outcome, StoredValue } from '../../ledger/types.ts';
 import { memoryStoreNamed } from '../../sharedSymbols.ts';
-import { show } from '../../show.ts';
+import { checkOptions, TEXT, wholeNumberField } from '../../validate.ts';
 import type { ChargeStore } from '../contract.ts';
-import { checkOptions } from '../options.ts';
-import { storeOf } from '../step/backend.ts';
-import { expiryTime, type Written, writtenAt } from '../step/batch.ts';
-import type { Source } from '../step/Source.ts';
-import type { Job, Step } from '../step/Step.ts';
-import { DueHeap } from './DueHeap.ts';
-import type { Resident, Table } from './Resident.ts';
+import { storeOf } from '../engine/builtInStore.ts';
+import { newCell, runAlone, valueIn, writtenAt } from '../engine/cells.ts';
+import type { Step } from '../engine/Step.ts';
+import { type Due, DueHeap } from './DueHeap.ts';
 
 /** Options of `memoryStore`. */
 export interface MemoryStoreOptions {
@@ -28,110 +26,107 @@ export interface MemoryStoreOptions {
  * createChargeSystem({ pools, store: memoryStore({ maxBuckets: 1_000_000 }) });
  */
 export function memoryStore(options: MemoryStoreOptions = {}): ChargeStore {
-  const warnings = checkOptions('memoryStore', options, { maxBuckets: 'checked', name: 'checked' });
+  checkOptions({ maxBuckets: wholeNumberField(1, 16e6), name: TEXT }, options, 'memoryStore');
   const { maxBuckets = 250_000, name } = options;
-  if (!Number.isInteger(maxBuckets) || maxBuckets < 1 || maxBuckets > 16e6) {
-    throw new TypeError(
-      `memoryStore: maxBuckets must be a whole number from 1 to 16,000,000, not ${show(maxBuckets)}.`,
-    );
-  }
-  if (name === undefined) return createStore(maxBuckets, warnings);
-  if (typeof name !== 'string') throw new TypeError(`memoryStore: name must be text, not ${show(name)}.`);
+  if (name === undefined) return createStore(maxBuckets);
   const named = globalThis as unknown as Record<symbol, ChargeStore>;
   const key = memoryStoreNamed(name);
-  named[key] ??= createStore(maxBuckets, warnings);
+  named[key] ??= createStore(maxBuckets);
   return named[key];
 }
 
-function createStore(maxBuckets: number, warnings: string[]): ChargeStore {
-  const tables = new Map<string, Table>();
-  const heap = new DueHeap<Resident>();
+/** A stored value. It is text if it came from an import or through a wrapper. `due` is never later than `expiresAt`. */
+interface Item extends Due {
+  readonly key: string;
+  value: StoredValue | string;
+  expiresAt: number;
+}
 
-  const residentAt = ({ pool, subject }: Address) => tables.get(pool.sharedKey)?.get(subject);
+function createStore(maxBuckets: number): ChargeStore {
+  const items = new Map<string, Item>();
+  const heap = new DueHeap<Item>();
 
-  function apply(step: Step): Outcome {
-    const residents = step.addresses.map(residentAt);
-    const outcome = transact(
-      step,
-      residents.map((resident) => resident?.value),
-    );
-    if (residents.includes(undefined)) {
+  function submit(step: Step): Outcome {
+    const { keys, entries, now } = step;
+    const found = keys.map((key) => items.get(key));
+    const { outcome, writes } = step.text
+      ? runAlone(step, found.map(textOf))
+      : {
+          outcome: transact(
+            step,
+            found.map((item, i) => decoded(item, entries[i])),
+          ),
+          writes: undefined,
+        };
+    if (found.includes(undefined)) {
       // A bucket that does not exist is full already, so a top-off does not fail for want of room.
       if (step.kind === 'topOff' && step.records.length === 0 && heap.size >= maxBuckets) return outcome;
-      const added = residents.filter((resident, i) => !resident && writtenAt(step, outcome, i)).length;
-      if (added > 0 && makeRoom(added, residents, step.now)) return apply(step);
+      const isWritten = (key: string, i: number) =>
+        writes ? writes.some((write) => write.key === key) : writtenAt(step, outcome, i);
+      const added = keys.filter((key, i) => !found[i] && isWritten(key, i)).length;
+      if (added > 0 && makeRoom(added, found, now)) return submit(step);
     }
-    for (let i = 0; i < residents.length; i++) {
+    for (const { key, value, expiresAt } of writes ?? []) put(key, items.get(key), value, expiresAt);
+    for (let i = 0; !writes && i < keys.length; i++) {
       const value = writtenAt(step, outcome, i);
-      if (value) put(step.addresses[i]!, residents[i], { value, entry: step.entries[i], now: step.now });
+      if (value) put(keys[i]!, found[i], value, expiryAfter(neededUntil(value, entries[i], now), now));
     }
     return outcome;
   }
 
+  function put(key: string, item: Item | undefined, value: Item['value'], time: number | null): void {
+    const expiresAt = time ?? Infinity;
+    if (item) {
+      item.value = value;
+      item.expiresAt = expiresAt;
+      // An item whose expiry is put off is moved only when it comes up in `makeRoom`.
+      if (expiresAt < item.due) heap.move(item, expiresAt);
+    } else {
+      const added = { key, value, expiresAt, due: expiresAt, position: 0 };
+      items.set(key, added);
+      heap.add(added);
+    }
+  }
+
   /** Returns true if it forgot one of `inUse`, in which case the step must start again. */
-  function makeRoom(added: number, inUse: (Resident | undefined)[], now: number): boolean {
+  function makeRoom(added: number, inUse: (Item | undefined)[], now: number): boolean {
     // Clearing more than is added shrinks the store after a peak, in bounded steps.
     for (let spare = 2 * added; heap.first !== undefined; spare--) {
-      const crowded = heap.size + added > maxBuckets;
-      const cutoff = crowded ? now : now - EXPIRY_MARGIN_MS;
-      const oldest = heap.first;
-      if (oldest.due > cutoff || (!crowded && spare <= 0)) break;
-      heap.removeFirst();
-      oldest.table.delete(oldest.subject);
-      if (oldest.table.size === 0) tables.delete(oldest.table.key);
-      if (inUse.includes(oldest)) return true;
+      const [oldest, isFull] = [heap.first, heap.size + added > maxBuckets];
+      if (oldest.due > (isFull ? now + EXPIRY_MARGIN_MS : now) || (!isFull && spare <= 0)) break;
+      if (oldest.due < oldest.expiresAt) heap.move(oldest, oldest.expiresAt);
+      else if (remove(oldest) && inUse.includes(oldest)) return true;
     }
-    if (heap.size + added > maxBuckets) {
-      throw new Error(`The memory store is full: ${maxBuckets} buckets are in use. Raise maxBuckets.`);
-    }
-    return false;
+    if (heap.size + added <= maxBuckets) return false;
+    throw new Error(`The memory store is full: ${maxBuckets} buckets are in use. Raise maxBuckets.`);
   }
 
-  function put(address: Address, resident: Resident | undefined, written: Written): void {
-    const [{ value }, due] = [written, expiryTime(written)];
-    if (resident) {
-      Object.assign(resident, { value });
-      heap.move(resident, due);
-      return;
-    }
-    add(address, value, due);
+  function remove(item: Item): boolean {
+    heap.remove(item);
+    return items.delete(item.key);
   }
 
-  function add({ pool, subject }: Address, value: StoredValue, due: number): void {
-    const { sharedKey: key, prefix } = pool;
-    const table = tables.get(key) ?? Object.assign(new Map<string, Resident>(), { key, prefix });
-    const added = { value, due, position: 0, subject, table };
-    tables.set(key, table.set(subject, added));
-    heap.add(added);
-  }
-
-  const run = apply;
-
-  function submit(job: Job): void {
-    try {
-      job.resolve(run(job.step));
-    } catch (cause) {
-      job.reject(cause);
-    }
-  }
-
-  /** A step that throws has written nothing. It is left to `submit`, where it counts as a store failure. */
-  function runNow(step: Step): Outcome | undefined {
-    try {
-      return heap.size + step.addresses.length <= maxBuckets ? run(step) : undefined;
-    } catch {
-      return undefined;
-    }
-  }
-
-  const source: Source = {
-    kind: 'memory',
-    tables,
-    heap,
-    add(address, value, due, now) {
-      makeRoom(1, [], now);
-      add(address, value, due);
+  return storeOf(
+    { submit },
+    {
+      *listKeys(start, containing = '') {
+        for (const item of items.values()) {
+          const { key, expiresAt } = item;
+          if (key.startsWith(start) && key.includes(containing))
+            yield { key, value: textOf(item)!, expiresAt: expiresAt < Infinity ? expiresAt : null };
+        }
+      },
+      removeKeys(keys) {
+        for (const key of keys) if (items.has(key)) remove(items.get(key)!);
+      },
     },
-  };
-  return storeOf({ submit, runNow, source, warnings });
+  );
+}
+
+function textOf(item: Item | undefined): string | undefined {
+  return typeof item?.value === 'object' ? encodeValue(item.value) : item?.value;
+}
+
+function decoded(item: Item | undefined, entry: Entry | undefined): StoredValue | undefined {
+  return typeof item?.value === 'string' ? valueIn(newCell(item.key, item.value), entry) : item?.value;
 }

@@ -1,26 +1,30 @@
+import { RecentMap } from '../../RecentMap.ts';
 import type { ChargeStore } from '../contract.ts';
-import { splitting } from '../places/split.ts';
-import type { Blocked, Cell, Swapper } from '../queues/Swapper.ts';
-import { SwapQueue } from '../queues/SwapQueue.ts';
-import { storeOf } from '../step/backend.ts';
-import { keyOf } from '../step/keys.ts';
-import type { Submit } from '../step/Step.ts';
-import { documentOf, type Payer } from './documents.ts';
+import { type KeyMethods, storeOf } from '../engine/builtInStore.ts';
+import { ContentionBackoff } from '../engine/ContentionBackoff.ts';
+import type { Connection, Database } from '../engine/Database.ts';
+import { MARKER_KEY, writeOnce } from '../engine/replay.ts';
+import type { Place, Step } from '../engine/Step.ts';
+import { StepQueue } from '../engine/StepQueue.ts';
+import { compareCells, lostRace, type Swap } from '../engine/swap.ts';
+import { payerKey } from '../keys.ts';
+import { documentOf, type Payer, payerAfter, textIn } from './documents.ts';
 
 /** The part of the official driver's `Collection` that the store uses. */
 interface MongoCollection {
   find(filter: never, options: never): { toArray(): Promise<unknown[]> };
   insertOne(document: never): Promise<unknown>;
   replaceOne(filter: never, document: never): Promise<unknown>;
+  updateMany(filter: never, update: never): Promise<unknown>;
+  deleteMany(filter: never): Promise<unknown>;
   createIndex(keys: never, options: never): Promise<unknown>;
 }
 
 const DUPLICATE_KEY = 11_000;
-/** Unauthorized, UserWritesBlocked, Atlas's quotas and NotWritablePrimary come in place of a write. */
-const REFUSED = [13, 371, 8000, 10_107];
 const UNACKNOWLEDGED =
   "mongoStore cannot use the write concern w: 0, because it must learn whether a write won. Use w: 'majority' or 1.";
-const MAX_ROUNDS = 4;
+const LIMITS = { maxRounds: 1, maxKeys: 100, maxSize: 1000 };
+const LISTED_DOCUMENTS = 100;
 
 class WriteConcernError extends Error {
   override readonly name = 'WriteConcernError';
@@ -35,24 +39,26 @@ class WriteConcernError extends Error {
  */
 export function mongoStore(collection: MongoCollection): ChargeStore {
   checkCollection(collection);
-  const queue = new SwapQueue((round) => round(swapperOn(collection)), MAX_ROUNDS);
+  const database: Database = {
+    connect: (use, round) => use(connectionTo(collection, documentOf(round[0]!.step.keys[0]!))),
+    markerStart: ({ keys }) => documentOf(keys[0]!),
+    backoff: new ContentionBackoff(),
+  };
+  const queues = new RecentMap<StepQueue, Place>(10_000);
   let indexIsDueAt = 0;
 
-  const submit: Submit = (job) => {
+  function submit(step: Step, id: Place | undefined): undefined {
     if (Date.now() >= indexIsDueAt) {
       indexIsDueAt = Date.now() + 60_000;
       const index = collection.createIndex({ expiresAt: 1 } as never, { expireAfterSeconds: 0 } as never);
-      job.step.addresses[0]!.pool.reporter.background(index.then(() => (indexIsDueAt = Infinity)));
+      step.host.reporter.background(index.then(() => (indexIsDueAt = Infinity)));
     }
-    queue.submit(job);
-  };
-  return storeOf({
-    submit: splitting(
-      (entry) => documentOf(keyOf(entry)),
-      () => submit,
-    ),
-    source: { kind: 'mongodb', collection, submitText: queue.submit },
-  });
+    queues.keep(id!, () => new StepQueue(database, LIMITS)).submit(step);
+  }
+  return storeOf(
+    { submit, placeOf: ({ key }) => documentOf(key), failsAsOne: true },
+    keyMethodsOf(collection),
+  );
 }
 
 function checkCollection(collection: MongoCollection): void {
@@ -65,16 +71,22 @@ function checkCollection(collection: MongoCollection): void {
   if (Object(collection).writeConcern?.w === 0) throw new TypeError(UNACKNOWLEDGED);
 }
 
-/** For one round: `swap` writes over the documents that `read` found. */
-function swapperOn(collection: MongoCollection): Swapper {
-  let payers = new Map<string, Payer>();
+async function find(collection: MongoCollection, filter: object, options?: object): Promise<Payer[]> {
   // Until it has connected, Mongoose's collection gives a promise of the cursor.
-  const find = async (ids: string[]) =>
-    (
-      await collection.find({ _id: { $in: ids } } as never, { readPreference: 'primary' } as never)
-    ).toArray() as Promise<Payer[]>;
+  const cursor = await collection.find(filter as never, { ...options, readPreference: 'primary' } as never);
+  const payers = (await cursor.toArray()) as Payer[];
+  if (payers.every(({ _id }) => _id !== undefined)) return payers;
+  throw new TypeError('mongoStore: the collection must give documents, and not raw BSON.');
+}
 
-  /** Whether it won. */
+/** For one round on the document `roundId`. A swap writes over the document as it was read, together with its marker. */
+function connectionTo(collection: MongoCollection, roundId: string): Connection {
+  let payers = new Map<string, Payer>();
+  async function load(ids: string[]): Promise<void> {
+    payers = new Map((await find(collection, { _id: { $in: ids } })).map((payer) => [payer._id, payer]));
+  }
+
+  /** Returns false if somebody else has written the document since it was read. */
   async function put(payer: Payer, old: Payer | undefined): Promise<boolean> {
     try {
       const { acknowledged, matchedCount, writeConcernError } = Object(
@@ -88,76 +100,64 @@ function swapperOn(collection: MongoCollection): Swapper {
       return true;
     } catch (error) {
       if (Object(error).code === DUPLICATE_KEY) return false;
+      // A write that too few replicas have can be rolled back, so its caller must not rely on it.
+      if (/WriteConcernError$/.test(Object(error).name)) throw error;
+      // Only the reply may have been lost.
+      await load([payer._id]).catch(() => {});
+      if (payers.get(payer._id)?.version === payer.version) return true;
       throw error;
     }
   }
 
-  async function write(_id: string, cells: Cell[], now: number): Promise<Blocked[]> {
-    const old = payers.get(_id);
-    const payer = payerAfter(_id, old, cells, now);
-    const versionNow = async () => (await find([_id]))[0]?.version;
-    /** The document's version tells, until somebody else has written it. A new version bars a write that is still on its way. */
-    async function ask(): ReturnType<NonNullable<Blocked['ask']>> {
-      const version = await versionNow();
-      if (version !== old?.version) return version === payer.version ? 'landed' : 'unknown';
-      return (await put(payerAfter(_id, old, [], now), old)) ? 'not-run' : ask();
-    }
-    try {
-      return (await put(payer, old)) ? [] : cells;
-    } catch (cause) {
-      const [{ key }, error] = [cells[0]!, cause as Error];
-      // Only the reply may have been lost.
-      if ((await versionNow().catch(() => undefined)) !== payer.version)
-        return [REFUSED.includes(Object(error).code) ? { key, error } : { key, error, ask }];
-      // A write that too few replicas have can be rolled back, so its caller must not rely on it.
-      return /WriteConcernError$/.test(Object(error).name) ? [{ key, error, ask: async () => 'landed' }] : [];
-    }
+  async function swap(request: Swap): Promise<string> {
+    const { marker, now, cells } = request;
+    const id = cells[0] ? documentOf(cells[0].key) : roundId;
+    if (cells.length === 0) await load([id]);
+    const old = payers.get(id);
+    const compare = () =>
+      compareCells(
+        cells,
+        cells.map(({ key }) => textIn(old, key)),
+      );
+    const { reply, writes } = writeOnce(marker, marker && textIn(old, marker.key), now, compare);
+    if (writes.length === 0 || (await put(payerAfter(id, old, writes, now), old))) return reply;
+    return cells.length === 0 ? swap(request) : lostRace(request);
   }
 
-  return {
-    async read(keys) {
-      payers = new Map((await find([...new Set(keys.map(documentOf))])).map((payer) => [payer._id, payer]));
-      if (payers.has(undefined as never))
-        throw new TypeError('mongoStore: the collection must give documents, and not raw BSON.');
-      return keys.map((key) => {
-        const values = payers.has(documentOf(key)) ? payers.get(documentOf(key))!.values : [];
-        const stored = Array.isArray(values) ? values.find((each) => each?.key === key) : { value: '' };
-        // Empty text counts as damaged, where null would be a full bucket.
-        return stored === undefined ? null : typeof stored.value === 'string' ? stored.value : '';
-      });
-    },
-    async swap(cells, now) {
-      const ids = new Set(cells.map(({ key }) => documentOf(key)));
-      const blocked = await Promise.all(
-        Array.from(ids, (id) =>
-          write(
-            id,
-            cells.filter(({ key }) => documentOf(key) === id),
-            now,
-          ),
-        ),
-      );
-      return blocked.flat();
-    },
-  };
+  async function read(keys: string[]): Promise<unknown[]> {
+    await load([...new Set(keys.map(documentOf))]);
+    return keys.map((key) => textIn(payers.get(documentOf(key)), key));
+  }
+  return { read, swap };
 }
 
-/** The document with the cells written, and without what has expired. */
-function payerAfter(_id: string, old: Payer | undefined, cells: Cell[], now: number): Payer {
-  const written = cells.flatMap(({ key, value, expiresAt }) =>
-    value === null ? [] : { key, value, expiresAt },
-  );
-  const keys = new Set(written.map(({ key }) => key));
-  const kept = (Array.isArray(old?.values) ? old.values : []).filter(
-    (each) => each && !keys.has(each.key) && (each.expiresAt ?? Infinity) > now,
-  );
-  const values = [...kept, ...written];
-  const last = values.reduce((time, { expiresAt }) => Math.max(time, expiresAt ?? Infinity), now);
-  // The index goes by the server's clock, and the system may have another.
+function keyMethodsOf(collection: MongoCollection): KeyMethods {
+  const literally = (text: string) => text.replace(/[\\^$.*+?()[\]{}|]/g, '\\$&');
   return {
-    _id,
-    version: crypto.randomUUID(),
-    values,
-    ...(last < Infinity && { expiresAt: new Date(Date.now() + last - now) }),
+    async *listKeys(start, containing = '') {
+      // A document's id is a key, or the part of its keys that names their payer, which can be shorter than `start`.
+      const $or = [
+        { _id: { $regex: `^${literally(start)}` } },
+        { _id: { $in: [start, `${start}%`].map(payerKey) } },
+      ];
+      for (let after = ''; ; ) {
+        const filter = { $or, 'values.key': { $regex: literally(containing) }, _id: { $gt: after } };
+        const payers = await find(collection, filter, { sort: { _id: 1 }, limit: LISTED_DOCUMENTS });
+        yield* payers.flatMap(({ values }) => values).filter(({ key }) => key.startsWith(start));
+        if (payers.length < LISTED_DOCUMENTS) return;
+        after = payers.at(-1)!._id;
+      }
+    },
+    async removeKeys(keys) {
+      const _id = { $in: [...new Set(keys.map(documentOf))] };
+      // The new version fails any write that has read the document before.
+      const update = { $pull: { values: { key: { $in: keys } } }, $set: { version: crypto.randomUUID() } };
+      await collection.updateMany({ _id } as never, update as never);
+      // A document that has only replay markers left still names its payer.
+      await collection.deleteMany({
+        _id,
+        values: { $not: { $elemMatch: { key: { $not: MARKER_KEY } } } },
+      } as never);
+    },
   };
 }

@@ -1,5 +1,5 @@
-import { requestsAreIsolated } from '../queues/requestsAreIsolated.ts';
-import { digest } from '../step/digest.ts';
+import { requestsAreIsolated } from '../../platform.ts';
+import { digest } from '../keys.ts';
 
 interface Queryable {
   query(sql: string, values?: never): Promise<{ rows: unknown[] }>;
@@ -24,7 +24,7 @@ export type Query = (sql: string, values?: unknown[]) => Promise<unknown[]>;
 /** Lends a way to query. `shared` says whether several can be lent at once. */
 export interface Connections {
   readonly shared: boolean;
-  lend(use: (query: Query) => Promise<void>): Promise<void>;
+  lend<T>(use: (query: Query) => Promise<T>): Promise<T>;
 }
 
 const NEEDS = "postgresStore needs pg's Pool or Client, postgres.js's sql, Neon's neon(), or a PGlite.";
@@ -93,14 +93,13 @@ export function connectionsOf(given: PostgresClient): Connections {
     async lend(use) {
       const connection: PoolClient = await client.connect();
       connection.on('error', ignore);
-      try {
-        await use(queryFor(connection));
-      } catch (error) {
+      const result = await use(queryFor(connection)).catch((error) => {
         connection.release(true);
         throw error;
-      }
+      });
       if (reusable) connection.off('error', ignore);
       connection.release(!reusable);
+      return result;
     },
   };
 }

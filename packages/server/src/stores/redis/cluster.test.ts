@@ -22,20 +22,20 @@ describe.each(['ioredis', 'node-redis'])('Cluster through %s', async (client) =>
   describe('with shards', () => {
     storeSuite(() => redisStore(redis, { shards: 16 }), 10, { slowClocks: false });
 
-    test('balances move with their expiry, there and back, and lanes grow with the shards', async () => {
+    test('balances move with their expiry, there and back, and replay markers grow with the shards', async () => {
       const keyPrefix = 'mo*ve:';
       const pools = budgets(10, 1e6);
       const [plain, sharded] = [{}, { shards: 16 }].map((options) =>
         system(keyPrefix, pools, { redis: undefined, store: redisStore(redis, options) }),
       );
-      const subjects = [...Array(300).keys(), '{a}', ':b', '%:c', 'lane:1'];
+      const subjects = [...Array(300).keys(), '{a}', ':b', '%:c', '%replay:1'];
       const left = (charges) =>
         Promise.all(subjects.map(async (subject) => (await currents(charges, subject))[0]));
       const keys = (pattern) => Promise.all(primaries.map(({ admin }) => admin.keys(`mo\\*ve:${pattern}`)));
       await Promise.all(subjects.map((subject) => plain.consumeCharge({ own: 3, shared: 1 }, { subject })));
       await plain.grantCharge('own', 50, { subject: 0 });
       const expected = await left(plain);
-      const lanes = (await keys('*lane:*-*')).flat().length;
+      const markers = (await keys('*%replay:*')).flat().length;
 
       expect(await moveBuckets(redis, { shards: 16, keyPrefix })).toEqual({
         moved: subjects.length,
@@ -49,7 +49,7 @@ describe.each(['ioredis', 'node-redis'])('Cluster through %s', async (client) =>
       );
       expect(ttls.filter((ttl) => ttl < 0)).toEqual([-1]);
       await Promise.all(subjects.map((subject) => sharded.consumeCharge('own', { subject })));
-      expect((await keys('*lane:*-*')).flat().length - lanes).toBeLessThanOrEqual(16);
+      expect((await keys('*%replay:*')).flat().length - markers).toBeLessThanOrEqual(16);
 
       await plain.consumeCharge('own', { subject: 1 });
       expect(await moveBuckets(redis, { keyPrefix })).toEqual({

@@ -72,14 +72,14 @@ test('with over a hundred holds and slots in one bucket, Redis answers as memory
   );
 });
 
-test('a reply has only the rows that its batch looked at', async () => {
+test('a reply has only the leases that its steps looked at', async () => {
   await server.admin.flushall();
   const charges = createChargeSystem({ pools, redis: server.admin, timeoutMs: 30_000 });
   const open = await Promise.all(Array.from({ length: 140 }, () => charges.consumeCharge('running')));
-  await server.admin.del(await server.admin.keys('*lane*'));
+  await server.admin.del(await server.admin.keys('*%replay:*'));
   await open[70].release();
-  const [lane] = await server.admin.keys('*lane*');
-  expect([await server.admin.strlen(lane), open[70].pools[0].current]).toEqual([
+  const [marker] = await server.admin.keys('*%replay:*');
+  expect([await server.admin.strlen(marker), open[70].pools[0].current]).toEqual([
     expect.toSatisfy((bytes) => bytes < 150),
     11,
   ]);

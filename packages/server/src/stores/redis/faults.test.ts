@@ -107,7 +107,7 @@ describe.each(CLIENT_NAMES)('through %s', (client) => {
   test('a charge that ran just before a long cut is refunded, and a refund made during it still lands', async () => {
     const { proxy, charges, errors, resumed } = await setUp(client, { timeoutMs: 300 });
     const receipt = await charges.consumeCharge('ai', { cost: 20 });
-    const lost = proxy.loseNextReply(async () => proxy.splitLots());
+    const lost = proxy.loseNextReply(async () => proxy.cut());
     expect(await charges.consumeCharge('ai', { cost: 5 })).toEqual(UNAVAILABLE);
     await lost;
     await expect(receipt.refund()).resolves.toBeUndefined();
@@ -171,8 +171,8 @@ test('a refund that met a 502 is sent again', async () => {
 test("'allow' lets calls through, and a fallback store keeps limiting and settles its own charges", async () => {
   const allowing = await setUp('ioredis', { timeoutMs: 200, onStoreError: 'allow' });
   const falling = await setUp('ioredis', { timeoutMs: 200, onStoreError: memoryStore() });
-  allowing.proxy.splitLots();
-  falling.proxy.splitLots();
+  allowing.proxy.cut();
+  falling.proxy.cut();
   expect((await allowing.charges.consumeCharge('ai', { cost: 100 })).ok).toBe(true);
 
   const receipt = await falling.charges.consumeCharge('ai', { cost: 100 });

@@ -1,6 +1,6 @@
 import { startLua54 } from '@chargepool/testkit';
 import { afterAll, describe, expect, test } from 'vitest';
-import { guessing } from '../../../test/guessing.ts';
+import { predicting } from '../../../test/predicting.ts';
 import { storeSuite } from '../../../test/storeSuite.ts';
 import { createChargeSystem, redisStore } from '../../index.ts';
 import { manualClock } from '../../testing/index.ts';
@@ -9,8 +9,8 @@ const lua = startLua54();
 afterAll(lua.stop);
 
 // The table that stands in for Redis has no SCAN.
-describe.each([false, true])('guessing: %s', (isOn) => {
-  guessing(isOn);
+describe.each([false, true])('predicting: %s', (isOn) => {
+  predicting(isOn);
   storeSuite(() => redisStore(lua), isOn ? 3 : 20, { accounts: false });
 });
 

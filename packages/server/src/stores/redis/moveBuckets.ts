@@ -1,9 +1,7 @@
-import { show } from '../../show.ts';
-import { checkOptions } from '../options.ts';
+import { checkOptions, TEXT } from '../../validate.ts';
 import { type ChargeRedis, driverFor } from './drivers.ts';
-import { inLayout } from './keyLayouts.ts';
-import { literally, scanKeys } from './scanKeys.ts';
-import { checkShards } from './shards.ts';
+import { scanKeys } from './keyMethods.ts';
+import { inLayout, SHARDS } from './shards.ts';
 
 const READ = "return { redis.call('GET', KEYS[1]) or '', redis.call('PTTL', KEYS[1]) }";
 const COPY = `local held = redis.call('GET', KEYS[1])
@@ -25,20 +23,15 @@ export async function moveBuckets(
   cluster: ChargeRedis,
   options: { shards?: number; keyPrefix?: string } = {},
 ): Promise<{ moved: number; conflicts: string[] }> {
-  // With a misspelt `shards` it would move everything to the default layout.
-  const [unknown] = checkOptions('moveBuckets', options, { shards: 'checked', keyPrefix: 'checked' });
+  checkOptions({ shards: SHARDS, keyPrefix: TEXT }, options, 'moveBuckets');
   const { shards, keyPrefix = 'charge:' } = options;
-  if (unknown && shards === undefined) throw new TypeError(unknown.replace(' is ignored', ', and no shards'));
-  if (typeof keyPrefix !== 'string')
-    throw new TypeError(`moveBuckets: keyPrefix must be text, not ${show(keyPrefix)}.`);
-  checkShards(shards);
   const driver = driverFor(cluster);
   if (!driver.primaries)
     throw new TypeError('moveBuckets needs a Cluster client of ioredis, iovalkey or node-redis.');
   const report = { moved: 0, conflicts: [] as string[] };
 
   async function move(from: string): Promise<void> {
-    const to = inLayout(from, keyPrefix, shards);
+    const to = keyPrefix + inLayout(from.slice(keyPrefix.length), shards);
     if (to === from) return;
     const [value, ttl] = (await driver.eval(READ, [from], [])) as [string, number];
     if (value === '') return;
@@ -50,9 +43,6 @@ export async function moveBuckets(
     else report.conflicts.push(from);
   }
 
-  // A client that has not connected yet knows no nodes.
-  await driver.eval('return 1', [keyPrefix], []);
-  for await (const keys of scanKeys(driver.primaries(), driver.keyPrefix, `${literally(keyPrefix)}{*`))
-    await Promise.all(keys.map(move));
+  for await (const keys of scanKeys(driver, true, `${keyPrefix}{`)) await Promise.all(keys.map(move));
   return report;
 }

@@ -1,92 +1,73 @@
 import { encodeNumbers, finite, numbersOfLots } from '../../ledger/codec/numbers.ts';
-import { RECORD_LETTER } from '../../ledger/codec/value.ts';
+import { PRINTABLE, RECORD_LETTER } from '../../ledger/codec/value.ts';
 import { kindOf } from '../../ledger/kinds/kindOf.ts';
 import { needsSlowest } from '../../ledger/lifetime.ts';
-import type { Lot } from '../../ledger/lots.ts';
-import { balanceIndex } from '../../ledger/operations.ts';
-import type {
-  ChargeTimes,
-  Entry,
-  JournalEntry,
-  Operation,
-  RecordWrite,
-  Transaction,
-} from '../../ledger/types.ts';
-import type { Batch } from '../step/batch.ts';
-import { Distinct } from '../step/Distinct.ts';
-import type { Guess } from './guess.ts';
+import { balanceIndex, type ChargeTimes, type Operation, thresholdsToArm } from '../../ledger/operations.ts';
+import type { Entry, JournalEntry, RecordEntry, Transaction } from '../../ledger/types.ts';
+import { DAMAGED, type Swap, type SwapCell } from '../engine/swap.ts';
 
-// The script takes: KEYS = the lane, then the values; ARGV = the sequence number, the program, the terms, and the steps'
-// own texts, last step first. A term is what to do to a value, and is shared by the entries that agree. The program has
-// five characters for each entry: two base-64 digits for its key, two for its term, and whether it ends a step.
+// To read, the script takes KEYS alone, and answers `=` and then `|<text>` for each. To swap, KEYS has the replay marker and
+// then the cells, and the reply is that of `Connection.swap`. ARGV has these, of which the last three may be left out:
 //
-// A step's own text has what differs from job to job, such as a hold's id: `<amount>/<id>/<rest> ` for each entry whose
-// term says `*`. If the step has been guessed, `|<expected>|<new>|<time to live>` follows for each entry, and a last `|`.
-// `reply.ts` reads the answer.
+// 1. The marker's sequence.
+// 2. The program: five characters for each key of each step. Two base-64 digits number the key, two number its term, and
+//    the last says whether the step ends there.
+// 3. The terms, with `|` between them. A term is what to do to a value, and is shared by the entries that agree.
+// 4. What differs from job to job, such as a hold's id: `<amount>/<id>/<rest> ` for each term that says `*`, and `|` after each step.
+// 5. For each cell, `<group>|<seen>|<value>|<time to live>|<upgraded>|`. The steps of a group that matches are not run.
+// 6. For how long to keep the marker, even if nothing else is written.
 
 const DIGIT_ZERO = 48;
-const [CONTINUES, ENDS_STEP, ENDS_WITH_TEXT] = [43, 59, 33];
+const [CONTINUES, ENDS_STEP] = [43, 59];
 
-/** How long Redis remembers a lane's last answer. A call sent again after this is not recognised. */
-export const LANE_TTL_MS = 600_000;
+export function decodeRead(reply: string): (string | null)[] {
+  const [head, ...texts] = reply.split('|');
+  if (head !== '=') throw new Error(`Unexpected reply from the store: ${reply.slice(0, 80)}`);
+  return texts.map((text) => (PRINTABLE.test(text) ? text || null : DAMAGED));
+}
 
 /** The script's ARGV. */
-export function encodeBatch(
-  sequence: number,
-  { steps, keyIndexes }: Batch,
-  guess: Guess | undefined,
-): string[] {
-  const terms = new Distinct();
+export function encodeSwap({ marker, now, cells, steps }: Swap, markerMs: number | undefined): string[] {
+  const terms = new Map<string, number>();
   const program: number[] = [];
-  const ownTexts: string[] = [];
   /** The step before, and the terms of its entries. */
   let last: Transaction | undefined;
   const lastTerms: number[] = [];
-  let next = 0;
-  for (let place = 0; place < steps.length; place++) {
-    const step = steps[place]!;
-    const { entries, records, now } = step;
+  let own = '';
+  for (const { step, cells: ownCells } of steps) {
     const isSameShape = last !== undefined && hasSameShape(step, last);
-    let [own, guessed] = ['', ''];
-    for (let i = 0, count = step.addresses.length; i < count; i++) {
-      const entry = entries[i];
-      const record = entry ? undefined : records[i - entries.length];
-      const journal = entry || record ? undefined : (step.addresses[i] as JournalEntry);
-      if (entry) own += ownValuesOf(entry.op);
-      else
-        own += journal ? `0/${Number(journal.isCorrection)}/${journal.label} ` : recordValues(record!.write);
+    for (let i = 0; i < ownCells.length; i++) {
+      const entry = step.entries[i];
+      own += entry ? ownValuesOf(entry.op) : ownRecordValues(step.addresses[i]!);
       // Under load most entries are like the one before, whose term need not be written out again.
-      if (!entry || !isSameShape || !hasSameTerm(entry, last!.entries[i]!, now)) {
-        const text = entry
-          ? entryTerm(step, entry)
-          : journal
-            ? journalTerm(step, journal)
-            : `record ${now} ${record!.write ? '*' : 0} ${RECORD_LETTER} 0 0 0`;
-        lastTerms[i] = terms.indexOf(text);
+      if (!entry || !isSameShape || !hasSameTerm(entry, last!.entries[i]!, step.now)) {
+        const text = entry ? entryTerm(step, entry) : recordTerm(step, step.addresses[i]!);
+        if (!terms.has(text)) terms.set(text, terms.size);
+        lastTerms[i] = terms.get(text)!;
       }
-      const key = keyIndexes[next++]!;
-      const term = lastTerms[i]!;
-      if (guess?.outcomes[place]) guessed += guessText(guess, key, now);
-      program.push(DIGIT_ZERO + (key >> 6), DIGIT_ZERO + (key & 63));
-      program.push(DIGIT_ZERO + (term >> 6), DIGIT_ZERO + (term & 63), CONTINUES);
+      const [key, term] = [ownCells[i]!.index, lastTerms[i]!];
+      program.push(
+        DIGIT_ZERO + (key >> 6),
+        DIGIT_ZERO + (key & 63),
+        DIGIT_ZERO + (term >> 6),
+        DIGIT_ZERO + (term & 63),
+      );
+      program.push(i === ownCells.length - 1 ? ENDS_STEP : CONTINUES);
     }
-    if (guessed !== '') own += `${guessed}|`;
-    if (own !== '') ownTexts.push(own);
-    program[program.length - 1] = own === '' ? ENDS_STEP : ENDS_WITH_TEXT;
+    own += '|';
     last = step;
   }
-  return [`${sequence}`, String.fromCharCode(...program), ...terms.texts, ...ownTexts.reverse()];
+  const args = [`${marker!.sequence}`, String.fromCharCode(...program), [...terms.keys()].join('|')];
+  const swaps = cells[0]?.seen === undefined ? '' : cells.map((cell) => swapText(cell, now)).join('');
+  if (own.length > steps.length || swaps || markerMs) args.push(own, swaps);
+  if (markerMs) args.push(`${markerMs}`);
+  return args;
 }
 
-function guessText({ expected, writes }: Guess, key: number, now: number): string {
-  const write = writes[key];
-  const ttl = write?.expiresAt ? Math.floor(write.expiresAt - now) : '';
-  return `|${expected[key] ?? ''}|${write?.value ?? ''}|${ttl}`;
-}
-
-/** The ARGV that asks whether a batch ran, and makes sure that it never will if it has not. */
-export function encodeFence(sequence: number): string[] {
-  return [`${sequence}`, ''];
+/** Redis refuses a time to live below 1. */
+function swapText({ group, seen, value, expiresAt, upgraded }: SwapCell, now: number): string {
+  const ttl = expiresAt === null ? '' : Math.max(1, Math.floor(expiresAt - now));
+  return `${group}|${seen ?? ''}|${value ?? ''}|${ttl}|${upgraded ?? ''}|`;
 }
 
 function hasSameShape({ now, entries }: Transaction, other: Transaction): boolean {
@@ -114,15 +95,17 @@ function entryTerm({ now, entries }: Transaction, entry: Entry): string {
   if (overflow)
     text += ` ${overflow.hasSamePayer ? 'ownBalance' : 'balance'}=${balanceIndex(entries, entry) + 1}`;
   if (entry.pool.dryRun) text += ' dryRun=1';
+  text += list('alertBelow', thresholdsToArm(entry));
   if (slowest && needsSlowest(limits, op))
     text += ` slowestAmount=${slowest.rechargeAmount} slowestInterval=${slowest.interval}`;
   return text;
 }
 
-/** `of` is its balance's place in the step, from 1. */
-function journalTerm({ now, entries }: Transaction, journal: JournalEntry): string {
-  const of = entries.findIndex((entry) => entry.journal === journal) + 1;
-  return `journal ${now} * ${RECORD_LETTER} 0 0 0 of=${of} retention=${journal.retention}`;
+/** In a journal's term, `of` is its balance's place in the step, from 1. */
+function recordTerm({ now, entries }: Transaction, record: RecordEntry | JournalEntry): string {
+  if (!('retention' in record)) return `record ${now} ${record.write ? '*' : 0} ${RECORD_LETTER} 0 0 0`;
+  const of = entries.findIndex(({ journal }) => journal === record) + 1;
+  return `journal ${now} * ${RECORD_LETTER} 0 0 0 of=${of} retention=${record.retention}`;
 }
 
 /** `*` if the entry has own values. */
@@ -158,9 +141,10 @@ function timesOf({ bucketTime, chargedAt, toppedOffAt }: ChargeTimes): string {
   return `${bucketTime}/${chargedAt}/${finite(toppedOffAt)}`;
 }
 
-function recordValues(write: RecordWrite | undefined): string {
-  if (write === undefined) return '';
-  const { ifVersion, ifExpiresAt = -1, version, expiresAt, text } = write;
+function ownRecordValues(record: RecordEntry | JournalEntry): string {
+  if ('retention' in record) return `0/${Number(record.isCorrection)}/${record.label} `;
+  if (record.write === undefined) return '';
+  const { ifVersion, ifExpiresAt = -1, version, expiresAt, text } = record.write;
   return `${version}/${ifVersion[0]}/${ifVersion[1]}/${ifExpiresAt}/${expiresAt}/${text} `;
 }
 
@@ -174,20 +158,18 @@ function fieldsOf(op: Operation, now: number): string {
         : zeroFails;
     }
     case 'endHold':
-      return field('orphaned', op.orphaned || undefined) + (op.onlyIfOpen ? ' onlyIfOpen=1' : '');
+      return field('orphaned', op.orphaned || undefined);
     case 'spend':
-      return field('spentAt', op.spentAt || undefined) + paidHoldField(op.paidHold);
-    case 'refund':
-      return paidHoldField(op.paidHold);
+      return field('spentAt', op.spentAt || undefined);
     case 'restore':
-      return list('credits', numbersOfLots(op.credits)) + paidHoldField(op.paidHold);
+      return list('credits', numbersOfLots(op.credits));
     case 'grant':
     case 'revoke':
-      return field('expiresAt', op.expiresAt) + list('alertBelow', op.alertBelow);
+      return field('expiresAt', op.expiresAt);
     case 'send':
-      return (op.isAll ? ' isAll=1' : '') + list('alertBelow', op.alertBelow);
+      return op.isAll ? ' isAll=1' : '';
     case 'receive':
-      return list('credits', op.sent && numbersOfLots(op.sent.expiring)) + list('alertBelow', op.alertBelow);
+      return list('credits', op.sent && numbersOfLots(op.sent.expiring));
     case 'topOff':
       return field('rememberFor', op.rememberFor);
     case 'override':
@@ -209,8 +191,4 @@ function field(name: string, value: number | undefined): string {
 
 function list(name: string, values: readonly number[] | undefined): string {
   return values?.length ? ` ${name}=${encodeNumbers(values)}` : '';
-}
-
-function paidHoldField(hold: Lot | undefined): string {
-  return list('paidHold', hold && [hold.amount, hold.until]);
 }

@@ -4,13 +4,14 @@ import { Redis as Upstash } from '@upstash/redis';
 import fc from 'fast-check';
 import { afterAll, beforeEach, describe, expect, onTestFinished, test, vi } from 'vitest';
 import { expectFixturesRead } from '../../../test/expectFixturesRead.ts';
-import { guessing } from '../../../test/guessing.ts';
+import { predicting } from '../../../test/predicting.ts';
 import { expectExactBudget } from '../../../test/spenders.ts';
 import { storeSuite } from '../../../test/storeSuite.ts';
 import { createChargeSystem, redisStore } from '../../index.ts';
 import * as ids from '../../system/charging/ids.ts';
 import { manualClock } from '../../testing/index.ts';
-import { Guesses } from '../queues/Guesses.ts';
+import { MARKER_KEY } from '../engine/replay.ts';
+import { ValueCache } from '../engine/ValueCache.ts';
 import { SCRIPT } from './script.generated.ts';
 
 const server = await startRedis();
@@ -63,7 +64,7 @@ describe.each([
   ['with no guesses', false, 120],
   ['with all guesses trusted', true, 30],
 ])('%s', (_, isOn, numRuns) => {
-  guessing(isOn);
+  predicting(isOn);
   storeSuite(() => redisStore(admin), numRuns);
 });
 
@@ -135,7 +136,7 @@ test('Lua and TypeScript store the same values with the same expiry, in batches 
   });
   // Both systems must give their holds and slots the same ids.
   let holder = 2 ** 31;
-  vi.spyOn(Guesses.prototype, 'trusts').mockReturnValue(false);
+  vi.spyOn(ValueCache.prototype, 'trusts').mockReturnValue(false);
   vi.spyOn(ids, 'newLeaseId').mockImplementation(() => ++holder);
   vi.spyOn(ids, 'newChargeId').mockReturnValue('id');
   onTestFinished(() => vi.restoreAllMocks());
@@ -147,7 +148,7 @@ test('Lua and TypeScript store the same values with the same expiry, in batches 
       const inTypeScript = {
         apply(step) {
           const { writes, outcome } = step.run(step.keys.map((key) => written.get(key)?.value));
-          for (const write of writes)
+          for (const write of writes.filter(({ key }) => !MARKER_KEY.test(key)))
             written.set(write.key, { ...write, ttl: write.expiresAt && write.expiresAt - step.now });
           return outcome;
         },
@@ -268,7 +269,7 @@ test('concurrent charges share scripts, in order, and replay state grows only wi
   expect((await commandsDuring(burst)).evalsha).toBe(2);
   for (let i = 0; i < 3; i++) await burst();
   expect((await burst()).map(({ ok }) => ok)).toEqual([...Array(176).fill(true), ...Array(80).fill(false)]);
-  expect((await admin.keys('*lane:*')).length).toBe(2);
+  expect((await admin.keys('*%replay:*')).length).toBe(2);
 });
 
 test('without batching, any number of calls may be in flight, and calls that never end block no others', async () => {

@@ -1,19 +1,18 @@
 import type { Address } from '../../ledger/types.ts';
+import { requestsAreIsolated } from '../../platform.ts';
+import { BOOLEAN, checkOptions } from '../../validate.ts';
 import type { ChargeStore } from '../contract.ts';
-import { checkOptions } from '../options.ts';
-import { splitting } from '../places/split.ts';
-import { Batcher, unbatched } from '../queues/Batcher.ts';
-import { Guesses } from '../queues/Guesses.ts';
-import { requestsAreIsolated } from '../queues/requestsAreIsolated.ts';
-import { storeOf } from '../step/backend.ts';
-import { escapeKeyPart, keyOf } from '../step/keys.ts';
-import type { Submit } from '../step/Step.ts';
+import { storeOf } from '../engine/builtInStore.ts';
+import type { Database } from '../engine/Database.ts';
+import type { Place, Step, StepHost } from '../engine/Step.ts';
+import { runUnqueued, StepQueue } from '../engine/StepQueue.ts';
+import { ValueCache } from '../engine/ValueCache.ts';
+import { escapeKeyPart } from '../keys.ts';
+import { connector } from './connector.ts';
 import { type ChargeRedis, driverFor } from './drivers.ts';
-import { evictionCheck } from './evictionCheck.ts';
-import { laneSender } from './laneSender.ts';
-import { scriptRunner } from './scriptRunner.ts';
-import { checkShards, shardedKey, slotOfShard } from './shards.ts';
-import { SLOTS, slotOf, tagFor } from './slots.ts';
+import { redisKeyMethods } from './keyMethods.ts';
+import { SHARDS, shardedKey, slotOfShard } from './shards.ts';
+import { slotOf, tagFor } from './slots.ts';
 
 /** Options of `redisStore`. */
 export interface RedisStoreOptions {
@@ -25,8 +24,8 @@ export interface RedisStoreOptions {
   shards?: number;
 }
 
-/** A full batch holds Redis for about a quarter of a millisecond, and several are in flight under load. */
-const BATCHING = { maxWeight: 128, maxInFlight: 32 };
+/** A full round holds Redis for about a quarter of a millisecond, and several are in flight under load. */
+const LIMITS = { maxRounds: 32, maxKeys: 96, maxSize: 128 };
 
 /**
  * Keeps buckets in Redis. The `redis` option of `createChargeSystem` is this with its defaults.
@@ -35,51 +34,47 @@ const BATCHING = { maxWeight: 128, maxInFlight: 32 };
  * createChargeSystem({ pools, store: redisStore(clientBehindAClusterProxy, { cluster: true }) });
  */
 export function redisStore(redis: ChargeRedis, options: RedisStoreOptions = {}): ChargeStore {
-  const warnings = checkOptions('redisStore', options, {
-    cluster: 'truthy',
-    batch: 'truthy',
-    shards: 'checked',
-  });
+  checkOptions({ cluster: BOOLEAN, batch: BOOLEAN, shards: SHARDS }, options, 'redisStore');
   const driver = driverFor(redis);
-  const checkEviction = evictionCheck(driver);
-  const run = scriptRunner(driver);
-  const guesses = new Guesses();
   const {
     shards,
     cluster = driver.isCluster || shards !== undefined,
     batch = !requestsAreIsolated(),
   } = options;
-  checkShards(shards);
+  const [connect, cache] = [connector(driver), new ValueCache()];
+  /** One for each hash slot. A server that is no Cluster needs only one. */
+  const queues = new Map<Place | undefined, (step: Step) => undefined>();
+  let host: StepHost | undefined;
 
-  function channel(laneTag: string): Submit {
-    const shardedKeyOf = (entry: Address) =>
-      entry.subject === ''
-        ? keyOf(entry)
-        : shardedKey(entry.pool.prefix, laneTag, escapeKeyPart(entry.subject), entry.pool.name);
-    const send = laneSender(
-      run,
-      checkEviction,
-      guesses,
-      laneTag,
-      shards === undefined ? keyOf : shardedKeyOf,
-    );
-    return batch ? new Batcher(send, BATCHING).submit : unbatched(send);
+  function newQueue(slot: Place | undefined): (step: Step) => undefined {
+    const tag = `{${slot === undefined ? 0 : tagFor(slot as number)}}`;
+    const database: Database = {
+      connect,
+      cache,
+      marksEveryWrite: true,
+      markerStart: (step) => step.host.prefix + tag,
+    };
+    return batch ? new StepQueue(database, LIMITS).submit : (step) => runUnqueued(database, step);
   }
-  const source = { kind: 'redis', driver, cluster, shards } as const;
-  if (!cluster) return storeOf({ submit: channel('0'), source, warnings });
 
-  function slotFor(entry: Address): number {
-    const hasOwnTag = driver.keyPrefix.includes('{') || entry.pool.prefix.includes('{');
-    if (entry.subject === '' || (hasOwnTag && shards === undefined))
-      return slotOf(driver.keyPrefix + keyOf(entry));
-    if (hasOwnTag) throw new TypeError('shards cannot be used with a hash tag in keyPrefix.');
-    const tag = escapeKeyPart(entry.subject);
-    return shards === undefined ? slotOf(tag) : slotOfShard(tag, shards);
+  function submit(step: Step, slot: Place | undefined): undefined {
+    host = step.host;
+    if (shards)
+      step.keys = step.addresses.map(({ key, subject }) =>
+        subject === '' ? key : shardedKey(key, tagFor(slot as number)),
+      );
+    if (!queues.has(slot)) queues.set(slot, newQueue(slot));
+    queues.get(slot)!(step);
   }
-  const channels = new Array<Submit | undefined>(SLOTS);
-  function channelOf(slot: number): Submit {
-    channels[slot] ??= channel(tagFor(slot));
-    return channels[slot];
+
+  function placeOf({ key, subject }: Address, step: Step): number {
+    if (!shards || subject === '') return slotOf(driver.keyPrefix + key);
+    if ((driver.keyPrefix + step.host.prefix).includes('{'))
+      throw new TypeError('shards cannot be used with a hash tag in keyPrefix.');
+    return slotOfShard(escapeKeyPart(subject), shards);
   }
-  return storeOf({ submit: splitting(slotFor, channelOf), placeOf: slotFor, source, warnings });
+
+  // Redis knows only how long a key has left, so a listed expiry goes by the clock of the system that is asking.
+  const keyMethods = redisKeyMethods(driver, cluster, shards, () => (host ?? Date).now());
+  return storeOf({ submit, placeOf: cluster ? placeOf : undefined, needsEntries: true }, keyMethods);
 }

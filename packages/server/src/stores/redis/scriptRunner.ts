@@ -1,3 +1,4 @@
+import { sleep } from '../../platform.ts';
 import type { Driver } from './drivers.ts';
 import { errorCode } from './errorCode.ts';
 import { KEY_LOCKING, KEY_LOCKING_SHA, SCRIPT, SHA } from './script.generated.ts';
@@ -34,8 +35,7 @@ export function scriptRunner(driver: Driver): RunScript {
       }
     }
     // On Workers a request cannot await another's promise.
-    for (const awaited = load; awaited.until > performance.now(); )
-      await new Promise((resolve) => setTimeout(resolve, LOOK_MS));
+    for (const awaited = load; awaited.until > performance.now(); ) await sleep(LOOK_MS);
     return run(keys, args);
   }
 

@@ -1,13 +1,12 @@
-import { show } from '../../show.ts';
-import { SLOTS } from './slots.ts';
+import { type Field, wholeNumberField } from '../../validate.ts';
+import { SLOTS, tagFor } from './slots.ts';
 
-/** Where a key ends its subject in the sharded layout. No escaped text holds it. */
-export const SUBJECT_END = '%:';
+// With `shards`, a subject's key `charge:{subject}:pool` is stored as `charge:{tag}subject%:pool`. The tag picks a hash slot.
 
-export function checkShards(shards: number | undefined): void {
-  if (shards === undefined || (Number.isInteger(shards) && shards >= 1 && shards <= 1024)) return;
-  throw new TypeError(`shards must be a whole number from 1 to 1024, not ${show(shards)}.`);
-}
+/** No escaped text holds this. */
+const SUBJECT_END = '%:';
+
+export const SHARDS: Field = wholeNumberField(1, 1024);
 
 /** The slot of an escaped subject's shard. Each shard lies in the middle of its share of the slots. */
 export function slotOfShard(subject: string, shards: number): number {
@@ -17,7 +16,18 @@ export function slotOfShard(subject: string, shards: number): number {
   return Math.floor(((((hash >>> 0) % shards) + 0.5) * SLOTS) / shards);
 }
 
-/** `charge:{tag}subject%:pool`, from escaped parts. */
-export function shardedKey(prefix: string, tag: string, subject: string, name: string): string {
-  return `${prefix}{${tag}}${subject}${SUBJECT_END}${name}`;
+/** Takes a subject's key in the default layout. */
+export function shardedKey(key: string, tag: string): string {
+  const [open, close] = [key.lastIndexOf('{') + 1, key.lastIndexOf('}')];
+  return `${key.slice(0, open)}${tag}}${key.slice(open, close)}%${key.slice(close + 1)}`;
+}
+
+/** Returns a key of any layout in that of `shards`, or else in the default. Only a subject's keys differ between them. */
+export function inLayout(key: string, shards?: number): string {
+  const [, prefix, tag, rest = ''] = /^([^{]*)\{([^}]+)\}(.*)$/s.exec(key) ?? [];
+  const end = rest.indexOf(SUBJECT_END);
+  if (end < 0 && !rest.startsWith(':')) return key;
+  const subject = end < 0 ? tag! : rest.slice(0, end);
+  const plain = `${prefix}{${subject}}${rest.slice(end + 1)}`;
+  return shards ? shardedKey(plain, tagFor(slotOfShard(subject, shards))) : plain;
 }

@@ -1,37 +1,29 @@
-import type { Effect, Entry, StoredPool } from '../../ledger/types.ts';
-import { type Change, Changes } from '../places/Changes.ts';
-import type { Backend, Place } from '../step/backend.ts';
-import { causeOf, isDamaged } from '../step/errors.ts';
-import { keyOf, recordAddress } from '../step/keys.ts';
-import { Step } from '../step/Step.ts';
+import type { Effect } from '../../ledger/types.ts';
+import { within } from '../../platform.ts';
+import { type Backend, Step, type StepHost } from '../engine/Step.ts';
+import { send } from '../engine/send.ts';
+import { causeOf, isError } from '../errors.ts';
+import { type Change, PendingChanges } from '../PendingChanges.ts';
 
-/** A round sends up to this many lanes at once, each with this many buckets. */
-const [LANES, BUCKETS] = [16, 250];
-const DEADLINE_MS = 5000;
-const MAX_RETRY_MS = 2000;
+/** The most buckets whose changes are on their way at once. */
+const MAX_SENDING = 3000;
+const [DEADLINE_MS, MAX_RETRY_MS] = [5000, 2000];
 /** A round that takes this long belonged to a request that was cancelled. */
 const LOST_MS = 30_000;
-/** How long a region remembers what it was sent, and so how late a repeat is still recognised. */
-const REMEMBER_MS = 7 * 86_400_000;
 
-/** One step on its way. It keeps its number until the region has answered, so that it counts once. */
-interface Parcel {
-  readonly kind: Change[0];
-  /** Those that have not arrived yet. */
-  entries: Entry[];
-  number?: number;
+/** The changes to one bucket that are being sent, in order, and the step that last carried the first of them. */
+interface Delivery {
+  readonly changes: Change[];
+  step?: Step | undefined;
 }
 
-/** One region's Redis, and what this process owes it. */
+/** One region's Redis, and the changes that this process has made elsewhere and must still send to it. */
 export class Region {
   readonly name: string;
   readonly backend: Backend;
   readonly #maxOwed: number;
-  readonly #owed = new Map<string, Changes>();
-  /** The parcels of the present round. Those of one lane go in order, under one record. */
-  #lanes: Parcel[][] = [];
-  #sender: string | undefined;
-  #parcels = 0;
+  readonly #pending = new Map<string, PendingChanges>();
+  #sending: Delivery[] = [];
   /** The system's time at the last change. A step that is dated too early is still right. */
   #now = 0;
   #round: Promise<void> | undefined;
@@ -47,141 +39,84 @@ export class Region {
     this.#maxOwed = maxOwed;
   }
 
-  /** Sends what a step wrote elsewhere, in the background. */
-  tell(step: Step, effects: Effect[]): void {
-    const { reporter } = step.entries[0]!.pool;
+  /** Sends what a step wrote in another region, in the background. */
+  replicate({ host, kind, now }: Step, effects: Effect[]): void {
     // An owner's changes get twice the room, so that a backlog of charges does not crowd them out.
-    const room = this.#maxOwed * (step.kind === 'charge' || step.kind === 'settle' ? 1 : 2);
-    this.#now = step.now;
+    const room = this.#maxOwed * (kind === 'charge' || kind === 'settle' ? 1 : 2);
+    this.#now = now;
     for (const effect of effects) {
-      const { entry } = effect;
-      const key = keyOf(entry);
-      if (!this.#owed.has(key) && this.#owed.size < room) this.#owed.set(key, new Changes(entry));
-      if (this.#owed.has(key)) this.#owed.get(key)!.add(effect, step.now);
+      const { key } = effect.entry;
+      if (!this.#pending.has(key) && this.#pending.size < room)
+        this.#pending.set(key, new PendingChanges(effect.entry));
+      if (this.#pending.has(key)) this.#pending.get(key)!.add(effect, now);
       else
-        reporter.failure(
+        host.reporter.failure(
           `Region "${this.name}" is too far behind`,
           `${++this.#lost} changes are lost to it so far.`,
         );
     }
-    this.#sendSoon(reporter);
-    if (this.#next) step.owed?.track(this.#next.done);
+    this.#sendSoon(host);
+    if (this.#next) host.retries.track(this.#next.done);
   }
 
-  #sendSoon(reporter: StoredPool['reporter']): void {
+  #sendSoon(host: StepHost): void {
     const time = performance.now();
     if (this.#retry && time < this.#retry.at) return;
     if (this.#next && time > this.#next.lostAt) this.#next = this.#round = undefined;
     if (!this.#next) {
       const done = Promise.resolve(this.#round).then(() => {
         if (this.#next?.done === done) this.#next = undefined;
-        this.#round = this.#sendRounds(reporter);
+        this.#round = this.#sendRounds(host);
         return this.#round;
       });
       this.#next = { done, lostAt: time + LOST_MS };
     }
-    reporter.background(this.#next.done);
+    host.reporter.background(this.#next.done);
   }
 
-  /** Sends until nothing is owed, a later round is waiting to take over, or the region fails. It never rejects. */
-  async #sendRounds(reporter: StoredPool['reporter']): Promise<void> {
-    while (!this.#next && (this.#lanes.length > 0 || this.#owed.size > 0)) {
-      if (this.#lanes.length === 0) this.#lanes = this.#pack();
-      const lanes = this.#lanes;
-      const results = await Promise.allSettled(lanes.map((parcels, lane) => this.#sendLane(parcels, lane)));
+  /** Sends until nothing is left, a later round is waiting to take over, or the region fails. It never rejects. */
+  async #sendRounds(host: StepHost): Promise<void> {
+    while (!this.#next && this.#sending.length + this.#pending.size > 0) {
+      for (const [key, pending] of this.#sending.length === 0 ? this.#pending : []) {
+        this.#pending.delete(key);
+        if (this.#sending.push({ changes: pending.list(this.#now) }) === MAX_SENDING) break;
+      }
+      const results = await Promise.allSettled(
+        this.#sending.map((delivery) => this.#deliver(host, delivery)),
+      );
+      this.#sending = this.#sending.filter(({ changes }) => changes.length > 0);
       const failed = results.find((result) => result.status === 'rejected');
-      if (failed) return this.#retryLater(reporter, failed.reason);
-      if (this.#lanes === lanes) this.#lanes = [];
+      if (failed) return this.#retryLater(host, failed.reason);
       this.#failures = 0;
     }
   }
 
-  #retryLater(reporter: StoredPool['reporter'], cause: unknown): void {
-    reporter.failure(`Region "${this.name}" is away, and will be told later`, causeOf(cause));
+  #retryLater(host: StepHost, cause: unknown): void {
+    host.reporter.failure(`Region "${this.name}" is away, and will be told later`, causeOf(cause));
     const pause = Math.min(50 * 2 ** this.#failures++, MAX_RETRY_MS);
     clearTimeout(this.#retry?.timer);
     const timer = setTimeout(() => {
       this.#retry = undefined;
-      this.#sendSoon(reporter);
+      this.#sendSoon(host);
     }, pause);
     timer.unref?.();
     this.#retry = { at: performance.now() + pause, timer };
   }
 
-  /** Takes the oldest changes. A step holds a bucket once, so a bucket's second part goes in a later parcel. */
-  #pack(): Parcel[][] {
-    const lanes: Record<Change[0], Entry[][]>[] = [];
-    let count = 0;
-    for (const [key, changes] of this.#owed) {
-      if (count === LANES * BUCKETS) break;
-      if (count++ % BUCKETS === 0) lanes.push({ override: [], topOff: [], settle: [] });
-      const parts = { override: 0, topOff: 0, settle: 0 };
-      for (const [kind, entry] of changes.list(this.#now)) {
-        const steps = lanes.at(-1)![kind];
-        if (steps.length === parts[kind]) steps.push([]);
-        steps[parts[kind]++]!.push(entry);
+  /** A change is sent again only once the region has said that its last step did not land. So each counts once. */
+  async #deliver(host: StepHost, delivery: Delivery): Promise<void> {
+    const { changes } = delivery;
+    for (let change = changes[0]; change; change = changes[0]) {
+      if (delivery.step) delivery.step.isWithdrawn = true;
+      if (typeof (await delivery.step?.findOut?.()) !== 'object') {
+        delivery.step = new Step(host, change[0], [change[1]], {}, [], this.#now);
+        delivery.step.isReplication = true;
+        await within(DEADLINE_MS, send(this.backend, delivery.step)).catch((cause) => {
+          if (!isError(cause, 'DamagedError')) throw cause;
+          host.reporter.failure(`Region "${this.name}" missed a change`, cause);
+        });
       }
-      this.#owed.delete(key);
+      if (changes[0] === change && changes.shift()) delivery.step = undefined;
     }
-    return lanes.map((lane) =>
-      (['override', 'topOff', 'settle'] as const).flatMap((kind) =>
-        lane[kind].map((entries) => ({ kind, entries })),
-      ),
-    );
-  }
-
-  async #sendLane(parcels: Parcel[], lane: number): Promise<void> {
-    for (let parcel = parcels[0]; parcel; parcel = parcels[0]) {
-      let instead: Parcel[] = [];
-      try {
-        await this.#send(parcel, lane);
-      } catch (cause) {
-        if (!isDamaged(cause)) throw cause;
-        const { kind, entries } = parcel;
-        // One damaged value must not hold up the other buckets.
-        if (entries.length > 1) instead = entries.map((entry) => ({ kind, entries: [entry] }));
-        else entries[0]!.pool.reporter.failure(`Region "${this.name}" missed a change`, cause);
-      }
-      if (parcels[0] === parcel) parcels.splice(0, 1, ...instead);
-    }
-  }
-
-  /** On a Cluster each slot's entries go with a record of their own, since nothing commits across two slots. */
-  async #send(parcel: Parcel, lane: number): Promise<void> {
-    this.#sender ??= crypto.randomUUID();
-    parcel.number ??= ++this.#parcels;
-    const { kind, number } = parcel;
-    const whole = new Step(kind, this.#now, parcel.entries);
-    const groups = new Map<Place | undefined, Entry[]>();
-    for (const entry of parcel.entries) {
-      const place = this.backend.placeOf?.(entry, whole);
-      groups.set(place, [...(groups.get(place) ?? []), entry]);
-    }
-    const write = {
-      ifVersion: [0, number - 1],
-      version: number,
-      text: '',
-      expiresAt: this.#now + REMEMBER_MS,
-    } as const;
-    const sendGroup = async ([place, entries]: [Place | undefined, Entry[]]) => {
-      const address =
-        place === undefined
-          ? recordAddress({ pool: entries[0]!.pool, subject: `region:${this.#sender}` }, `lane:${lane}`)
-          : recordAddress(entries[0]!, `region:${this.#sender}:${lane}`);
-      await this.#deliver(new Step(kind, this.#now, entries, [{ ...address, write }]));
-      parcel.entries = groups.size > 1 ? parcel.entries.filter((entry) => !entries.includes(entry)) : [];
-    };
-    const results = await Promise.allSettled(Array.from(groups, sendGroup));
-    const causes = results.flatMap((result) => (result.status === 'rejected' ? [result.reason] : []));
-    // Only a parcel whose fate is known may be taken apart, so damage is reported last.
-    if (causes.length > 0) throw causes.find((cause) => !isDamaged(cause)) ?? causes[0];
-  }
-
-  #deliver(step: Step): Promise<unknown> {
-    let timer: ReturnType<typeof setTimeout>;
-    return new Promise((resolve, reject) => {
-      timer = setTimeout(reject, DEADLINE_MS, new Error(`No answer within ${DEADLINE_MS} ms.`));
-      this.backend.submit({ step, resolve, reject });
-    }).finally(() => clearTimeout(timer));
   }
 }

@@ -1,13 +1,12 @@
 import { needsSingleCopy } from '../../ledger/kinds/states.ts';
 import type { Address, Entry, Outcome } from '../../ledger/types.ts';
-import { show } from '../../show.ts';
+import { checkOptions, field, oneOf, required } from '../../validate.ts';
 import type { ChargeStore } from '../contract.ts';
-import { splitting } from '../places/split.ts';
+import { builtIn, storeOf } from '../engine/builtInStore.ts';
+import type { Place, Step } from '../engine/Step.ts';
+import { delegate } from '../engine/send.ts';
 import type { ChargeRedis } from '../redis/drivers.ts';
 import { redisStore } from '../redis/redisStore.ts';
-import { type Backend, builtIn, storeOf } from '../step/backend.ts';
-import { isOutcome, isUncertain } from '../step/errors.ts';
-import type { Step, Submit } from '../step/Step.ts';
 import { Region } from './Region.ts';
 
 /** Options of `multiRegionStore`. Every process needs the same `regions`, `home` and `exact`. */
@@ -31,72 +30,64 @@ export interface MultiRegionOptions<Name extends string = string> {
  * const store = multiRegionStore({ regions: { us, eu }, local: 'eu', home: 'us', exact: ['budget'] });
  */
 export function multiRegionStore<Name extends string>(options: MultiRegionOptions<Name>): ChargeStore {
-  checkOptions(options);
+  checkRegions(options);
   const { local, home, exact = [], maxOwed = 100_000 } = options;
-  const exactIds = new Set(exact);
-  const regions = Object.entries<ChargeRedis | ChargeStore>(options.regions).map(
-    ([name, redis]) => new Region(name, backendIn(name, redis), maxOwed),
-  );
+  const homeFirst = [home, ...Object.keys(options.regions).filter((name) => name !== home)] as Name[];
+  const stores = homeFirst.map((name) => storeIn(name, options.regions[name]));
+  const regions = homeFirst.map((name, i) => new Region(name, builtIn(stores[i]!)!, maxOwed));
   const livesAtHome = (address: Address | Entry) =>
-    !('limits' in address) || exactIds.has(address.pool.id) || needsSingleCopy(address.limits);
+    !('limits' in address) || exact.includes(address.pool.id) || needsSingleCopy(address.limits);
 
-  function decidingIn(origin: Region): Submit {
-    const others = regions.filter((region) => region !== origin);
-    function spread(step: Step, { effects }: Outcome): void {
-      const written = effects.filter(({ entry, isWritten }) => isWritten && !livesAtHome(entry));
-      if (written.length > 0) for (const region of others) region.tell(step, written);
-    }
-    return (job) =>
-      origin.backend.submit({
-        step: job.step,
-        resolve(outcome) {
-          spread(job.step, outcome);
-          job.resolve(outcome);
-        },
-        reject(cause) {
-          // If it ran after all, the others must hear of it before they hear that it was taken back.
-          if (isUncertain(cause)) void cause.fate.then((late) => isOutcome(late) && spread(job.step, late));
-          job.reject(cause);
-        },
-      });
-  }
-
-  const submits = new Map(regions.map((region) => [region.name, decidingIn(region)]));
-  const regionOf = (address: Address, { records }: Step) =>
-    livesAtHome(address) || records.some(({ isKey }) => isKey) ? home : local;
-  const submit = splitting<string>(regionOf, (name) => submits.get(name)!);
-  /** One primary of a region's Cluster can be away while its others answer. */
+  /** The region's index, and then the place within it: one primary of a Cluster can be away while its others answer. */
   function placeOf(address: Address, step: Step): string {
-    const region = regions.find(({ name }) => name === regionOf(address, step))!;
-    return `${region.name} ${region.backend.placeOf?.(address, step) ?? ''}`;
+    const isKeyed = (step.parent ?? step).records.some(({ isKey }) => isKey);
+    const index = isKeyed || livesAtHome(address) ? 0 : homeFirst.indexOf(local);
+    return `${index} ${regions[index]!.backend.placeOf?.(address, step) ?? ''}`;
   }
-  const homeFirst = regions.toSorted((a, b) => Number(b.name === home) - Number(a.name === home));
-  return storeOf({
-    submit,
-    source: { kind: 'regions', sources: homeFirst.map(({ backend }) => backend.source) },
-    placeOf,
-    poolIds: exact,
-    warnings: regions.flatMap(({ backend }) => backend.warnings ?? []),
-  });
+
+  function submit(step: Step, place: Place | undefined): undefined {
+    const deciding = regions[Number.parseInt(place as string, 10)]!;
+    function replicate(outcome: Outcome): Outcome {
+      const written = step.text
+        ? []
+        : outcome.effects.filter(({ entry, isWritten }) => isWritten && !livesAtHome(entry));
+      for (const region of regions)
+        if (region !== deciding && written.length > 0) region.replicate(step, written);
+      return outcome;
+    }
+    step.follow(delegate(step, step.child(), deciding.backend, replicate));
+  }
+
+  return storeOf(
+    { submit, placeOf, needsEntries: true, regions: { stores, exact } },
+    {
+      listKeys: (start, containing) => stores[0]!.listKeys!(start, containing),
+      removeKeys: (keys) => Promise.all(stores.map((store) => store.removeKeys!(keys))),
+    },
+  );
 }
 
-function backendIn(name: string, given: ChargeRedis | ChargeStore): Backend {
-  const backend = builtIn(typeof given === 'object' && 'apply' in given ? given : redisStore(given));
-  if (backend) return backend;
+function storeIn(name: string, given: ChargeRedis | ChargeStore): ChargeStore {
+  const store = typeof given === 'object' && 'apply' in given ? given : redisStore(given);
+  if (builtIn(store)) return store;
   throw new TypeError(`multiRegionStore: region "${name}" must be a Redis client or a redisStore.`);
 }
 
-function checkOptions({ regions, local, home, exact = [], maxOwed = 1, ...rest }: MultiRegionOptions): void {
-  const fail = (message: string) => {
-    throw new TypeError(`multiRegionStore: ${message}.`);
+function checkRegions(options: MultiRegionOptions): void {
+  const clients = Object.values(options?.regions ?? {});
+  const names = Object.keys(options?.regions ?? {});
+  const region = required({ ...oneOf(...names), expected: `one of ${names.join(', ')}` });
+  const fields = {
+    regions: { ...required(field('Redis clients by name', () => clients.length > 0)), isSecret: true },
+    local: region,
+    home: region,
+    exact: field(
+      'an array of pool ids',
+      (ids: unknown) => Array.isArray(ids) && ids.every((id) => typeof id === 'string'),
+    ),
+    maxOwed: field('a whole number, 1 or more', (count: number) => Number.isInteger(count) && count >= 1),
   };
-  const names = Object.keys(regions ?? {});
-  if (Object.keys(rest).length > 0) fail(`unknown option "${Object.keys(rest)[0]}"`);
-  if (names.length === 0) fail('regions must be Redis clients by name');
-  if (new Set(Object.values(regions)).size < names.length) fail('each region needs a Redis of its own');
-  for (const [option, name] of Object.entries({ local, home }))
-    if (!names.includes(name)) fail(`${option} must be one of ${names.join(', ')}, not ${show(name)}`);
-  if (!Array.isArray(exact) || exact.some((id) => typeof id !== 'string'))
-    fail('exact must be an array of pool ids');
-  if (!Number.isInteger(maxOwed) || maxOwed < 1) fail('maxOwed must be a whole number, 1 or more');
+  checkOptions(fields, options, 'multiRegionStore');
+  if (new Set(clients).size < clients.length)
+    throw new TypeError('multiRegionStore: each region needs a Redis of its own.');
 }

@@ -1,10 +1,20 @@
+import { checkOptions } from '../../validate.ts';
 import type { ChargeStore } from '../contract.ts';
-import { checkOptions } from '../options.ts';
-import type { Swapper } from '../queues/Swapper.ts';
-import { SwapQueue } from '../queues/SwapQueue.ts';
-import { ON_CONFLICT, SQL_OPTIONS, type SqlStoreOptions, sweepSchedule, tableNames } from '../sql/table.ts';
-import { storeOf } from '../step/backend.ts';
-import { schemaStatements, sweepStatement } from './sqliteSchema.ts';
+import { storeOf } from '../engine/builtInStore.ts';
+import { ContentionBackoff } from '../engine/ContentionBackoff.ts';
+import type { Connection, Database } from '../engine/Database.ts';
+import { MARKER_MS } from '../engine/replay.ts';
+import { StepQueue } from '../engine/StepQueue.ts';
+import {
+  ON_CONFLICT,
+  SQL_OPTIONS,
+  SQL_ROUND,
+  type SqlStoreOptions,
+  sqlKeyMethods,
+  sweepSchedule,
+  tableNames,
+} from '../sql/table.ts';
+import { keyStatements, schemaStatements, sweepStatement } from './sqliteSchema.ts';
 
 interface D1Statement {
   bind(...values: unknown[]): D1Statement;
@@ -16,8 +26,6 @@ interface D1Database {
   batch(statements: D1Statement[]): Promise<{ results: unknown[] }[]>;
 }
 
-const MAX_ROUNDS = 4;
-
 /**
  * Keeps buckets in Cloudflare D1. D1 has no interactive transactions, so a charge is a read and a
  * compare-and-swap, which concurrent charges share. It is repeated if another isolate came in between.
@@ -27,40 +35,42 @@ const MAX_ROUNDS = 4;
  */
 export function d1Store(db: D1Database, options: SqlStoreOptions = {}): ChargeStore {
   if (typeof db?.batch !== 'function') throw new TypeError('d1Store needs a D1 binding, such as env.DB.');
-  const warnings = checkOptions('d1Store', options, SQL_OPTIONS);
+  checkOptions(SQL_OPTIONS, options, 'd1Store');
   const { table } = tableNames(options.table);
   const read = `SELECT CAST(stored.value AS TEXT) AS value FROM json_each(?) AS wanted
     LEFT JOIN ${table} AS stored ON stored.key = wanted.value ORDER BY wanted.key`;
-  const swap = `INSERT INTO ${table} (key, value, expires_at)
-    SELECT value ->> 'key', value ->> 'value', value ->> 'expiresAt' FROM json_each(?1)
-    WHERE value ->> 'value' IS NOT NULL AND value ->> 'group' NOT IN (
-      SELECT cell.value ->> 'group' FROM json_each(?1) AS cell LEFT JOIN ${table} AS stored ON stored.key = cell.value ->> 'key'
-      WHERE CAST(stored.value AS TEXT) IS NOT cell.value ->> 'seen'
-    ) ${ON_CONFLICT} RETURNING key`;
+  // Both statements take the cells, and the marker's key (or null) and sequence. They run in one transaction.
+  const compare = `WITH cells AS (
+      SELECT cell.key AS place, cell.value AS cell, CAST(stored.value AS TEXT) IS cell.value ->> 'seen' AS matches
+      FROM json_each(?1) AS cell LEFT JOIN ${table} AS stored ON stored.key = cell.value ->> 'key'
+    ), earlier AS (SELECT value FROM ${table} WHERE key = ?2 AND CAST(value AS INTEGER) >= CAST(?3 AS INTEGER)
+    ), reply AS (SELECT ?3 || coalesce(group_concat(iif(matches, '|=', '|!'), '' ORDER BY place), '') AS value FROM cells)`;
+  const reply = `${compare} SELECT coalesce((SELECT value FROM earlier), value) FROM reply`;
+  const write = `${compare} INSERT INTO ${table} (key, value, expires_at) SELECT * FROM (
+      SELECT cell ->> 'key', cell ->> 'value', cell ->> 'expiresAt' FROM cells
+      WHERE cell ->> 'value' IS NOT NULL AND cell ->> 'group' NOT IN (SELECT cell ->> 'group' FROM cells WHERE NOT matches)
+      UNION ALL SELECT ?2, value, ?4 FROM reply WHERE ?2 IS NOT NULL
+    ) WHERE NOT EXISTS (SELECT 1 FROM earlier) ${ON_CONFLICT}`;
   const sweepIsDue = sweepSchedule();
   let tableExists = options.createTable === false;
 
-  const swapper: Swapper = {
-    async read(keys) {
-      const setUp = tableExists ? [] : schemaStatements(options.table).map((sql) => db.prepare(sql));
-      const { results } = (await db.batch([...setUp, db.prepare(read).bind(JSON.stringify(keys))])).at(-1)!;
-      tableExists = true;
-      return results.map((row) => (row as { value: string | null }).value);
+  /** Runs the statements in one transaction, and gives the first column of what the first one returns. */
+  async function query(sql: string, values: unknown[], ...more: D1Statement[]): Promise<unknown[]> {
+    const setUp = tableExists ? [] : schemaStatements(options.table).map((each) => db.prepare(each));
+    const { results } = (await db.batch([...setUp, db.prepare(sql).bind(...values), ...more]))[setUp.length]!;
+    tableExists = true;
+    return results.map((row) => Object.values(row!)[0]);
+  }
+
+  const connection: Connection = {
+    read: (keys) => query(read, [JSON.stringify(keys)]),
+    async swap({ marker, now, cells }) {
+      const values = [JSON.stringify(cells), marker?.key ?? null, `${marker?.sequence ?? 0}`];
+      const sweep = sweepIsDue(cells.length) ? [db.prepare(sweepStatement(table)).bind(now)] : [];
+      return `${(await query(reply, values, db.prepare(write).bind(...values, now + MARKER_MS), ...sweep))[0]}`;
     },
-    async swap(cells, now) {
-      const writes = cells.filter(({ value }) => value !== null);
-      const statements = [db.prepare(swap).bind(JSON.stringify(cells))];
-      if (sweepIsDue(writes.length)) statements.push(db.prepare(sweepStatement(table)).bind(now));
-      const written = new Set(
-        (await db.batch(statements))[0]!.results.map((row) => (row as { key: string }).key),
-      );
-      return writes.filter(({ key }) => !written.has(key));
-    },
-    // SQLite's own errors roll the batch back, and an overloaded database has not begun it.
-    isRefusal: (error) => /SQLITE_|is overloaded/.test(Object(error).message),
   };
-  const { submit } = new SwapQueue((round) => round(swapper), MAX_ROUNDS);
-  const query = async (sql: string, values: string[]) =>
-    (await db.batch([db.prepare(sql).bind(...values)]))[0]!.results.map((row) => Object.values(row!)[0]);
-  return storeOf({ submit, submitText: submit, source: { kind: 'sqlite', table, query }, warnings });
+  const database: Database = { connect: (use) => use(connection), backoff: new ContentionBackoff() };
+  const { submit } = new StepQueue(database, { ...SQL_ROUND, maxRounds: 4 });
+  return storeOf({ submit }, sqlKeyMethods(query, keyStatements(table)));
 }

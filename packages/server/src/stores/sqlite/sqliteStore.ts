@@ -1,11 +1,19 @@
 import type { Outcome } from '../../ledger/types.ts';
-import type { ChargeOutcome, ChargeStore } from '../contract.ts';
-import { checkOptions } from '../options.ts';
-import { backOff, PATIENCE_MS } from '../queues/backOff.ts';
-import { ON_CONFLICT, SQL_OPTIONS, type SqlStoreOptions, sweepSchedule, tableNames } from '../sql/table.ts';
-import { storeOf } from '../step/backend.ts';
-import type { Job, TextStep } from '../step/Step.ts';
-import { sqliteSchema, sweepStatement } from './sqliteSchema.ts';
+import { backOff } from '../../platform.ts';
+import { checkOptions } from '../../validate.ts';
+import type { ChargeStore } from '../contract.ts';
+import { storeOf } from '../engine/builtInStore.ts';
+import { runAlone } from '../engine/cells.ts';
+import type { Step } from '../engine/Step.ts';
+import {
+  ON_CONFLICT,
+  SQL_OPTIONS,
+  type SqlStoreOptions,
+  sqlKeyMethods,
+  sweepSchedule,
+  tableNames,
+} from '../sql/table.ts';
+import { keyStatements, sqliteSchema, sweepStatement } from './sqliteSchema.ts';
 
 interface Statement {
   get(...values: unknown[]): unknown;
@@ -23,6 +31,9 @@ interface SqliteDatabase {
   prepare(sql: string): Statement;
 }
 
+/** How long a step that nobody gives up, such as an import's, waits for another process's lock. */
+const MAX_WAIT_MS = 30_000;
+
 /**
  * Keeps buckets in SQLite, through better-sqlite3 or node:sqlite. Several processes may share the file.
  *
@@ -35,7 +46,7 @@ export function sqliteStore(db: SqliteDatabase, options: SqlStoreOptions = {}): 
     throw new TypeError(
       'sqliteStore needs a database of better-sqlite3 or node:sqlite. For D1, use d1Store.',
     );
-  const warnings = checkOptions('sqliteStore', options, SQL_OPTIONS);
+  checkOptions(SQL_OPTIONS, options, 'sqliteStore');
   const { table } = tableNames(options.table);
   const sweepIsDue = sweepSchedule();
   let statements: ReturnType<typeof prepare> | undefined;
@@ -54,14 +65,17 @@ export function sqliteStore(db: SqliteDatabase, options: SqlStoreOptions = {}): 
     };
   }
 
-  function transaction(step: TextStep): ChargeOutcome {
+  function transaction(step: Step): Outcome {
     statements ??= prepare();
     const { read, write, update, begin, commit, sweep } = statements;
     const { keys } = step;
     let rows: (Row | undefined)[] = [];
     const run = () => {
       rows = keys.map((key) => rowOf(read.get(key)));
-      return step.run(rows.map((row) => row?.value));
+      return runAlone(
+        step,
+        rows.map((row) => row?.value),
+      );
     };
     try {
       // IMMEDIATE takes the write lock before the read, so no other process can come in between.
@@ -94,18 +108,28 @@ export function sqliteStore(db: SqliteDatabase, options: SqlStoreOptions = {}): 
     }
   }
 
-  /** A transaction that fails is rolled back, so no failure is uncertain. */
-  function submit(job: Job<TextStep>, attempt = 0, giveUpAt = Infinity): void {
+  /** Returns undefined while another process has the lock. A transaction that fails is rolled back, so it needs no marker. */
+  function runNow(step: Step): Outcome | undefined {
     try {
-      job.resolve(transaction(job.step) as Outcome);
+      return transaction(step);
     } catch (error) {
-      if (!isBusy(error) || performance.now() > giveUpAt) job.reject(error);
-      else
-        void backOff(attempt).then(() => {
-          if (job.step.abandoned) job.reject(error);
-          else submit(job, attempt + 1, Math.min(giveUpAt, performance.now() + PATIENCE_MS));
-        });
+      if (isBusy(error)) return undefined;
+      throw error;
     }
+  }
+
+  async function runWhenFree(step: Step): Promise<Outcome> {
+    for (
+      let attempt = 0, giveUpAt = performance.now() + MAX_WAIT_MS;
+      performance.now() < giveUpAt;
+      attempt++
+    ) {
+      await backOff(attempt);
+      if (step.abandoned) break;
+      const outcome = runNow(step);
+      if (outcome) return outcome;
+    }
+    throw new Error('The database is locked.');
   }
 
   /** For a statement that gives one row at most. */
@@ -114,7 +138,10 @@ export function sqliteStore(db: SqliteDatabase, options: SqlStoreOptions = {}): 
     return row ? Object.values(row).slice(0, 1) : [];
   }
 
-  return storeOf({ submit, submitText: submit, source: { kind: 'sqlite', table, query }, warnings });
+  return storeOf(
+    { submit: (step) => runNow(step) ?? step.follow(runWhenFree(step)) },
+    sqlKeyMethods(query, keyStatements(table)),
+  );
 }
 
 /** Columns go by position, because a driver can give rows as arrays. A row without text is damaged, and not missing. */

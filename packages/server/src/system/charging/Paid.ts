@@ -1,15 +1,13 @@
 import type { ChargeLine } from '../../ledger/settlement.ts';
 import type { Address, RecordEntry, StoredRecord } from '../../ledger/types.ts';
-import { digest } from '../../stores/step/digest.ts';
-import { keyOf } from '../../stores/step/keys.ts';
-import type { Origin } from '../Call.ts';
-import type { Pool } from '../config/Pool.ts';
+import type { Origin } from '../../stores/engine/Step.ts';
+import { digest } from '../../stores/keys.ts';
 import { hasJournal, withJournals } from '../journal/journalOf.ts';
 import { newChargeId } from './ids.ts';
 
 /** A charge as a settlement needs it: from its own outcome, or from its record. */
 export interface Paid {
-  readonly lines: readonly ChargeLine<Pool>[];
+  readonly lines: readonly ChargeLine[];
   /** When it was charged. */
   readonly at: number;
   readonly origin: Origin;
@@ -28,7 +26,7 @@ export function chargeIdOf(paid: Paid): string {
 
 /** A record that was imported from under another `keyPrefix` states the id that it had there. */
 export function keyedChargeId(address: Address, { text, expiresAt }: StoredRecord): string {
-  return /^charge@\d+@(\w+)/.exec(text)?.[1] ?? digest([keyOf(address), expiresAt]).slice(0, 32);
+  return /^charge@\d+@(\w+)/.exec(text)?.[1] ?? digest([address.key, expiresAt]).slice(0, 32);
 }
 
 /** A charge that was read from its record, with the journals that its balances keep now. */

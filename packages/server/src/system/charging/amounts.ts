@@ -1,17 +1,18 @@
 import { toThousandths } from '../../ledger/amount.ts';
 import { costOf } from '../../ledger/operations.ts';
+import type { Pool } from '../../ledger/Pool.ts';
 import type { Entry } from '../../ledger/types.ts';
 import { show } from '../../show.ts';
-import { isByName } from '../config/fields.ts';
-import type { Pool } from '../config/Pool.ts';
+import { isByName } from '../../validate.ts';
 import { checkRounding } from '../mistakes.ts';
+import type { Runtime } from '../runtime.ts';
 import type { Costs } from '../types.ts';
 import { isNamed, isPriced } from './payers.ts';
 
 /** `checkedAmount`, with a warning if rounding has moved it. */
-export function amountFor(pool: Pool, amount: unknown, name: string): number {
+export function amountFor({ reporter }: Runtime, pool: Pool, amount: unknown, name: string): number {
   const thousandths = checkedAmount(amount, name, pool.id);
-  checkRounding(pool.reporter, pool.id, amount as number, thousandths);
+  checkRounding(reporter, pool.id, amount as number, thousandths);
   return thousandths;
 }
 
@@ -28,7 +29,8 @@ export function checkedAmount(amount: unknown, name: string, poolId: string): nu
  * out keeps its cost. Throws on a bad amount, or a pool that the charge does not have.
  */
 export function amountsByPool(
-  entries: readonly Entry<Pool>[],
+  runtime: Runtime,
+  entries: readonly Entry[],
   given: number | Costs,
   name: 'the actual cost' | 'unsettled',
 ): number[] {
@@ -43,7 +45,7 @@ export function amountsByPool(
   return entries.map((entry) => {
     const { pool } = entry;
     if (isByPool && !Object.hasOwn(given, pool.id)) return costOf(entry);
-    const amount = amountFor(pool, isByPool ? given[pool.id] : given, name);
+    const amount = amountFor(runtime, pool, isByPool ? given[pool.id] : given, name);
     return isPriced(entry) ? amount : costOf(entry);
   });
 }

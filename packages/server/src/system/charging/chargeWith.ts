@@ -1,15 +1,16 @@
 import type { ChargeError, ChargeState } from '@chargepool/wire';
 import { isBalance, isSlots } from '../../ledger/kinds/states.ts';
-import { costOf } from '../../ledger/operations.ts';
-import type { Charge, Outcome, StoredRecord } from '../../ledger/types.ts';
-import { Call, recordCall } from '../Call.ts';
+import { type Charge, costOf } from '../../ledger/operations.ts';
+import type { Outcome, StoredRecord } from '../../ledger/types.ts';
+import { recordStep, Step } from '../../stores/engine/Step.ts';
+import type { FullCaller } from '../arguments.ts';
 import { unavailable } from '../ChargeRefusedError.ts';
-import type { Pool } from '../config/Pool.ts';
+import type { DenyCache } from '../guard/DenyCache.ts';
 import type { GuardedStore } from '../guard/GuardedStore.ts';
 import { hasJournal, withJournals } from '../journal/journalOf.ts';
 import { checkClock } from '../mistakes.ts';
-import { attempt, mayFallBack, type Runtime } from '../runtime.ts';
-import type { Caller, ChargeOptions, Costs, IssuedReceipt } from '../types.ts';
+import { mayFallBack, type Runtime } from '../runtime.ts';
+import type { Caller, ChargeOptions, ChargeReceipt, Costs } from '../types.ts';
 import { chargeEntries } from './entries.ts';
 import { holdsToRepeat } from './holdRequest.ts';
 import { newChargeId } from './ids.ts';
@@ -21,10 +22,7 @@ import { errorOf } from './refusals.ts';
 import { statesAfter, statesOf, untouched } from './states.ts';
 
 /** Charges one pool or several. It rejects on bad input only. */
-type Charger<Refused> = (
-  target: string | Costs,
-  caller?: Caller & ChargeOptions & { cost?: number | undefined },
-) => Promise<IssuedReceipt | Refused>;
+type Charger<Refused> = (target: string | Costs, caller: FullCaller) => Promise<ChargeReceipt | Refused>;
 
 /**
  * The way of a charge: the deny cache, the store, then the failure policy. `refusal` shapes the answer to one
@@ -37,61 +35,61 @@ export function chargeWith<Refused>(
   mayLock = true,
 ): Charger<Refused> {
   const { now, store, fallback, denyCache, reporter, events } = runtime;
-  type Result = IssuedReceipt | Refused;
+  type Result = ChargeReceipt | Refused;
 
   /** `shown` has the lockouts that the refusal has started. */
-  function refuse(call: Call, outcome: Outcome<Pool>, shown = outcome): Refused {
-    const error = errorOf(call, shown, false);
-    events.refused(call, error, false, outcome);
-    return refusal(error, () => statesOf(call, shown));
+  function refuse(step: Step, outcome: Outcome, shown = outcome): Refused {
+    const error = errorOf(step, shown, false);
+    events.refused(step, error, false, outcome);
+    return refusal(error, () => statesOf(step, shown));
   }
 
-  function decide(call: Call, outcome: Outcome<Pool>, source: GuardedStore): Result | Promise<Result> {
+  function decide(step: Step, outcome: Outcome, source: GuardedStore): Result | Promise<Result> {
     if (!outcome.ok) {
-      const locks = mayLock ? lockoutsFor(call, outcome) : [];
-      if (locks.length === 0) return refuse(call, outcome);
-      return lockOut(runtime, source, call, outcome, locks).then((shown) => refuse(call, outcome, shown));
+      const locks = mayLock ? lockoutsFor(step, outcome) : [];
+      if (locks.length === 0) return refuse(step, outcome);
+      return lockOut(runtime, source, step, outcome, locks).then((shown) => refuse(step, outcome, shown));
     }
-    const paid = paidBy(call, outcome);
-    if (outcome.shortfalls.length > 0) events.refused(call, errorOf(call, outcome, true), true);
-    if (outcome.shortfalls.length !== call.entries.length) events.charged(paid, call, outcome);
-    return receiptOf(call, paid, statesOf(call, outcome), source);
+    const paid = paidBy(step, outcome);
+    if (outcome.shortfalls.length > 0) events.refused(step, errorOf(step, outcome, true), true);
+    if (outcome.shortfalls.length !== step.entries.length) events.charged(paid, step, outcome);
+    return receiptOf(step, paid, statesOf(step, outcome), source);
   }
 
   function receiptOf(
-    call: Call,
+    step: Step,
     paid: Paid,
     states: ChargeState[],
     source: GuardedStore | undefined,
-  ): IssuedReceipt {
+  ): ChargeReceipt {
     const receipt = createReceipt(runtime, paid, states, source);
-    if (call.records.length > 0) receipt.replayed = false;
+    if (step.records.length > 0) receipt.replayed = false;
     return receipt;
   }
 
-  function unpaid(call: Call, source?: GuardedStore): IssuedReceipt {
-    const outcome = untouched(call);
-    return receiptOf(call, paidBy(call, outcome), statesOf(call, outcome), source);
+  function unpaid(step: Step, source?: GuardedStore): ChargeReceipt {
+    const outcome = untouched(step);
+    return receiptOf(step, paidBy(step, outcome), statesOf(step, outcome), source);
   }
 
-  // Charges under an idempotency key. A `stale` outcome means that the key has a record already, so this is a repeat.
-  async function once(call: Call, caller: Caller): Promise<Result> {
-    const outcome = await attempt(runtime, store, call);
-    if (outcome === undefined) return failed(call, store);
-    if (outcome.status !== 'record-conflict') return decide(call, outcome, store);
+  // Charges under an idempotency key. A conflict means that the key has a record already, so this is a repeat.
+  async function once(step: Step, caller: Caller): Promise<Result> {
+    const outcome = await store.ask(step);
+    if (outcome === undefined) return failed(step, store);
+    if (outcome.status !== 'record-conflict') return decide(step, outcome, store);
 
     const found = outcome.records[0]!;
-    checkRepeat(call.records[0]!, found);
-    const record = found.version === VERSION.written ? await markRepeated(call, found) : found;
-    if (record === undefined) return failed(call, store);
+    checkRepeat(step.entries[0]!.pool, step.records[0]!, found);
+    const record = found.version === VERSION.written ? await markRepeated(step, found) : found;
+    if (record === undefined) return failed(step, store);
     // The first charge was taken back or refunded between these two steps, so the key is free: charge it anew.
     if (record.version === VERSION.refunded || record.expiresAt !== found.expiresAt)
-      return once(call.afresh(), caller);
-    return replay(call, outcome, record, caller);
+      return once(step.again(), caller);
+    return replay(step, outcome, record, caller);
   }
 
   async function markRepeated(
-    call: Call,
+    step: Step,
     { version, text, expiresAt }: StoredRecord,
   ): Promise<StoredRecord | undefined> {
     const write = {
@@ -101,9 +99,8 @@ export function chargeWith<Refused>(
       text,
       expiresAt,
     } as const;
-    return (
-      await attempt(runtime, store, recordCall(call.now, [withWrite(call.records[0]!, write)], call.origin))
-    )?.records[0];
+    return (await store.ask(recordStep(runtime, [withWrite(step.records[0]!, write)], step.origin, step.now)))
+      ?.records[0];
   }
 
   /**
@@ -111,60 +108,66 @@ export function chargeWith<Refused>(
    * again what a lapsed hold has let go.
    */
   async function replay(
-    call: Call,
-    found: Outcome<Pool>,
+    step: Step,
+    found: Outcome,
     record: StoredRecord,
     caller: Caller & ChargeOptions,
   ): Promise<Result> {
-    const key = { address: call.records[0]!, record };
-    const first = recordedPaid({ ...recordedCharge(runtime.pools, record, caller)!, key });
+    const key = { address: step.records[0]!, record };
+    const first = recordedPaid({ ...recordedCharge(runtime, record, caller)!, key });
     const { lines, at } = first;
-    const slots = call.entries.filter(({ limits }) => isSlots(limits));
-    const holds = record.version === VERSION.settled ? [] : holdsToRepeat(lines, at, caller, call.now);
-    const again = new Call('charge', call.now, [...slots, ...holds], call.origin);
-    const taken = await attempt(runtime, store, again);
-    if (taken === undefined) return failed(call, store);
+    const slots = step.entries.filter(({ limits }) => isSlots(limits));
+    const holds = record.version === VERSION.settled ? [] : holdsToRepeat(lines, at, caller, step.now);
+    const again = new Step(runtime, 'charge', [...slots, ...holds], step.origin, [], step.now);
+    const taken = await store.ask(again);
+    if (taken === undefined) return failed(step, store);
     if (!taken.ok) return decide(again, taken, store);
-    runtime.events.heldAgain(again, taken);
+    events.changed(again, taken);
     const ownSlots = taken.effects.slice(0, slots.length);
     const own = lines.map((line) => ownSlots.find(({ entry }) => entry.pool === line.entry.pool) ?? line);
     const paid = { ...first, lines: own };
-    const receipt = createReceipt(runtime, paid, statesAfter(statesOf(call, found), again, taken), store);
+    const receipt = createReceipt(runtime, paid, statesAfter(statesOf(step, found), again, taken), store);
     return Object.assign(receipt, { replayed: true, settled: record.version === VERSION.settled });
   }
 
-  function failed(call: Call, source: GuardedStore): Result | Promise<Result> {
-    const retry = call.afresh();
+  function failed(step: Step, source: GuardedStore): Result | Promise<Result> {
+    const retry = step.again();
     // A call that failed because its bucket was flooded is no outage, so it gets neither the fallback store nor
     // 'allow'.
-    if (fallback && source === store && !call.crowded && mayFallBack(call)) return fallback.run(retry, done);
-    const charged = call.entries.filter((entry) => costOf(entry) > 0);
+    if (fallback && source === store && !step.isCrowded && mayFallBack(step))
+      return fallback.run(retry, done);
+    const charged = step.entries.filter((entry) => costOf(entry) > 0);
     const binding = charged.filter(({ pool, limits }) => !pool.dryRun && limits.max < Infinity);
-    const needsNoStore = binding.length === 0 && call.records.length === 0;
+    const needsNoStore = binding.length === 0 && step.records.length === 0;
     // A maximum of 0 leaves the feature out of the caller's plan, and 'allow' must not let it in during an outage.
     const isExcluded = binding.some(
       ({ limits, overflow }) => limits.max === 0 && !isBalance(limits) && !overflow,
     );
     // A reservation of nothing can still be settled upwards once the store is back.
-    if (needsNoStore || (runtime.allowOnError && !call.crowded && !isExcluded))
-      return unpaid(call, needsNoStore && charged.length === 0 ? store : undefined);
+    if (needsNoStore || (runtime.allowOnError && !step.isCrowded && !isExcluded))
+      return unpaid(step, needsNoStore && charged.length === 0 ? store : undefined);
     const error = unavailable();
     events.refused(retry, error, false);
     return refusal(error, () => []);
   }
 
-  function done(
-    call: Call,
-    outcome: Outcome<Pool> | undefined,
-    source: GuardedStore,
-  ): Result | Promise<Result> {
-    if (outcome === undefined) return failed(call, source);
-    checkClock(reporter, call, outcome);
-    if (source === store) denyCache?.observe(call, outcome);
-    return decide(call, outcome, source);
+  function done(step: Step, outcome: Outcome | undefined, source: GuardedStore): Result | Promise<Result> {
+    if (outcome === undefined) return failed(step, source);
+    checkClock(reporter, step, outcome);
+    return decide(step, outcome, source);
   }
 
-  return (target, caller = {}) => {
+  function viaDenyCache(cache: DenyCache, step: Step): Result | Promise<Result> {
+    const [remembered, { version }] = [cache.refusal(step), cache];
+    // What is remembered may be out of date, so only the store's own refusal starts a lockout.
+    if (remembered && lockoutsFor(step, remembered).length === 0) return refuse(step, remembered);
+    return store.run(step, (_, outcome) => {
+      if (outcome) cache.observe(step, outcome, version);
+      return done(step, outcome, store);
+    });
+  }
+
+  return (target, caller) => {
     try {
       const time = now();
       let entries = chargeEntries(runtime, target, caller, time, zeroFailsOn);
@@ -173,25 +176,18 @@ export function chargeWith<Refused>(
       if (chargeId) entries = withJournals(entries, caller, chargeId);
       const isKeyed = caller.idempotencyKey !== undefined;
       const records = isKeyed ? keyRecords('charge', entries, caller, time, chargeId) : undefined;
-      const call = new Call('charge', time, entries, caller, records);
-      call.chargeId = chargeId;
-      if (runtime.devBypass || entries.length === 0) return Promise.resolve(unpaid(call));
-      if (isKeyed) return once(call, caller);
-      if (denyCache) {
-        const remembered = denyCache.refusal(call);
-        // What is remembered may be out of date, so only the store's own refusal starts a lockout.
-        if (remembered && lockoutsFor(call, remembered).length === 0)
-          return Promise.resolve(refuse(call, remembered));
-        call.cacheVersion = denyCache.version;
-      }
-      return Promise.resolve(store.run(call, done));
+      const step = new Step(runtime, 'charge', entries, caller, records, time);
+      step.chargeId = chargeId;
+      if (runtime.devBypass || entries.length === 0) return Promise.resolve(unpaid(step));
+      if (isKeyed) return once(step, caller);
+      return Promise.resolve(denyCache ? viaDenyCache(denyCache, step) : store.run(step, done));
     } catch (error) {
       return Promise.reject(error);
     }
   };
 }
 
-function paidBy({ now, origin, records, chargeId }: Call, outcome: Outcome<Pool>): Paid {
+function paidBy({ now, origin, records, chargeId }: Step, outcome: Outcome): Paid {
   const record = outcome.records[0];
   const key = record && { address: records[0]!, record };
   // A receipt lives as long as its work, and would otherwise keep two copies of each bucket.

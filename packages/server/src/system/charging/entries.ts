@@ -1,13 +1,16 @@
 import { isSlots } from '../../ledger/kinds/states.ts';
-import type { Charge, Entry, Limits, Operation } from '../../ledger/types.ts';
+import type { Charge, Operation } from '../../ledger/operations.ts';
+import type { Limits, OverflowLink, Pool } from '../../ledger/Pool.ts';
+import type { Entry } from '../../ledger/types.ts';
 import { show } from '../../show.ts';
-import { digest } from '../../stores/step/digest.ts';
-import { isByName } from '../config/fields.ts';
+import { bucketKey, digest } from '../../stores/keys.ts';
+import { isByName } from '../../validate.ts';
+import type { FullCaller } from '../arguments.ts';
 import { checkLockout, overrideLimits } from '../config/limits.ts';
-import { type Pool, type Pools, poolOf } from '../config/Pool.ts';
-import { checkCallerFields, checkLimits, checkPayer, checkTier } from '../mistakes.ts';
+import { poolOf } from '../config/poolOf.ts';
+import { checkLimits, checkPayer, checkTier } from '../mistakes.ts';
 import type { Runtime } from '../runtime.ts';
-import type { Caller, ChargeOptions, Costs, PoolLimits, Subject } from '../types.ts';
+import type { Caller, Costs, PoolLimits, Subject } from '../types.ts';
 import { amountFor } from './amounts.ts';
 import { asHold } from './holdRequest.ts';
 import { newLeaseId } from './ids.ts';
@@ -16,48 +19,46 @@ import { subjectIn } from './payers.ts';
 /** A longer subject is stored as `#` and its SHA-512, which is 129 characters and so equals no shorter subject. */
 export const MAX_SUBJECT_LENGTH = 128;
 
-/** Of a note or an actor, in characters. */
-export const MAX_REMARK = 200;
-
 /** The entries of a charge. Throws on an unknown pool or a bad cost. */
 export function chargeEntries(
   runtime: Runtime,
   target: string | Costs,
-  caller: Caller & ChargeOptions & { cost?: number | undefined },
+  caller: FullCaller,
   now: number,
   zeroFailsOn?: Charge['zeroFailsOn'],
-): Entry<Pool>[] {
-  checkCaller(runtime, caller);
+): Entry[] {
   const { pools } = runtime;
-  let entries: Entry<Pool>[];
+  let entries: Entry[];
   if (typeof target === 'string') {
     const pool = poolOf(pools, target);
-    const amount = caller.cost === undefined ? 1000 : amountFor(pool, caller.cost, 'cost');
-    entries = [chargeEntry(pool, caller, amount, zeroFailsOn)];
-    if (pool.overflow === undefined && pool.debtorIds.length === 0) return asHold(entries, caller, now);
+    const amount = caller.cost === undefined ? 1000 : amountFor(runtime, pool, caller.cost, 'cost');
+    entries = [chargeEntry(runtime, pool, caller, amount, zeroFailsOn)];
+    if (pool.overflow === undefined && pool.debtorIds.length === 0)
+      return asHold(runtime, entries, caller, now);
   } else {
     if (!isByName(target)) throw new TypeError(`Expected a pool id or costs by pool, not ${show(target)}.`);
     if (caller.cost !== undefined)
       throw new TypeError('Give cost with one pool id, or costs by pool, not both.');
     entries = Object.keys(target).map((id) => {
       const pool = poolOf(pools, id);
-      return chargeEntry(pool, caller, amountFor(pool, target[id], 'cost'), zeroFailsOn);
+      return chargeEntry(runtime, pool, caller, amountFor(runtime, pool, target[id], 'cost'), zeroFailsOn);
     });
   }
   for (const { overflow } of entries) {
     if (overflow === undefined || entries.some(({ pool }) => pool.id === overflow.balanceId)) continue;
-    entries.push(chargeEntry(poolOf(pools, overflow.balanceId), caller, undefined));
+    entries.push(chargeEntry(runtime, poolOf(pools, overflow.balanceId), caller, undefined));
   }
-  return asHold(withDebtors(pools, entries, caller), caller, now);
+  return asHold(runtime, withDebtors(runtime, entries, caller), caller, now);
 }
 
 /** There is no `cost` for a balance that the caller did not name. */
 function chargeEntry(
+  runtime: Runtime,
   pool: Pool,
   caller: Caller,
   cost: number | undefined,
   zeroFailsOn?: Charge['zeroFailsOn'],
-): Entry<Pool> {
+): Entry {
   const isLeased = isSlots(pool.limits);
   const op: Charge = {
     type: 'charge',
@@ -67,67 +68,37 @@ function chargeEntry(
     holder: isLeased ? newLeaseId() : undefined,
     hold: undefined,
   };
-  if (pool.per !== undefined) checkPayer(pool, caller);
-  return entryFor(pool, caller, op, pool.overflow);
+  if (pool.per !== undefined) checkPayer(runtime.reporter, pool, caller);
+  return entryFor(runtime, pool, caller, op, pool.overflow);
 }
 
 /** Adds the other pools that overflow into the entries' balances, whose overdue holds, and with `collect` whose debts, are paid first. */
 export function withDebtors(
-  pools: Pools,
-  entries: Entry<Pool>[],
+  runtime: Runtime,
+  entries: Entry[],
   caller: Caller,
   type: 'collect' | 'lapse' = 'collect',
-): Entry<Pool>[] {
+): Entry[] {
   for (const { pool: balance, subject } of entries) {
     for (const id of balance.debtorIds) {
       if (entries.some(({ pool }) => pool.id === id)) continue;
-      const pool = poolOf(pools, id);
-      entries.push({
-        pool,
-        subject,
-        limits: limitsFor(pool, caller),
-        op: { type },
-        overflow: pool.overflow,
-        journal: undefined,
-      });
+      const pool = poolOf(runtime.pools, id);
+      entries.push(entryFor(runtime, pool, caller, { type }, pool.overflow, subject));
     }
   }
   return entries;
 }
 
-export function entryFor<Op extends Operation>(
+export function entryFor(
+  runtime: Runtime,
   pool: Pool,
   caller: Caller,
-  op: Op,
-  overflow?: Entry['overflow'],
-): Entry<Pool, Op> {
-  return {
-    pool,
-    subject: subjectText(subjectIn(pool, caller)),
-    limits: limitsFor(pool, caller),
-    op,
-    overflow,
-    journal: undefined,
-  };
-}
-
-/** Throws unless the caller is one, with limits for known pools only. */
-export function checkCaller({ pools, reporter }: Runtime, caller: Caller): void {
-  // A bare id here would otherwise put every user in the shared bucket.
-  if (typeof caller !== 'object' || caller === null) {
-    throw new TypeError(`Expected a caller such as { subject }, not ${show(caller)}.`);
-  }
-  checkCallerFields(reporter, caller);
-  if (caller.note !== undefined) checkRemark('note', caller.note);
-  if (caller.actor !== undefined) checkRemark('actor', caller.actor);
-  if (caller.limits) for (const id of Object.keys(caller.limits)) poolOf(pools, id);
-}
-
-export function checkRemark(name: string, text: unknown): void {
-  const fits = (given: string) =>
-    given.length <= MAX_REMARK || (given.length <= 2 * MAX_REMARK && [...given].length <= MAX_REMARK);
-  if (text !== null && (typeof text !== 'string' || !fits(text)))
-    throw new TypeError(`${name} must be text of up to ${MAX_REMARK} characters, not ${show(text)}.`);
+  op: Operation,
+  overflow?: OverflowLink,
+  subject: string = subjectText(subjectIn(pool, caller)),
+): Entry {
+  const limits = limitsFor(runtime, pool, caller);
+  return { key: bucketKey(pool, subject), subject, pool, limits, op, overflow, journal: undefined };
 }
 
 export function subjectText(subject: Subject): string {
@@ -144,16 +115,16 @@ export function ownLimits({ id }: Pool, { limits }: Caller): Partial<PoolLimits>
   return limits && Object.hasOwn(limits, id) ? limits[id] : undefined;
 }
 
-function limitsFor(pool: Pool, caller: Caller): Limits {
+function limitsFor({ reporter }: Runtime, pool: Pool, caller: Caller): Limits {
   const { tier } = caller;
   const tiered = typeof tier === 'string' ? pool.tiers.get(tier) : pool.limits;
-  if (tiered === undefined && pool.tiers.size > 0) checkTier(pool, tier!);
+  if (tiered === undefined && pool.tiers.size > 0) checkTier(reporter, pool, tier!);
   const base = tiered ?? pool.limits;
   const own = ownLimits(pool, caller);
   if (own === undefined) return base;
   const heading = `${pool.heading}, limits`;
   const resolved = overrideLimits(base, own, heading);
   checkLockout(pool, resolved, heading);
-  checkLimits(pool.reporter, own, heading);
+  checkLimits(reporter, own, heading);
   return resolved;
 }

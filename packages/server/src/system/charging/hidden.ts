@@ -1,5 +1,5 @@
 import type { ChargeError, ChargeState } from '@chargepool/wire';
-import type { Pools } from '../config/Pool.ts';
+import type { Pools } from '../../ledger/Pool.ts';
 
 /** The states that a client may see. */
 export function visibleStates(pools: Pools, states: readonly ChargeState[]): ChargeState[] {

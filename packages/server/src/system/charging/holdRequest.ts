@@ -1,24 +1,27 @@
 import { isSlots } from '../../ledger/kinds/states.ts';
-import { costOf } from '../../ledger/operations.ts';
+import { type Charge, costOf } from '../../ledger/operations.ts';
+import type { Pool } from '../../ledger/Pool.ts';
 import type { ChargeLine } from '../../ledger/settlement.ts';
-import type { Charge, Entry, HoldRequest } from '../../ledger/types.ts';
-import { checkDuration } from '../config/fields.ts';
-import type { Pool } from '../config/Pool.ts';
+import type { Entry } from '../../ledger/types.ts';
+import { checkDuration } from '../../validate.ts';
+import type { Runtime } from '../runtime.ts';
 import type { ChargeOptions } from '../types.ts';
 import { amountsByPool } from './amounts.ts';
 import { newLeaseId } from './ids.ts';
 
 /** The entries of a charge, as those of a hold if the caller asks for one. Throws on a bad `hold` or `unsettled`. */
 export function asHold(
-  entries: Entry<Pool>[],
+  runtime: Runtime,
+  entries: Entry[],
   { hold, unsettled }: ChargeOptions,
   now: number,
-): Entry<Pool>[] {
+): Entry[] {
   if (hold === undefined && unsettled !== undefined)
     throw new TypeError('unsettled is what a hold pays if its time runs out, so it needs hold.');
   if (hold === undefined || entries.length === 0) return entries;
   const [id, until] = [newLeaseId(), endOf(hold, entries[0]!.pool, now)];
-  const amounts = unsettled === undefined ? undefined : amountsByPool(entries, unsettled, 'unsettled');
+  const amounts =
+    unsettled === undefined ? undefined : amountsByPool(runtime, entries, unsettled, 'unsettled');
   return entries.map((entry, i) => {
     const [{ pool, op }, cost] = [entry, costOf(entry)];
     if (op.type !== 'charge' || isSlots(entry.limits)) return entry;
@@ -36,11 +39,11 @@ export function asHold(
  * what it held before, so only an allowance that had the whole hold may overflow. Empty if nothing is let go.
  */
 export function holdsToRepeat(
-  lines: readonly ChargeLine<Pool>[],
+  lines: readonly ChargeLine[],
   chargedAt: number,
   options: ChargeOptions,
   now: number,
-): Entry<Pool>[] {
+): Entry[] {
   const first = lines.find(({ payment }) => payment?.hold && payment.hold.unsettled < payment.hold.amount);
   if (first === undefined) return [];
   const { id, until: firstEnd } = first.payment!.hold!;
@@ -55,15 +58,16 @@ export function holdsToRepeat(
 }
 
 function holding(
-  { pool, subject, limits, journal }: Entry<Pool>,
+  { key, subject, pool, limits, journal }: Entry,
   { isImplied, zeroFailsOn }: Charge,
   amount: number,
-  hold: HoldRequest,
+  hold: Charge['hold'],
   overflow: Entry['overflow'],
-): Entry<Pool> {
+): Entry {
   return {
-    pool,
+    key,
     subject,
+    pool,
     limits,
     op: { type: 'charge', amount, isImplied, zeroFailsOn, holder: undefined, hold },
     overflow,

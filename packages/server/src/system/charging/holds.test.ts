@@ -465,38 +465,35 @@ test('a token bucket in memory that is full again keeps its open hold', async ()
 });
 
 test.each([
-  ['had landed', true, 1000],
-  ['had not', false, 600],
-])(
-  'a refund that %s, and is sent again after its hold has lapsed, changes nothing',
-  async (_, lands, expected) => {
-    const [clock, inner, warnings] = [manualClock(), mapStore(), []];
-    let onSettle;
-    const store = { apply: (step) => (onSettle ? onSettle(step) : inner.apply(step)) };
-    const charges = createChargeSystem({
-      pools: [credits],
-      clock,
-      store,
-      warn: (text) => warnings.push(text),
-    });
-    await charges.grantCharge('credits', 1001, ann);
-    const job = await charges.consumeCharge({ credits: 400 }, { ...ann, hold: '1m' });
-    onSettle = async (step) => {
-      onSettle = undefined;
-      if (lands) inner.apply(step);
-      else step.run(step.keys.map((key) => inner.values.get(key)));
-      clock.advance('1m');
-      await charges.consumeCharge('credits', ann);
-      throw new Error('The reply was lost.');
-    };
-    await job.refund();
-    await charges.drain();
-    expect([(await charges.getChargeState('credits', ann)).current, warnings.at(-1)]).toEqual([
-      expected,
-      expect.stringMatching(/settlement was dropped/),
-    ]);
-  },
-);
+  ['had landed', true],
+  ['had not', false],
+])('a refund that %s, and is sent again after its hold has lapsed, counts once', async (_, lands) => {
+  const [clock, inner, warnings] = [manualClock(), mapStore(), []];
+  let onSettle;
+  const store = { apply: (step) => (onSettle ? onSettle(step) : inner.apply(step)) };
+  const charges = createChargeSystem({
+    pools: [credits],
+    clock,
+    store,
+    warn: (text) => warnings.push(text),
+  });
+  await charges.grantCharge('credits', 1001, ann);
+  const job = await charges.consumeCharge({ credits: 400 }, { ...ann, hold: '1m' });
+  onSettle = async (step) => {
+    onSettle = undefined;
+    if (lands) inner.apply(step);
+    else step.run(step.keys.map((key) => inner.values.get(key)));
+    clock.advance('1m');
+    await charges.consumeCharge('credits', ann);
+    throw new Error('The reply was lost.');
+  };
+  await job.refund();
+  await charges.drain();
+  expect([(await charges.getChargeState('credits', ann)).current, warnings.at(-1)]).toEqual([
+    1000,
+    expect.stringMatching(/The store failed/),
+  ]);
+});
 
 test('a settlement that may have landed is sent again while its hold is open', async () => {
   const inner = mapStore();

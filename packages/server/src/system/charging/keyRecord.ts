@@ -1,12 +1,13 @@
 import { decodePayment } from '../../ledger/codec/payment.ts';
 import { isBalance, isSlots } from '../../ledger/kinds/states.ts';
+import type { Limits, Pool } from '../../ledger/Pool.ts';
 import { nextVersion } from '../../ledger/records.ts';
 import type { ChargeLine } from '../../ledger/settlement.ts';
-import type { Entry, Limits, Payment, RecordEntry, RecordWrite, StoredRecord } from '../../ledger/types.ts';
+import type { Entry, Payment, RecordEntry, RecordWrite, StoredRecord } from '../../ledger/types.ts';
 import { show } from '../../show.ts';
-import { decodeText, encodeText, escapeKeyPart, recordAddress } from '../../stores/step/keys.ts';
-import { checkDuration } from '../config/fields.ts';
-import type { Pool, Pools } from '../config/Pool.ts';
+import { addressBeside, decodeText, encodeText, escapeKeyPart, recordAddress } from '../../stores/keys.ts';
+import { checkDuration } from '../../validate.ts';
+import type { Runtime } from '../runtime.ts';
 import type { Caller, OnceOptions } from '../types.ts';
 import { entryFor, subjectText, withDebtors } from './entries.ts';
 import type { Paid } from './Paid.ts';
@@ -39,14 +40,14 @@ const NOUNS = {
 };
 const DAY = 86_400_000;
 const MAX_KEY_LENGTH = 255;
-/** An empty array, which any release reads as limits that do not apply. */
+/** An empty array, which stands for no limits where more fields follow. */
 const NO_RECORDED_LIMITS = '%5B%5D';
 const NO_LIMITS: Limits = { kind: 'token-bucket', max: Infinity, rechargeAmount: 1, interval: 1 };
 
 /** The record that makes a call count once; none if the caller gave no key. */
 export function keyRecords(
   action: Action,
-  entries: readonly Entry<Pool>[],
+  entries: readonly Entry[],
   caller: Caller & OnceOptions,
   now: number,
   chargeId?: string,
@@ -78,35 +79,33 @@ export function keyRecords(
   }
   // A charge's record lies with the subject, where `settleCharge` will look. Any other lies beside its bucket.
   const beside = action !== 'charge' && first.subject !== subjectText(caller.subject) ? first : undefined;
-  const record = keyRecord(first.pool, key, caller, `${heading}: idempotencyKey`, beside);
+  const record = keyRecord(first.pool.prefix, key, caller, `${heading}: idempotencyKey`, beside);
   return [withWrite(record, nextVersion(0, text, expiresAt))];
 }
 
-export function withWrite({ pool, subject, isKey }: RecordEntry, write: RecordWrite): RecordEntry {
-  return { pool, subject, isKey, write };
+export function withWrite({ key, subject, isKey }: RecordEntry, write: RecordWrite): RecordEntry {
+  return { key, subject, isKey, write };
 }
 
-/** The address of an idempotency key's record. Any pool will do as `pool`, since keys are not kept by pool. */
+/** The address of an idempotency key's record: with the caller's subject, or else `beside` a bucket. `what` names the key in an error. */
 export function keyRecord(
-  pool: Pool,
+  prefix: string,
   key: string,
   caller: Caller,
   what: string,
-  beside?: Entry<Pool>,
+  beside?: Entry,
 ): RecordEntry {
-  if (typeof key !== 'string' || key.length === 0 || key.length > MAX_KEY_LENGTH) {
+  if (typeof key !== 'string' || key.length === 0 || key.length > MAX_KEY_LENGTH)
     throw new TypeError(`${what} must be 1 to ${MAX_KEY_LENGTH} characters of text, not ${show(key)}.`);
-  }
-  const owner = subjectText(caller.subject);
-  const name = `key:${escapeKeyPart(key)}${beside ? `%by:${escapeKeyPart(owner)}` : ''}`;
-  const { id, prefix, reporter } = pool;
-  const nobodys = { id, prefix, reporter, name: '', sharedKey: prefix, dryRun: false };
-  const address = recordAddress(beside ?? { pool: nobodys, subject: owner }, name);
-  return { pool: address.pool, subject: address.subject, isKey: true };
+  const [owner, name] = [subjectText(caller.subject), `key:${escapeKeyPart(key)}`];
+  const address = beside
+    ? addressBeside(beside, `${name}%by:${escapeKeyPart(owner)}`)
+    : recordAddress(prefix, owner, name, prefix);
+  return { key: address.key, subject: address.subject, isKey: true };
 }
 
 /** Throws unless the record that a call ran into is of the same call. Its pools may overflow elsewhere by now. */
-export function checkRepeat({ pool, write }: RecordEntry, found: StoredRecord): void {
+export function checkRepeat(pool: Pool, { write }: RecordEntry, found: StoredRecord): void {
   const identity = (text: string) =>
     text
       .replace(/@[^;]*/, '')
@@ -117,7 +116,7 @@ export function checkRepeat({ pool, write }: RecordEntry, found: StoredRecord): 
       .join(';');
   if (identity(write!.text) === identity(found.text)) return;
   throw new TypeError(
-    `Pool ${show(pool.id)}: this idempotencyKey was used before with other amounts, pools or payers. It was first used for ${inWords(found.text)}, and now for ${inWords(write!.text)}.`,
+    `${pool.heading}: this idempotencyKey was used before with other amounts, pools or payers. It was first used for ${inWords(found.text)}, and now for ${inWords(write!.text)}.`,
   );
 }
 
@@ -135,7 +134,7 @@ function inWords(text: string): string {
 
 /** The charge that a record holds, under the present pools and the caller's limits. Undefined if it holds none. */
 export function recordedCharge(
-  pools: Pools,
+  runtime: Runtime,
   { text }: StoredRecord,
   caller: Caller & OnceOptions,
 ): Pick<Paid, 'lines' | 'at' | 'origin' | 'chargeId'> | undefined {
@@ -143,24 +142,25 @@ export function recordedCharge(
   const [action, time] = head.split('@');
   if (action !== 'charge') return undefined;
   const fields = rows.map((row) => row.split(',') as [string, string, string, string, ...string[]]);
+  const { pools } = runtime;
   const ids = fields.map(([id]) => decodeText(id));
-  const lines = fields.map(([, payer, amount, paymentText, limits], i): ChargeLine<Pool> => {
+  const lines = fields.map(([, payer, amount, paymentText, limits], i): ChargeLine => {
     const [pool, subject] = [pools.get(ids[i]!), decodeText(payer)];
     const payment = decodePayment(paymentText, pool !== undefined && isSlots(pool.limits));
     const op = { type: 'charge', amount: Number(amount), isImplied: amount === '' } as const;
     if (pool === undefined || (payment && wasAllowance(pool, op.amount, payment))) {
       const removed = { ...pools.values().next().value!, id: ids[i]! };
-      return { entry: { pool: removed, subject, limits: NO_LIMITS, op }, payment, isRemoved: true };
+      return { entry: { key: '', subject, pool: removed, limits: NO_LIMITS, op }, payment, isRemoved: true };
     }
     // The pool may have gained an overflow since, whose payer the record does not know.
     const overflow = pool.overflow && ids.includes(pool.overflow.balanceId) ? pool.overflow : undefined;
     return {
-      entry: { ...entryFor(pool, withRecordedLimits(pool, caller, limits), op), subject, overflow },
+      entry: entryFor(runtime, pool, withRecordedLimits(pool, caller, limits), op, overflow, subject),
       payment,
     };
   });
   const entries = withDebtors(
-    pools,
+    runtime,
     lines.flatMap(({ entry, isRemoved }) => (isRemoved ? [] : entry)),
     caller,
   );

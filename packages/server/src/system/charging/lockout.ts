@@ -1,22 +1,21 @@
 import { MAX_TIME } from '../../ledger/amount.ts';
 import type { Entry, Outcome } from '../../ledger/types.ts';
-import { Call } from '../Call.ts';
-import type { Pool } from '../config/Pool.ts';
+import { Step } from '../../stores/engine/Step.ts';
 import type { GuardedStore } from '../guard/GuardedStore.ts';
-import { attempt, type Runtime } from '../runtime.ts';
+import type { Runtime } from '../runtime.ts';
 import { refusalOf } from './refusals.ts';
 
 // A refused step writes nothing, on any store. So a lockout starts in a step of its own, before the refusal is given.
 
 /** The entries that start the lockouts which a refusal calls for. */
-export function lockoutsFor(call: Call, outcome: Outcome<Pool>): Entry<Pool>[] {
-  const locks: Entry<Pool>[] = [];
+export function lockoutsFor(step: Step, outcome: Outcome): Entry[] {
+  const locks: Entry[] = [];
   for (const shortfall of outcome.shortfalls) {
     const { entry, bucket } = outcome.effects[shortfall.index]!;
     const { lockout } = entry.limits;
     if (!lockout || entry.pool.dryRun || bucket.lockedUntil) continue;
-    const { code, reason } = refusalOf(call, outcome, shortfall);
-    const until = Math.min(call.now + lockout, MAX_TIME);
+    const { code, reason } = refusalOf(step, outcome, shortfall);
+    const until = Math.min(step.now + lockout, MAX_TIME);
     if (code === 'OUT_OF_CHARGE' && !reason)
       locks.push({ ...entry, op: { type: 'lock', until, need: shortfall.need } });
   }
@@ -29,12 +28,12 @@ export function lockoutsFor(call: Call, outcome: Outcome<Pool>): Entry<Pool>[] {
 export async function lockOut(
   runtime: Runtime,
   source: GuardedStore,
-  { now, origin }: Call,
-  outcome: Outcome<Pool>,
-  locks: Entry<Pool>[],
-): Promise<Outcome<Pool>> {
-  const call = new Call('override', now, locks, origin);
-  const locked = await attempt(runtime, source, call, (landed) => runtime.events.changed(call, landed));
+  { now, origin }: Step,
+  outcome: Outcome,
+  locks: Entry[],
+): Promise<Outcome> {
+  const step = new Step(runtime, 'lockout', locks, origin, [], now);
+  const locked = await source.ask(step, (landed) => runtime.events.changed(step, landed));
   const effects = outcome.effects.map((effect) => {
     const lockedUntil = locked?.effects.find(({ entry }) => entry.pool === effect.entry.pool)?.bucket
       .lockedUntil;

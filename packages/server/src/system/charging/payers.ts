@@ -1,6 +1,6 @@
 import { isSlots } from '../../ledger/kinds/states.ts';
+import type { Pool } from '../../ledger/Pool.ts';
 import type { Entry } from '../../ledger/types.ts';
-import type { Pool } from '../config/Pool.ts';
 import type { Caller, Subject } from '../types.ts';
 
 export function payerOf({ subjects }: Caller, name: string): Subject {
@@ -24,7 +24,7 @@ export function isPriced(entry: Entry): boolean {
 }
 
 /** Whose bucket an entry is, for listeners: the caller's `subject`, the payer that `per` names, or nobody's. */
-export function ownerOf({ pool, subject }: Entry<Pool>, callerSubject: Subject): Subject {
+export function ownerOf({ pool, subject }: Entry, callerSubject: Subject): Subject {
   if (pool.global) return undefined;
   return pool.per === undefined ? callerSubject : subject || undefined;
 }

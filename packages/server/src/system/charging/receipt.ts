@@ -4,13 +4,11 @@ import type { ChargeLine } from '../../ledger/settlement.ts';
 import type { Outcome } from '../../ledger/types.ts';
 import { DELIVERED, LEASE } from '../../sharedSymbols.ts';
 import { show } from '../../show.ts';
-import { Call } from '../Call.ts';
-import type { Pool } from '../config/Pool.ts';
+import { Step } from '../../stores/engine/Step.ts';
 import type { GuardedStore } from '../guard/GuardedStore.ts';
 import { checkRefund, checkSettlement } from '../mistakes.ts';
-import { attempt, type Runtime } from '../runtime.ts';
-import type { ChargeReceipt, Costs, IssuedReceipt } from '../types.ts';
-import { newChargeId } from './ids.ts';
+import type { Runtime } from '../runtime.ts';
+import type { ChargeReceipt, Costs } from '../types.ts';
 import { chargeIdOf, type Paid } from './Paid.ts';
 import { actualAmounts, settlePaid } from './settle.ts';
 import { statesAfter } from './states.ts';
@@ -27,31 +25,9 @@ const LAZY_ID = {
   },
 };
 
-/** Whether `settle` was called with a bad amount. The work is done then, and its failure earns no refund. */
-export function wasDelivered(receipt: ChargeReceipt): boolean {
-  return DELIVERED in receipt;
-}
-
+/** Notes that `settle` was called with a bad amount. The work is done then, and adapters must not refund it. */
 export function markDelivered(receipt: ChargeReceipt): void {
   Object.defineProperty(receipt, DELIVERED, { value: true });
-}
-
-/** The shortest lease of a receipt's slots; undefined if it took none. */
-export function leaseOf(receipt: ChargeReceipt): number | undefined {
-  return (receipt as { [LEASE]?: number })[LEASE];
-}
-
-/** The receipt of a call that `skip` let through, so that handlers can settle without asking. */
-export function skippedReceipt(): IssuedReceipt {
-  return {
-    ok: true,
-    chargeId: newChargeId(),
-    pools: [],
-    settle: nothing,
-    refund: nothing,
-    release: nothing,
-    renew: nothing,
-  };
 }
 
 /**
@@ -63,12 +39,12 @@ export function createReceipt(
   paid: Paid,
   states: ChargeState[],
   store: GuardedStore | undefined,
-): IssuedReceipt {
+): ChargeReceipt {
   let settledWith: number | Costs | undefined;
   const settle = async (actual: number | Costs): Promise<void> => {
     let amounts: number[];
     try {
-      amounts = actualAmounts(paid.lines, actual);
+      amounts = actualAmounts(runtime, paid.lines, actual);
     } catch (error) {
       markDelivered(receipt);
       throw error;
@@ -76,17 +52,17 @@ export function createReceipt(
     checkSettlement(runtime.reporter, paid.lines, actual, settledWith);
     if (settledWith !== undefined || store === undefined) return;
     settledWith = actual;
-    const { call, answer } = settlePaid(runtime, store, paid, amounts, receipt.pools);
+    const { step, answer } = settlePaid(runtime, store, paid, amounts, receipt.pools);
     const outcome = await answer;
-    showStates(receipt, call, outcome);
+    showStates(receipt, step, outcome);
     if (outcome?.ok) receipt.release = receipt.renew = nothing;
     if (outcome?.status !== 'record-conflict') return;
-    reportIfForgotten(runtime, paid, call, outcome);
+    reportIfForgotten(runtime, paid, step, outcome);
     await receipt.release();
   };
-  const receipt: IssuedReceipt = {
+  const receipt: ChargeReceipt = {
     ok: true,
-    chargeId: paid.key ? paid.chargeId : chargeIdOf(paid),
+    chargeId: paid.key ? paid.chargeId! : chargeIdOf(paid),
     pools: states,
     settle,
     refund(given?: unknown) {
@@ -103,10 +79,10 @@ export function createReceipt(
 }
 
 /** Without its record, nobody can tell whether another process has settled the charge. So it stays as it is. */
-function reportIfForgotten({ events }: Runtime, { key, origin }: Paid, call: Call, outcome: Outcome): void {
-  if (key!.record.expiresAt > call.now && outcome.records[0]!.text !== '') return;
+function reportIfForgotten({ events }: Runtime, { key, origin }: Paid, step: Step, outcome: Outcome): void {
+  if (key!.record.expiresAt > step.now && outcome.records[0]!.text !== '') return;
   const message = `The idempotencyKey ${show(origin.idempotencyKey)} is forgotten, so its charge stays as it was. Give a longer remember.`;
-  events.storeError(call, new Error(message), 'A settlement was dropped');
+  events.storeError(step, new Error(message), 'A settlement was dropped');
 }
 
 function hasSlots({ entry, payment }: ChargeLine): boolean {
@@ -116,14 +92,14 @@ function hasSlots({ entry, payment }: ChargeLine): boolean {
 function keepSlots(
   runtime: Runtime,
   store: GuardedStore,
-  receipt: IssuedReceipt,
+  receipt: ChargeReceipt,
   { lines, origin }: Paid,
 ): void {
   const held = lines.filter(hasSlots);
   async function send(type: 'release' | 'renew'): Promise<void> {
     const entries = held.map(({ entry, payment }) => ({ ...entry, op: { type, holder: payment!.holder! } }));
-    const call = new Call('settle', runtime.now(), entries, origin);
-    showStates(receipt, call, await attempt(runtime, store, call));
+    const step = new Step(runtime, 'settle', entries, origin);
+    showStates(receipt, step, await store.ask(step));
   }
   let releasing: Promise<void> | undefined;
   receipt.release = () => (releasing ??= send('release'));
@@ -133,6 +109,6 @@ function keepSlots(
   });
 }
 
-function showStates(receipt: ChargeReceipt, call: Call, outcome: Outcome<Pool> | undefined): void {
-  if (outcome) receipt.pools = statesAfter(receipt.pools, call, outcome);
+function showStates(receipt: ChargeReceipt, step: Step, outcome: Outcome | undefined): void {
+  if (outcome) receipt.pools = statesAfter(receipt.pools, step, outcome);
 }

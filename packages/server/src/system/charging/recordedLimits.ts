@@ -1,10 +1,10 @@
 import { kindOf } from '../../ledger/kinds/kindOf.ts';
-import { decodeText, encodeText } from '../../stores/step/keys.ts';
-import type { Pool } from '../config/Pool.ts';
+import type { Pool } from '../../ledger/Pool.ts';
+import { decodeText, encodeText } from '../../stores/keys.ts';
 import type { Caller, PoolLimits } from '../types.ts';
 import { ownLimits } from './entries.ts';
 
-// A worker may settle with the subject alone. Under the pool's default limits its write would topOffSpending what was spent
+// A worker may settle with the subject alone. Under the pool's default limits its write would erase what was spent
 // beyond them, or put a reset off, so a charge's record keeps what the caller said of each pool.
 
 type Recorded = [letter: string, tier: string | null, limits: Partial<PoolLimits> | null];

@@ -5,12 +5,11 @@ import { kindOf } from '../../ledger/kinds/kindOf.ts';
 import { isBalance, isSlots } from '../../ledger/kinds/states.ts';
 import { balanceIndex, costOf } from '../../ledger/operations.ts';
 import type { Effect, Outcome, Shortfall, Transaction } from '../../ledger/types.ts';
-import type { Pool } from '../config/Pool.ts';
 
 const BUSY_RETRY_MS = 1000;
 
 /** The refusal with the longest wait among the short pools that are, or are not, dry runs. A block comes first among equals. */
-export function errorOf(step: Transaction<Pool>, outcome: Outcome<Pool>, dryRun: boolean): ChargeError {
+export function errorOf(step: Transaction, outcome: Outcome, dryRun: boolean): ChargeError {
   const rank = (error: ChargeError) =>
     ('retryAfterMs' in error ? error.retryAfterMs : 2 ** 54) *
     ('reason' in error && error.reason === 'blocked' ? 1 + 1e-9 : 1);
@@ -22,8 +21,8 @@ export function errorOf(step: Transaction<Pool>, outcome: Outcome<Pool>, dryRun:
 
 /** Why one bucket cannot pay. */
 export function refusalOf(
-  { entries, now }: Transaction<Pool>,
-  { effects }: Outcome<Pool>,
+  { entries, now }: Transaction,
+  { effects }: Outcome,
   { index, need }: Shortfall,
 ): Exclude<ChargeError, { code: 'CHARGE_UNAVAILABLE' }> {
   const { entry, bucket } = effects[index]!;
@@ -65,7 +64,7 @@ function remainingIn({ bucket, entry }: Effect, owed = 0): number {
   return Math.max(0, available(bucket, entry.limits) - Math.max(0, owed)) / 1000;
 }
 
-function shownBalance(balance: Effect<Pool> | undefined): object | undefined {
+function shownBalance(balance: Effect | undefined): object | undefined {
   if (balance === undefined || balance.entry.pool.hidden) return undefined;
   const { id, label } = balance.entry.pool;
   return { balance: { poolId: id, label, remaining: remainingIn(balance) } };

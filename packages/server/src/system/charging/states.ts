@@ -8,7 +8,6 @@ import type { Bucket } from '../../ledger/kinds/states.ts';
 import { limitsSourceOf } from '../../ledger/operations.ts';
 import { plainPayment } from '../../ledger/plainCharge.ts';
 import type { Effect, Outcome, Transaction } from '../../ledger/types.ts';
-import type { Pool } from '../config/Pool.ts';
 
 // Buckets in the words and units of the wire.
 
@@ -16,7 +15,7 @@ import type { Pool } from '../config/Pool.ts';
  * The states of a step's buckets. One that came along only to lapse holds is left out, as is a `collect` that wrote
  * nothing.
  */
-export function statesOf({ now }: Transaction, { effects }: Outcome<Pool>): ChargeState[] {
+export function statesOf({ now }: Transaction, { effects }: Outcome): ChargeState[] {
   if (effects.length === 1 && isShown(effects[0]!)) return [stateOf(effects[0]!, now)];
   return effects.filter(isShown).map((effect) => stateOf(effect, now));
 }
@@ -29,7 +28,7 @@ function isShown({ isWritten, entry }: Effect): boolean {
 export function statesAfter(
   known: ChargeState[] | undefined,
   step: Transaction,
-  outcome: Outcome<Pool>,
+  outcome: Outcome,
 ): ChargeState[] {
   const states = statesOf(step, outcome);
   return known ? withNewer(known, states) : states;
@@ -41,7 +40,7 @@ export function withNewer(known: ChargeState[], newer: ChargeState[]): ChargeSta
 }
 
 /** What a step that never reached a store reports: full buckets, which paid nothing. */
-export function untouched({ entries, now }: Transaction<Pool>): Outcome<Pool> {
+export function untouched({ entries, now }: Transaction): Outcome {
   const effects = entries.map((entry) => {
     const { op, limits } = entry;
     const effect = noEffect(entry, undefined, bucketAt(undefined, limits, now));
@@ -52,7 +51,7 @@ export function untouched({ entries, now }: Transaction<Pool>): Outcome<Pool> {
   return outcomeOf('applied', effects);
 }
 
-export function stateOf(effect: Effect<Pool>, now: number): ChargeState {
+export function stateOf(effect: Effect, now: number): ChargeState {
   const { pool, limits, op } = effect.entry;
   const kind = kindOf(limits);
   const present = limitsSourceOf(op) === 'caller' ? effect.bucket : bucketAt(effect.bucket, limits, now);

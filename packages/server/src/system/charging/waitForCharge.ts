@@ -1,15 +1,15 @@
 import { MAX_TIMER_MS, parseDuration } from '@chargepool/wire';
 import { costOf } from '../../ledger/operations.ts';
+import { requestsAreIsolated } from '../../platform.ts';
 import { show } from '../../show.ts';
-import { requestsAreIsolated } from '../../stores/queues/requestsAreIsolated.ts';
-import { keyOf } from '../../stores/step/keys.ts';
+import type { FullCaller } from '../arguments.ts';
 import type { Runtime } from '../runtime.ts';
-import type { Caller, Costs, IssuedResult, WaitOptions } from '../types.ts';
+import type { Caller, ChargeResult, Costs } from '../types.ts';
 import { chargeEntries } from './entries.ts';
 
 const BUSY_POLL_MS = 100;
 
-type Refused = Extract<IssuedResult, { code: 'OUT_OF_CHARGE' }>;
+type Refused = Extract<ChargeResult, { code: 'OUT_OF_CHARGE' }>;
 
 /** The waiters for one bucket, or one set of buckets. Only the first asks the store. */
 interface Line {
@@ -21,13 +21,15 @@ interface Line {
 /** `waitForCharge`. Waiters in one process go first come, first served, so that the calls grow with their number. */
 export function createWaiter(
   runtime: Runtime,
-  consume: (target: string | Costs, caller: Caller) => Promise<IssuedResult>,
-): (target: string | Costs, options?: Caller & WaitOptions) => Promise<IssuedResult> {
+  consume: (target: string | Costs, caller: Caller) => Promise<ChargeResult>,
+): (target: string | Costs, options: FullCaller) => Promise<ChargeResult> {
   const lines = new Map<string, Line>();
 
-  return async (target, options = {}) => {
+  return async (target, options) => {
     const entries = chargeEntries(runtime, target, options, 0).filter((entry) => costOf(entry) > 0);
     const { timeout = Infinity, signal } = options;
+    if (signal && typeof signal.addEventListener !== 'function')
+      throw new TypeError(`signal must be an AbortSignal, such as controller.signal, not ${show(signal)}.`);
     const patience = parseDuration(timeout);
     if (Number.isNaN(patience)) throw new TypeError(`timeout must be a duration, not ${show(timeout)}.`);
     const giveUpAt = performance.now() + patience;
@@ -81,7 +83,14 @@ export function createWaiter(
       !requestsAreIsolated() &&
       entries.every((entry) => costOf(entry) <= entry.limits.max);
     try {
-      let behind = queues ? await join(entries.map(keyOf).sort().join('\n')) : undefined;
+      let behind = queues
+        ? await join(
+            entries
+              .map(({ key }) => key)
+              .sort()
+              .join('\n'),
+          )
+        : undefined;
       while (!behind) {
         signal?.throwIfAborted();
         const result = await consume(target, options);
@@ -99,7 +108,7 @@ export function createWaiter(
         if (result.reason === 'busy' ? wait <= 0 : until > giveUpAt) return result;
 
         // Those who want several buckets also take turns at the one that is short, which others may share.
-        const short = keyOf(entries.find(({ pool }) => pool.id === result.poolId)!);
+        const short = entries.find(({ pool }) => pool.id === result.poolId)!.key;
         if (queues && !joined.includes(short)) {
           for (const key of joined.splice(1)) leave(key);
           behind = await join(short);

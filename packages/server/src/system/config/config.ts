@@ -1,32 +1,33 @@
 import { MAX_TIMER_MS } from '@chargepool/wire';
 import { MAX_AMOUNT, toThousandths } from '../../ledger/amount.ts';
 import { KINDS } from '../../ledger/kinds/kindOf.ts';
-import type { KindName } from '../../ledger/kinds/states.ts';
-import { isBalance, isSlots } from '../../ledger/kinds/states.ts';
-import type { Limits } from '../../ledger/types.ts';
+import { isBalance, isSlots, type KindName } from '../../ledger/kinds/states.ts';
+import type { Limits, Pool, Pools } from '../../ledger/Pool.ts';
 import { show } from '../../show.ts';
-import { escapeKeyPart } from '../../stores/step/keys.ts';
-import { checkLimits } from '../mistakes.ts';
-import { Reporter } from '../Reporter.ts';
-import type { BalanceConfig, PoolConfig, PoolLimits, SystemConfig } from '../types.ts';
+import { escapeKeyPart } from '../../stores/keys.ts';
 import {
   check,
   checkDuration,
   durationField,
   type Fields,
+  FUNCTION,
   field,
+  isBetween,
   isByName,
   numberField,
+  ofType,
   oneOf,
-} from './fields.ts';
+  required,
+} from '../../validate.ts';
+import { checkLimits } from '../mistakes.ts';
+import { Reporter } from '../Reporter.ts';
+import type { BalanceConfig, PoolConfig, PoolLimits, SystemConfig } from '../types.ts';
 import { checkLockout, limitFields, overrideLimits, resolveLimits } from './limits.ts';
-import type { Pool, Pools } from './Pool.ts';
 
 /** A status read touches every pool in one script, and Lua's stack is finite. */
 const MAX_POOLS = 1000;
 const MAX_ALERTS = 20;
 
-const ofType = (type: string) => field(`a ${type}`, (value) => typeof value === type);
 const isName = (name: unknown) =>
   typeof name === 'string' && name.length > 0 && name.length <= 128 && name !== '__proto__';
 const hasMethod = (value: unknown, name: string) => typeof Object(value)[name] === 'function';
@@ -34,15 +35,17 @@ const hasMethod = (value: unknown, name: string) => typeof Object(value)[name] =
 const isStore = (value: unknown) => typeof value === 'object' && hasMethod(value, 'apply');
 
 const configFields: Fields = {
-  pools: {
-    accepts: (pools) => Array.isArray(pools) && pools.length > 0 && pools.length <= MAX_POOLS,
-    complaint: () => `must be an array of 1 to ${MAX_POOLS} pools`,
-  },
-  // What is given in its place may be a URL with a password, so it is not quoted.
+  pools: required(
+    field(
+      `an array of 1 to ${MAX_POOLS} pools`,
+      (pools) => Array.isArray(pools) && isBetween(Object(pools).length, 1, MAX_POOLS),
+    ),
+  ),
   redis: {
-    accepts: (value) =>
-      value === undefined || ['eval', 'send', 'customCommand'].some((name) => hasMethod(value, name)),
-    complaint: () => 'must be a Redis client',
+    ...field('a Redis client', (value) =>
+      ['eval', 'send', 'customCommand'].some((name) => hasMethod(value, name)),
+    ),
+    isSecret: true,
   },
   store: field('a store, such as memoryStore()', isStore),
   keyPrefix: field(
@@ -54,23 +57,23 @@ const configFields: Fields = {
       !/\p{Cc}/u.test(value),
   ),
   devBypass: ofType('boolean'),
-  clock: ofType('function'),
+  clock: FUNCTION,
   timeoutMs: numberField(1, MAX_TIMER_MS),
   onStoreError: field(
     `"deny", "allow" or a store`,
     (value) => value === 'deny' || value === 'allow' || isStore(value),
   ),
   denyCacheMs: numberField(0, 1e15),
-  onEvent: ofType('function'),
-  onAlert: ofType('function'),
-  onAudit: ofType('function'),
-  waitUntil: ofType('function'),
+  onEvent: FUNCTION,
+  onAlert: FUNCTION,
+  onAudit: FUNCTION,
+  waitUntil: FUNCTION,
   warn: field('a function or false', (value) => value === false || typeof value === 'function'),
 };
 
 const poolFields: Fields = {
   ...limitFields,
-  id: { accepts: isName, complaint: () => 'must be 1 to 128 characters of text, other than "__proto__"' },
+  id: required(field('1 to 128 characters of text, other than "__proto__"', isName)),
   label: ofType('string'),
   group: ofType('string'),
   scope: oneOf('subject', 'global'),
@@ -98,20 +101,20 @@ const poolFields: Fields = {
 };
 
 /** Checks the whole configuration and returns its pools, in order. An error names the pool and the field. */
-export function checkConfig(config: SystemConfig): { pools: Pools; reporter: Reporter } {
+export function checkConfig(config: SystemConfig): { pools: Pools; reporter: Reporter; prefix: string } {
   check(configFields, config, 'createChargeSystem');
   if (config.redis && config.store) throw new TypeError('createChargeSystem: give redis or store, not both.');
   const reporter = new Reporter(config);
-  const pools = new Map<string, Pool>();
+  const [pools, prefix] = [new Map<string, Pool>(), config.keyPrefix ?? 'charge:'];
   for (const [index, given] of config.pools.entries()) {
     const heading = typeof given?.id === 'string' ? `Pool ${show(given.id)}` : `pools[${index}]`;
     check(poolFields, given, heading);
     if (pools.has(given.id)) throw new TypeError(`${heading}: duplicate id.`);
-    pools.set(given.id, toPool(given as Given, config.keyPrefix ?? 'charge:', heading, reporter));
+    pools.set(given.id, toPool(given as Given, prefix, heading, reporter));
   }
   for (const { id, overflow } of config.pools as readonly Given[])
     if (overflow !== undefined) linkOverflow(pools, id, overflow);
-  return { pools, reporter };
+  return { pools, reporter, prefix };
 }
 
 /** A pool's options, once each has been checked by itself. */
@@ -153,7 +156,6 @@ function toPool(given: Given, prefix: string, heading: string, reporter: Reporte
     id,
     prefix,
     name,
-    sharedKey: prefix + name,
     dryRun,
     heading,
     label,
@@ -168,7 +170,6 @@ function toPool(given: Given, prefix: string, heading: string, reporter: Reporte
     journalMs: given.journal === undefined ? undefined : checkDuration('journal', given.journal, heading),
     limits,
     tiers,
-    reporter,
   };
 }
 

@@ -2,10 +2,21 @@ import { parseDuration } from '@chargepool/wire';
 import { MAX_AMOUNT, toThousandths } from '../../ledger/amount.ts';
 import { calendarOf } from '../../ledger/Calendar.ts';
 import type { KindName } from '../../ledger/kinds/states.ts';
-import type { Limits } from '../../ledger/types.ts';
+import type { Limits } from '../../ledger/Pool.ts';
 import { zoneOf } from '../../ledger/Zone.ts';
+import {
+  check,
+  durationField,
+  type Field,
+  field,
+  isBetween,
+  numberField,
+  oneOf,
+  orNull,
+  TIME,
+  wholeNumberField,
+} from '../../validate.ts';
 import type { PoolLimits } from '../types.ts';
-import { check, durationField, type Field, field, numberField, oneOf, timeField } from './fields.ts';
 
 const HOUR = 3_600_000;
 const DEFAULT_LEASE_MS = 30_000;
@@ -25,25 +36,16 @@ export function maxInThousandths(maxCharges: number): number {
 export const limitFields: Record<keyof PoolLimits, Field> = {
   maxCharges: field(
     `0, Infinity or a number from 0.001 to ${MAX_AMOUNT}`,
-    (value) =>
-      value === 0 ||
-      value === Infinity ||
-      (typeof value === 'number' && value >= 0.001 && value <= MAX_AMOUNT),
+    (value) => value === 0 || value === Infinity || isBetween(value, 0.001, MAX_AMOUNT),
   ),
   rechargeInterval: durationField(0.001),
   rechargeIntervalHours: numberField(1e-9, 1e8),
   rechargeAmount: numberField(0.001, MAX_AMOUNT),
   window: durationField(1),
   period: oneOf('day', 'week', 'month', 'year', 'lifetime'),
-  every: field(
-    'a whole number from 1 to 1000',
-    (value: number) => Number.isInteger(value) && value >= 1 && value <= 1000,
-  ),
-  timeZone: field(
-    "an IANA time zone, such as 'Europe/Paris'",
-    (value) => value === null || isTimeZone(value),
-  ),
-  anchor: timeField(true),
+  every: wholeNumberField(1, 1000),
+  timeZone: orNull(field("an IANA time zone, such as 'Europe/Paris'", isTimeZone)),
+  anchor: orNull(TIME),
   lease: durationField(1, 1e12),
   lockout: durationField(0, 1e12),
 };
@@ -73,14 +75,14 @@ const READERS: Record<
       return {
         rechargeAmount:
           rechargeAmount === undefined ? (base?.rechargeAmount ?? 1000) : toThousandths(rechargeAmount),
-        interval: parseDuration(required(heading, 'rechargeInterval or rechargeIntervalHours', duration)),
+        interval: parseDuration(needed(heading, 'rechargeInterval or rechargeIntervalHours', duration)),
       };
     },
   },
   window: {
     fields: ['maxCharges', 'window', 'lockout'],
     read: ({ window }, heading, base) => ({
-      interval: parseDuration(required(heading, 'window', window ?? base?.interval)),
+      interval: parseDuration(needed(heading, 'window', window ?? base?.interval)),
     }),
   },
   period: {
@@ -90,7 +92,7 @@ const READERS: Record<
       const start =
         given.anchor === undefined || given.anchor === null ? anchor : Math.floor(Number(given.anchor));
       const calendar = calendarOf(
-        required(heading, 'period', given.period ?? period),
+        needed(heading, 'period', given.period ?? period),
         given.timeZone ?? timeZone,
         start,
         given.every ?? every,
@@ -129,7 +131,7 @@ export function resolveLimits(kind: KindName, given: Given, heading: string, bas
   if (misplaced)
     throw new TypeError(`${heading}: ${misplaced} does not apply to ${BY_KIND[kind][0]}; see algorithm.`);
   const max = given.maxCharges === undefined ? base?.max : maxInThousandths(given.maxCharges);
-  if (fields.includes('maxCharges')) required(heading, 'maxCharges', max);
+  if (fields.includes('maxCharges')) needed(heading, 'maxCharges', max);
   const { rechargeAmount = 0, interval = 0, calendar } = read(given, heading, base);
   const lockout = given.lockout === undefined ? base?.lockout : Math.ceil(parseDuration(given.lockout));
   return { kind, max: max ?? 0, rechargeAmount, interval, calendar, lockout, slowest: base?.slowest };
@@ -145,7 +147,7 @@ export function checkLockout(
     throw new TypeError(`${heading}: lockout cannot be used with overflow, a global scope or a lifetime.`);
 }
 
-function required<T>(heading: string, name: string, value: T | undefined): T {
+function needed<T>(heading: string, name: string, value: T | undefined): T {
   if (value === undefined) throw new TypeError(`${heading}: ${name} is required.`);
   return value;
 }

@@ -9,7 +9,7 @@ const FORGET_MS = 5000;
  * even a late one, ends that. It runs on real time, because an injected clock may stand still.
  */
 export class Breaker {
-  /** Counts the answers. */
+  /** Counts the answers that came in time. A timeout is no failure if other calls were answered meanwhile. */
   answers = 0;
   readonly #timeoutMs: number;
   #failures = 0;
@@ -30,6 +30,12 @@ export class Breaker {
   }
 
   answered(): void {
+    this.answers++;
+    this.reset();
+  }
+
+  /** For an answer that is late, or is an error. */
+  reset(): void {
     this.#failures = 0;
   }
 

@@ -1,14 +1,18 @@
-/** Something with a deadline. `Deadlines` owns its fields. */
-export interface Expiring {
-  expiresAt: number;
-  previous: Expiring | undefined;
-  next: Expiring | undefined;
-  pending: boolean;
-  expire(): void;
-}
+import type { Outcome } from '../../ledger/types.ts';
+import type { Step } from '../../stores/engine/Step.ts';
 
 /** A timer that is later than this was held up by a stalled event loop. */
 const STALL_MS = 10;
+
+/** What a step is rejected with at its deadline. The store's own answer may still come. */
+export class DeadlineError extends Error {
+  readonly lateAnswer: Promise<Outcome>;
+
+  constructor(lateAnswer: Promise<Outcome>) {
+    super('The store did not answer in time.');
+    this.lateAnswer = lateAnswer;
+  }
+}
 
 /**
  * Deadlines of one length. They fall due in the order they were set, so one timer serves them all. Time in which the
@@ -16,67 +20,46 @@ const STALL_MS = 10;
  */
 export class Deadlines {
   readonly #ms: number;
-  readonly #reusable: boolean;
-  #first: Expiring | undefined;
-  #last: Expiring | undefined;
+  readonly #isReused: boolean;
+  readonly #steps = new Set<Step>();
   #timerDueAt = 0;
   #timer: ReturnType<typeof setTimeout> | undefined;
 
-  constructor(ms: number, reusable: boolean) {
+  constructor(ms: number, isReused: boolean) {
     this.#ms = ms;
-    this.#reusable = reusable;
+    this.#isReused = isReused;
   }
 
-  set(item: Expiring): void {
-    const previous = this.#last;
-    item.expiresAt = Math.ceil(performance.now()) + this.#ms;
-    item.previous = previous;
-    item.pending = true;
-    if (previous) previous.next = item;
-    else this.#first = item;
-    this.#last = item;
-    if (this.#timer === undefined) this.#wait(item.expiresAt - this.#ms, this.#ms);
-    else if (!previous) this.#timer.ref();
+  set(step: Step): void {
+    const now = Math.ceil(performance.now());
+    step.deadline = now + this.#ms;
+    this.#steps.add(step);
+    if (this.#timer === undefined) this.#wait(now, this.#ms);
+    else if (this.#steps.size === 1) this.#timer.ref();
   }
 
-  /** Returns false if the deadline has already passed. */
-  clear(item: Expiring): boolean {
-    if (!item.pending) return false;
-    const { previous, next } = item;
-    if (previous) previous.next = next;
-    else this.#first = next;
-    if (next) next.previous = previous;
-    else this.#last = previous;
-    item.pending = false;
-    item.previous = item.next = undefined;
-    if (this.#first === undefined) this.#rest();
-    return true;
-  }
-
-  /** Leaving the timer to run out is cheaper than setting one for each call, where it can let the process end. */
-  #rest(): void {
-    if (this.#reusable && this.#timer?.unref) {
-      this.#timer.unref();
-    } else {
-      clearTimeout(this.#timer);
-      this.#timer = undefined;
-    }
+  clear(step: Step): void {
+    if (!this.#steps.delete(step) || this.#steps.size > 0) return;
+    // Leaving the timer to run out is cheaper than setting one for each call, where it can let the process end.
+    if (this.#isReused && this.#timer?.unref) this.#timer.unref();
+    else this.#timer = void clearTimeout(this.#timer);
   }
 
   readonly #fire = (): void => {
     // Timers have a resolution of a millisecond and may fire that much early.
     const now = Math.ceil(performance.now());
     const stalled = now - this.#timerDueAt;
-    for (let item = stalled > STALL_MS ? this.#first : undefined; item; item = item.next) {
-      item.expiresAt = Math.min(item.expiresAt + stalled, now + this.#ms);
-    }
-    for (let due = this.#first; due && due.expiresAt <= now + 1; due = this.#first) {
-      this.clear(due);
-      due.expire();
-    }
-    clearTimeout(this.#timer);
+    if (stalled > STALL_MS)
+      for (const step of this.#steps) step.deadline = Math.min(step.deadline + stalled, now + this.#ms);
     this.#timer = undefined;
-    if (this.#first) this.#wait(now, this.#first.expiresAt - now);
+    for (const step of this.#steps) {
+      if (step.deadline > now + 1) return this.#wait(now, step.deadline - now);
+      this.#steps.delete(step);
+      // A settlement must still land.
+      step.isWithdrawn ||= step.kind !== 'settle';
+      const { reject } = step;
+      reject(new DeadlineError(step.answer()));
+    }
   };
 
   /** It looks several times within a deadline, to notice a stall that ends before it. */

@@ -1,10 +1,8 @@
 import type { Bucket } from '../../ledger/kinds/states.ts';
 import { transact } from '../../ledger/transact.ts';
-import type { Address, Outcome } from '../../ledger/types.ts';
+import type { Outcome } from '../../ledger/types.ts';
 import { RecentMap } from '../../RecentMap.ts';
-import { keyOf } from '../../stores/step/keys.ts';
-import type { Call } from '../Call.ts';
-import type { Pool } from '../config/Pool.ts';
+import type { Step } from '../../stores/engine/Step.ts';
 
 const MAX_ENTRIES = 10_000;
 
@@ -31,37 +29,36 @@ export class DenyCache {
     this.#ms = ms;
   }
 
-  refusal(call: Call): Outcome<Pool> | undefined {
+  refusal(step: Step): Outcome | undefined {
     const buckets: Bucket[] = [];
-    for (const entry of call.entries) {
-      const memory = this.#memories.get(keyOf(entry));
-      if (!memory?.bucket || call.now < memory.from || call.now >= memory.until) return undefined;
-      // What a lapse frees is the store's to say: Redis does not send all the rows of a crowded bucket.
-      if (call.now >= (memory.bucket.openHolds?.firstEnd ?? Infinity)) return undefined;
+    for (const entry of step.entries) {
+      const memory = this.#memories.get(entry.key);
+      if (!memory?.bucket || step.now < memory.from || step.now >= memory.until) return undefined;
+      // What a lapse frees is the store's to say: Redis does not send all the holds of a busy bucket.
+      if (step.now >= (memory.bucket.openHolds?.firstEnd ?? Infinity)) return undefined;
       buckets.push(memory.bucket);
     }
-    const outcome = transact(call, buckets);
+    const outcome = transact(step, buckets);
     return outcome.ok ? undefined : outcome;
   }
 
-  /** Takes note of the store's answer to a charge. */
-  observe(call: Call, outcome: Outcome): void {
-    call.entries.forEach((entry, i) => {
-      const key = keyOf(entry);
+  /** Takes note of the store's answer to a charge that was sent when the cache had `version`. */
+  observe(step: Step, outcome: Outcome, version: number): void {
+    step.entries.forEach(({ key }, i) => {
       const memory = this.#memories.get(key);
       const bucket = outcome.effects[i]!.bucket;
       const clearedAt = memory?.clearedAt ?? 0;
-      if (clearedAt > call.cacheVersion) return;
+      if (clearedAt > version) return;
       if (!outcome.ok)
-        this.#memories.set(key, { bucket, from: call.now, until: call.now + this.#ms, clearedAt });
+        this.#memories.set(key, { bucket, from: step.now, until: step.now + this.#ms, clearedAt });
       else if (memory?.bucket) memory.bucket = bucket;
     });
   }
 
-  clear({ entries }: { entries: readonly Address[] }): void {
+  clear(entries: readonly { readonly key: string }[]): void {
     this.version++;
     for (const entry of entries) {
-      this.#memories.set(keyOf(entry), { bucket: undefined, from: 0, until: 0, clearedAt: this.version });
+      this.#memories.set(entry.key, { bucket: undefined, from: 0, until: 0, clearedAt: this.version });
     }
   }
 }

@@ -2,7 +2,7 @@ import { AsyncLocalStorage } from 'node:async_hooks';
 import { afterEach, expect, test, vi } from 'vitest';
 import { setUp } from '../../../test/watchedSystem.ts';
 import { createChargeSystem, memoryStore } from '../../index.ts';
-import { builtIn, storeOf } from '../../stores/step/backend.ts';
+import { builtIn, storeOf } from '../../stores/engine/builtInStore.ts';
 
 afterEach(() => vi.useRealTimers());
 
@@ -77,8 +77,9 @@ test('a deadline keeps the process alive only while a call is waiting', async ()
 });
 
 test('background work goes to the waitUntil of its own request, though requests share a trip', async () => {
-  const [request, handed, memory, jobs] = [new AsyncLocalStorage(), [], memoryStore(), []];
-  const submit = (job) => jobs.push(job) === 1 && setImmediate(() => jobs.map(builtIn(memory).submit));
+  const [request, handed, memory, steps] = [new AsyncLocalStorage(), [], memoryStore(), []];
+  const run = (step) => step.resolve(builtIn(memory).submit(step));
+  const submit = (step) => void (steps.push(step) === 1 && setImmediate(() => steps.map(run)));
   const charges = createChargeSystem({
     pools: [{ id: 'a', maxCharges: 5, rechargeInterval: '1h' }],
     store: storeOf({ submit }),

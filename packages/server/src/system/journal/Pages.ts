@@ -1,9 +1,7 @@
 import { decodeLines, encodeLine, encodeLines } from '../../ledger/codec/journal.ts';
 import { type Journal, journalRecord } from '../../ledger/journal.ts';
 import type { Entry, Outcome, RecordEntry } from '../../ledger/types.ts';
-import { keyOf } from '../../stores/step/keys.ts';
-import { Call, recordCall } from '../Call.ts';
-import type { Pool } from '../config/Pool.ts';
+import { recordStep, Step } from '../../stores/engine/Step.ts';
 import type { GuardedStore } from '../guard/GuardedStore.ts';
 import { journalAddress, PAGE_LINES, pageOf } from './journalOf.ts';
 
@@ -16,25 +14,26 @@ const LOST_MS = 15_000;
  * Either can be repeated, by any process. If neither runs, the lines stay where they are.
  */
 export class Pages {
-  readonly #store: Pick<GuardedStore, 'ask'>;
+  readonly #store: GuardedStore;
   /** When each move that is running began, by key. */
   readonly #moving = new Map<string, number>();
 
-  constructor(store: Pick<GuardedStore, 'ask'>) {
+  constructor(store: GuardedStore) {
     this.#store = store;
   }
 
-  check({ now }: Call, { effects }: Outcome<Pool>): void {
+  check(step: Step, { effects }: Outcome): void {
     for (const { entry, journal, isWritten } of effects) {
-      if (!isWritten || !journal?.isChanged || !isDue(journal, entry, now)) continue;
-      const key = keyOf(entry);
+      if (!isWritten || !journal?.isChanged || !isDue(journal, entry, step.now)) continue;
+      const { key } = entry;
       if (performance.now() < (this.#moving.get(key) ?? -Infinity) + LOST_MS) continue;
       this.#moving.set(key, performance.now());
-      entry.pool.reporter.background(this.#move(entry, journal, now).finally(() => this.#moving.delete(key)));
+      step.host.reporter.background(this.#move(step, entry, journal).finally(() => this.#moving.delete(key)));
     }
   }
 
-  async #move(entry: Entry<Pool>, journal: Journal, now: number): Promise<void> {
+  async #move(step: Step, entry: Entry, journal: Journal): Promise<void> {
+    const { host, now } = step;
     const lines = decodeLines(journalRecord(journal));
     const isKept = ({ at }: (typeof lines)[number]) => at + entry.journal!.retention > now;
     const firstKept = lines.find(isKept)?.sequence ?? journal.last + 1;
@@ -49,13 +48,13 @@ export class Pages {
       const write = { ifVersion: [0, Number.MAX_SAFE_INTEGER], version: sequence, text, expiresAt } as const;
       pages.push({ ...journalAddress(entry, page), write });
     }
-    if (pages.length > 0 && !(await this.#store.ask(recordCall(now, pages)))?.ok) return;
+    if (pages.length > 0 && !(await this.#store.ask(recordStep(host, pages, {}, now)))?.ok) return;
 
     const through = Math.max(firstKept - 1, endPage * PAGE_LINES);
-    const trim = new Call('record', now, [{ ...entry, op: { type: 'trim', through } }], {});
+    const trim = new Step(host, 'record', [{ ...entry, op: { type: 'trim', through } }], {}, [], now);
     const rest = (await this.#store.ask(trim))?.effects[0]?.journal;
     // A busy balance has more by now.
-    if (rest?.isChanged && isDue(rest, entry, now)) await this.#move(entry, rest, now);
+    if (rest?.isChanged && isDue(rest, entry, now)) await this.#move(step, entry, rest);
   }
 }
 

@@ -6,7 +6,7 @@ local function addSpent(spent, amount)
 end
 
 local function forgetSpending(bucket)
-  bucket.spent, bucket.paidHolds = min(bucket.spent, 0), nil
+  bucket.spent = min(bucket.spent, 0)
 end
 
 local function endPeriod(bucket)

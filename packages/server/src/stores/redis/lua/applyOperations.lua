@@ -9,7 +9,7 @@ function operations.grant(effect, _, term)
 end
 
 local function armAlerts(effect, bucket, term)
-  local credits, armed = bucket.credits + totalOf(bucket.paidHolds), {}
+  local credits, armed = bucket.credits, {}
   bucket.balanceAfterOwnerChange = credits <= max(unpack(term.alertBelow)) and max(0, credits) or nil
   if effect.amount >= 0 then return end
   for _, threshold in ipairs(term.alertBelow) do
@@ -31,7 +31,7 @@ function operations.topOff(_, bucket, term)
   local kind, old = kinds[term.letter], bucket.toppedOff or { at = 0, rememberUntil = 0 }
   if bucket.overruns then closeOverrun(bucket, term) end
   if bucket.spent and term.rememberFor then
-    local at = max(term.now, bucket.spent > 0 and select(2, carryOver(bucket)) or 0, old.at + 1)
+    local at = max(term.now, bucket.spent > 0 and (bucket.tickAt or bucket.seenAt or bucket.lastChargedAt) or 0, old.at + 1)
     local keptUntil = kind.keptUntil(bucket, term.slowestAmount or term.rechargeAmount, term.slowestInterval or term.interval)
     local rememberUntil = min(max(term.now + term.rememberFor, keptUntil, old.rememberUntil), MAX_TIME)
     if rememberUntil > term.now then bucket.toppedOff = { at = at, rememberUntil = rememberUntil } end

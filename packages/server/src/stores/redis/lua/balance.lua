@@ -18,8 +18,8 @@ if kinds.b then
   local balance = { advance = dropExpired }
   kinds.b = balance
 
-  function balance.open(_, spent, spentAt)
-    return { letter = 'b', credits = max(0, -spent), openedAt = spentAt }
+  function balance.open(_, now)
+    return { letter = 'b', credits = 0, openedAt = now }
   end
 
   function balance.timeOf(bucket)

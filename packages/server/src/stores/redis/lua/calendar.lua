@@ -27,13 +27,10 @@ if kinds.c then
     return term.start >= bucket.periodEnd
   end
 
-  function calendar.open(term, spent, spentAt, debtAbove)
-    local bucket = {
-      letter = 'c', spent = spent, debtAbove = debtAbove,
-      periodStart = term.start, periodEnd = 0, endDate = 0, periodDays = 0, lastChargedAt = spentAt,
+  function calendar.open(term, now)
+    return {
+      letter = 'c', spent = 0, debtAbove = 0, periodStart = term.start, periodEnd = 0, endDate = 0, periodDays = 0, lastChargedAt = now,
     }
-    if spent > 0 and spentAt >= term.start then joinPeriod(bucket, term) end
-    return bucket
   end
 
   function calendar.advance(bucket, term)

@@ -12,7 +12,6 @@ local MAX_REPAID_LOTS = 32
 local MAX_LAPSED = 8
 local MAX_SUMMED_LOTS = 16
 local COUNTER_WRAP = 4e15
-local DAY = 86400000
 
 -- ledger/lifetime.ts
 local EXPIRY_MARGIN_MS = 30000
@@ -20,19 +19,18 @@ local MAX_TTL_MS = 3155760000000
 local MAX_TIME = 8.64e15
 local UNKNOWN_LIFE_MS = 34560000000
 
--- protocol.ts
-local LANE_TTL_MS = '600000'
-local DIGIT_ZERO = 48
-local SEMICOLON = 59
-local CONTINUES = 43
-local ENDS_STEP = 59
-local ENDS_WITH_TEXT = 33
-local ENTRY_LENGTH = 5
-local OWN_VALUES = '^(%d+)/(%d+)/(%S*) ()'
-local MAX_ROWS_SENT = 1000
--- Stands for a value that is not ours, in the script and in its reply.
+-- replay.ts, Database.ts and protocol.ts
+local MARKER_MS = '600000'
+local MATCHED = '='
+local CONFLICT = '!'
+local CHANGED = '+'
+local UNCHANGED = '-'
 local DAMAGED = '!'
--- Stands for the rows of a long roster that the reply leaves out.
-local OTHER_ROWS = '0,0,0;'
--- Stands in the reply for the text that a plain charge has stored.
-local WRITTEN = '*'
+local DIGIT_ZERO = 48
+local CONTINUES = 43
+local ENTRY_LENGTH = 5
+
+local SEMICOLON = 59
+-- Beyond this many characters of leases, a reply has only those that the steps looked at. OTHER_LEASES stands for the rest.
+local MAX_LEASES_SENT = 1000
+local OTHER_LEASES = '0,0,0;'

@@ -1,5 +1,5 @@
 -- ledger/holds/openHold.ts and endHold.ts
---- @include constants lane numbers protocol lots bucket holdTotals effects overflow reserves leases
+--- @include constants start numbers protocol lots bucket holdTotals effects overflow reserves leases
 
 -- From the numbers of a row, without its id.
 local function holdOf(id, row)

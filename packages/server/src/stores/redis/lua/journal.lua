@@ -1,5 +1,5 @@
 -- ledger/journal.ts and ledger/codec/journal.ts
---- @include constants lane numbers lots
+--- @include constants start numbers lots
 
 local function postedBalance(bucket)
   return bucket.credits + (bucket.reserves and totalOf(bucket.reserves.keptForHolds) or 0)

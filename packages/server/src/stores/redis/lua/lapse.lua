@@ -1,5 +1,5 @@
 -- ledger/holds/lapse.ts and lapsed.ts
---- @include constants lane numbers protocol lots effects holds journal overruns leases
+--- @include constants start numbers protocol lots effects holds journal overruns leases
 
 local function rememberLapsedHold(bucket, hold, credits, overrunId)
   if not bucket.spent then credits = addToLot(credits, -amountAt(credits, HUGE), HUGE) end

@@ -2,7 +2,7 @@
 --
 -- Lua hashes every string that it makes, and a thousand rows are 40 kB. So the rows stay in the stored text, the `source`,
 -- and a leases lists its `changes`, newest first: a row that was added, or one that was taken out.
---- @include constants lane numbers lots
+--- @include constants start numbers lots
 
 local NO_ROWS = { total = 0, size = 0, firstEnd = HUGE, lastEnd = 0 }
 
@@ -83,5 +83,5 @@ local function abridged(source)
   if source.isReadWhole then return source.text end
   local rows = ''
   for _, text in pairs(source.seen or NO_LOTS) do rows = rows .. text end
-  return sub(source.text, 1, source.from - 1) .. rows .. OTHER_ROWS .. sub(source.text, source.to + 1)
+  return sub(source.text, 1, source.from - 1) .. rows .. OTHER_LEASES .. sub(source.text, source.to + 1)
 end

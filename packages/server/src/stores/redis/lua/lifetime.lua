@@ -14,11 +14,10 @@ end
 
 local function neededUntil(bucket, term)
   if grantIn(bucket) > 0 or bucket.lapsed or mayMoveCredits(bucket) then return HUGE end
-  local keptUntil, paidHolds, override = kinds[term.letter].keptUntil, bucket.paidHolds, bucket.override
+  local keptUntil, override = kinds[term.letter].keptUntil, bucket.override
   local time = max(
     keptUntil(bucket, term.rechargeAmount, term.interval), override and override.ends or 0, bucket.blockedUntil or 0,
-    bucket.lockedUntil or 0, bucket.openHolds and bucket.openHolds.lastEnd or 0, paidHolds and paidHolds[#paidHolds].ends or 0,
-    bucket.toppedOff and bucket.toppedOff.rememberUntil or 0
+    bucket.lockedUntil or 0, bucket.openHolds and bucket.openHolds.lastEnd or 0, bucket.toppedOff and bucket.toppedOff.rememberUntil or 0
   )
   if not bucket.spent then return time end
   if term.slowestInterval then time = max(time, keptUntil(bucket, term.slowestAmount, term.slowestInterval)) end

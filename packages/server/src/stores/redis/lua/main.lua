@@ -1,2 +1,2 @@
 -- Redis runs a script's text from the top on every call, so the commonest calls come first, and return early.
---- @include lane loneCharge plainCharges guesses batch
+--- @include start plainCharges swaps steps

@@ -1,5 +1,5 @@
 -- ledger/codec/notes.ts
---- @include lane numbers protocol lots holdTotals overruns
+--- @include start numbers protocol lots holdTotals overruns
 
 local function isPrintable(text)
   return select(2, find(text, '^[!-{}~]*')) == #text
@@ -20,7 +20,6 @@ local function encodeNotes(bucket)
     text = text .. (override and format('(b%d/%d)', finite(override.max), finite(override.ends)) or '(b)')
   end
   if bucket.lockedUntil then text = text .. format('(k%d)', finite(bucket.lockedUntil)) end
-  if bucket.paidHolds then text = text .. '(h' .. sub(lotsText(bucket.paidHolds), 2) .. ')' end
   for i = 1, #(bucket.overruns or NO_LOTS) do
     local overrun = bucket.overruns[i]
     local repaid = overrun.repaid
@@ -61,10 +60,12 @@ local function append(bucket, name, item)
   bucket[name][#bucket[name] + 1] = item
 end
 
+-- Returns false if the note is left over from an older form.
 local function readNote(bucket, letter, numbers)
   local first, second, third, fourth = numbers[1], numbers[2], numbers[3], numbers[4]
   if letter == 'p' then
-    if first == bucket.periodStart then bucket.endDate, bucket.periodDays, bucket.lastChargedAt = second, third, fourth end
+    if first ~= bucket.periodStart then return false end
+    bucket.endDate, bucket.periodDays, bucket.lastChargedAt = second, third, fourth
   elseif letter == 'M' then
     bucket.isMultiple = true
   elseif letter == 'v' then
@@ -93,7 +94,7 @@ local function readNote(bucket, letter, numbers)
   elseif letter == 'L' then
     append(bucket, 'lapsed', { id = first, ends = second, expected = third, overrunId = fourth, credits = lotsOf(numbers, 5) })
   elseif letter == 'b' then
-    if not bucket.override or bucket.override.max ~= 0 then return end
+    if not bucket.override or bucket.override.max ~= 0 then return false end
     bucket.blockedUntil, bucket.override = bucket.override.ends, first and { max = first, ends = second }
   elseif letter == 'G' then
     bucket.balanceAfterOwnerChange = first
@@ -101,34 +102,28 @@ local function readNote(bucket, letter, numbers)
     bucket.lockedUntil = first
   elseif letter == 't' then
     bucket.toppedOff = { at = first, rememberUntil = second }
-  elseif letter ~= 'c' then
+  else
     -- An armed alert is a lot here: its threshold, and when it was armed.
-    bucket[letter == 'h' and 'paidHolds' or letter == 'a' and 'armed' or 'expiring'] = lotsOf(numbers, 1)
+    bucket[letter == 'a' and 'armed' or 'expiring'] = lotsOf(numbers, 1)
   end
 end
 
 -- For each note: how many numbers it has at least, and in groups of how many more can follow.
-local COUNTS = {
-  p = 4, M = 0, b = 0, k = 1, h = 2, c = 2, o = 4, R = 1, t = 2, e = 2, a = 2, G = 1, L = 4, v = 6, x = 3, u = 8, r = 3, w = 3, n = 3,
-}
-local GROUPS = { b = 2, h = 2, c = 2, o = 2, R = 2, e = 2, a = 2, L = 2, r = 3, n = 2 }
+local COUNTS = { p = 4, M = 0, b = 0, k = 1, o = 4, R = 1, t = 2, e = 2, a = 2, G = 1, L = 4, v = 6, x = 3, u = 8, r = 3, w = 3, n = 3 }
+local GROUPS = { b = 2, o = 2, R = 2, e = 2, a = 2, L = 2, r = 3, n = 2 }
 -- The notes that a kind can have.
-local NOTES_OF = { c = 'pMbkhcoRtLvxuw', b = 'bheaGLrw', l = 'b' }
+local NOTES_OF = { c = 'pMbkoRtLvxuw', b = 'beaGLrw', l = 'b' }
 
 -- Returns false if a note is damaged, or must be understood and is not.
 local function decodeNotes(text, bucket)
-  local allowed, unread = NOTES_OF[bucket.letter] or layouts[bucket.letter] and 'bkhcoRtLvxuwn' or 'bkhcoRtLvxuw', #text
+  local allowed, unread = NOTES_OF[bucket.letter] or layouts[bucket.letter] and 'bkoRtLvxuwn' or 'bkoRtLvxuw', #text
   for letter, digits in gmatch(text, '%((%a)([%d/-]*)%)') do
     unread = unread - #digits - 3
-    if COUNTS[letter] then
-      local numbers = readNumbers(digits)
-      local more = #numbers - COUNTS[letter]
-      local fits = more == 0 or (more > 0 and GROUPS[letter] and more % GROUPS[letter] == 0)
-      if not fits or numbers.isUnsafe or not find(allowed, letter, 1, true) then return false end
-      readNote(bucket, letter, numbers)
-    else
-      return false
-    end
+    if not find(allowed, letter, 1, true) then return false end
+    local numbers = readNumbers(digits)
+    local more = #numbers - COUNTS[letter]
+    local fits = more == 0 or (more > 0 and GROUPS[letter] and more % GROUPS[letter] == 0)
+    if not fits or numbers.isUnsafe or readNote(bucket, letter, numbers) == false then return false end
   end
   return unread == 0
 end

@@ -1,8 +1,7 @@
 -- ledger/codec/numbers.ts, and the builtins that only the long way needs.
---- @include constants lane
+--- @include constants start
 
 local min, max, HUGE = math.min, math.max, math.huge
-local gmatch, concat = string.gmatch, table.concat
 
 local function readNumber(text)
   local number = text + 0.0

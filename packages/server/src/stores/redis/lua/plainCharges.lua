@@ -1,54 +1,49 @@
--- The short way for a batch of charges, each on one token bucket with a plain value. Any other falls through, with nothing written.
---- @include constants lane recharge loneCharge reply
+-- ledger/plainCharge.ts: the short way for charges that are each on one token bucket with nothing but spending.
+-- Any other call falls through, with nothing written.
+--- @include constants start recharge
 
-local function readPlainTerms()
-  local terms = {}
-  for i = 3, #ARGV do
-    local now, amount, max, rechargeAmount, interval = match(ARGV[i], PLAIN_CHARGE)
-    if not now then return nil end
-    terms[i - 3] = { now + 0.0, amount + 0.0, max + 0.0, rechargeAmount + 0.0, interval + 0.0 }
+-- Returns true if it has run all the steps.
+local function runPlainCharges()
+  local terms, spentOf, tickAtOf, termOf = {}, {}, {}, {}
+  for text in gmatch(ARGV[3], '[^|]+') do
+    local now, amount, max, rechargeAmount, interval = match(text, '^charge (%d+) ([1-9]%d*) t ([1-9]%d*) (%d+) (%S+)$')
+    if not now then return false end
+    terms[#terms + 1] = { now + 0.0, amount + 0.0, max + 0.0, rechargeAmount + 0.0, interval + 0.0 }
   end
-  return terms
-end
-
--- Returns by key what the charges left: spent, at and the last term.
-local function runPlainCharges(terms)
-  local spentOf, tickAtOf, termOf = {}, {}, {}
   for place = 1, #program, ENTRY_LENGTH do
     local keyHigh, keyLow, termHigh, termLow, ending = byte(program, place, place + 4)
-    local k = (keyHigh - DIGIT_ZERO) * 64 + keyLow - DIGIT_ZERO + 1
-    local term = terms[(termHigh - DIGIT_ZERO) * 64 + termLow - DIGIT_ZERO]
+    local k = (keyHigh - DIGIT_ZERO) * 64 + keyLow - DIGIT_ZERO + 2
+    local term = terms[(termHigh - DIGIT_ZERO) * 64 + termLow - DIGIT_ZERO + 1]
     local max, spent, tickAt, fraction = term[3], spentOf[k], tickAtOf[k], 0
-    if not spent and values[k + 1] then
-      spent, tickAt = match(values[k + 1], PLAIN_VALUE)
-      if not spent then return nil end
+    if not spent and values[k] then
+      spent, tickAt = match(values[k], '^1t:(%d+):(%d+)$')
+      if not spent then return false end
       spent, tickAt = spent + 0.0, tickAt + 0.0
     elseif not spent then
       spent, tickAt = 0.0, term[1]
     end
-    if ending ~= ENDS_STEP or spent > max or tickAt > MAX_TIME then return nil end
+    if ending == CONTINUES or spent > max or tickAt > MAX_TIME then return false end
     if termOf[k] ~= term then spent, tickAt, fraction = recharge(spent, tickAt, fraction, term[1], term[4], term[5]) end
-    if fraction > 0 then return nil end
+    if fraction > 0 then return false end
     spent = spent + term[2]
     if spent <= max then spentOf[k], tickAtOf[k], termOf[k] = spent, tickAt, term end
   end
-  return spentOf, tickAtOf, termOf
-end
-
-local function storePlainCharges(spentOf, tickAtOf, termOf)
-  for k = 1, keyCount - 1 do
-    local term, spent, tickAt = termOf[k], spentOf[k], tickAtOf[k]
+  for k = 2, keyCount do
+    local term = termOf[k]
     if term then
-      local value = format('1t:%d:%d', spent, tickAt)
-      local ttl = timeOfFull(spent, tickAt, 0, term[4], term[5]) - term[1] + EXPIRY_MARGIN_MS
-      texts[k + 1], ttls[k + 1], shownAfter[k + 1] = value, ttl <= MAX_TTL_MS and format('%d', ttl), WRITTEN
+      local ttl = timeOfFull(spentOf[k], tickAtOf[k], 0, term[4], term[5]) - term[1] + EXPIRY_MARGIN_MS
+      texts[k], ttls[k] = format('1t:%d:%d', spentOf[k], tickAtOf[k]), ttl <= MAX_TTL_MS and format('%d', ttl)
     end
+    verdicts[k] = (term and CHANGED or UNCHANGED) .. (values[k] or '')
   end
-  return commit('')
+  return true
 end
 
-local plainTerms = #program > ENTRY_LENGTH and readPlainTerms()
-if plainTerms then
-  local spentOf, tickAtOf, termOf = runPlainCharges(plainTerms)
-  if spentOf then return storePlainCharges(spentOf, tickAtOf, termOf) end
+-- For a single key, SET NX tells what `markForeignKeys` would, and saves a command.
+if keyCount > 2 then markForeignKeys(2) end
+if not ARGV[4] and runPlainCharges() then
+  if keyCount > 2 or values[2] then return commit() end
+  if texts[2] then return commit('NX') end
+  verdicts[2] = nil
 end
+if keyCount == 2 then markForeignKeys(2) end

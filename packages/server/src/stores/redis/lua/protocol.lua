@@ -1,5 +1,5 @@
--- protocol.ts. From here on is the long way, which runs any batch.
---- @include constants lane numbers guesses
+-- protocol.ts. From here on is the long way, which runs any step.
+--- @include constants start numbers
 
 local function readField(term, name, text)
   if name == 'period' then
@@ -10,7 +10,7 @@ local function readField(term, name, text)
     term.balance = text + 0
   elseif name == 'credits' then
     term.credits = lotsOf(readNumbers(text), 1)
-  elseif name == 'paidHold' or name == 'alertBelow' or name == 'override' then
+  elseif name == 'alertBelow' or name == 'override' then
     term[name] = readNumbers(text)
   else
     term[name] = readNumber(text)
@@ -25,7 +25,7 @@ local function readTerm(text)
   local op, now, amount, letter, maximum, rechargeAmount, interval, fields =
     match(text, '^(%a+) (%d+) (%S+) (%a) (%S+) (%d+) (%S+)(.*)')
   local term = {
-    text = text, op = op, now = now + 0.0, amount = amount ~= '*' and amount + 0.0, letter = letter, max = readNumber(maximum),
+    op = op, now = now + 0.0, amount = amount ~= '*' and amount + 0.0, letter = letter, max = readNumber(maximum),
     rechargeAmount = rechargeAmount + 0.0, interval = interval + 0.0, refillsGradually = find('tsg', letter, 1, true),
     source = SOURCES[op] or 'defaults', skipsAdvance = op == 'override' or op == 'block' or op == 'trim' or op == 'lapse',
   }
@@ -35,17 +35,22 @@ end
 
 -- A term is an operation with its time and limits, shared by the entries that agree. `kinds` marks the letter of each kind
 -- that a term names. A kind's file defines its functions only if it is marked.
-local terms, kinds = {}, {}
-for t = 3, lastTerm do kinds[match(ARGV[t], '^%a+ %d+ %S+ (%a)')] = true end
+local termTexts, terms, kinds = {}, {}, {}
+for text in gmatch(ARGV[3], '[^|]+') do termTexts[#termTexts + 1], kinds[match(text, '^%a+ %d+ %S+ (%a)')] = text, true end
 
--- ledger/codec/rows.ts, for the kinds of format 4. By letter: the fields of its four columns, then those of its lists.
+-- A kind may give its layout here, by its letter: the fields of its four columns, and then those of its lists.
 local layouts = {}
+
+-- The index in KEYS of the entry at this place in the program.
+local function keyAt(place)
+  local high, low = byte(program, place, place + 1)
+  return (high - DIGIT_ZERO) * 64 + low - DIGIT_ZERO + 2
+end
 
 -- Returns the entry's index in KEYS, its term, and whether it ends its step.
 local function readEntry(place)
-  local keyHigh, keyLow, termHigh, termLow, ending = byte(program, place, place + 4)
-  local t = (termHigh - DIGIT_ZERO) * 64 + termLow - DIGIT_ZERO + 3
-  local term = terms[t] or readTerm(ARGV[t])
-  terms[t] = term
-  return (keyHigh - DIGIT_ZERO) * 64 + keyLow - DIGIT_ZERO + 2, term, ending ~= CONTINUES
+  local high, low, ending = byte(program, place + 2, place + 4)
+  local t = (high - DIGIT_ZERO) * 64 + low - DIGIT_ZERO + 1
+  terms[t] = terms[t] or readTerm(termTexts[t])
+  return keyAt(place), terms[t], ending ~= CONTINUES
 end

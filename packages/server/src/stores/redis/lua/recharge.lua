@@ -1,5 +1,5 @@
 -- ledger/kinds/tokenBucket.ts, on plain numbers so that the short ways need no tables.
---- @include constants lane
+--- @include constants start
 
 -- Returns spent, tickAt and fraction at `now`.
 local function recharge(spent, tickAt, fraction, now, rechargeAmount, interval)

@@ -1,5 +1,5 @@
 -- ledger/records.ts and ledger/codec/payment.ts
---- @include lane numbers
+--- @include start numbers
 
 local function recordAt(stored, now)
   return stored and now < stored.expiresAt and stored or { letter = 'k', version = 0, text = '', expiresAt = 0 }

@@ -1,5 +1,5 @@
 -- ledger/settle.ts. `times` is { bucketTime, chargedAt, toppedOffAt, … }.
---- @include lane numbers protocol lots bucket effects holds lapse overflow overruns leases
+--- @include start numbers protocol lots bucket effects holds lapse overflow overruns leases
 
 local function spend(effect, amount)
   local bucket, term = effect.bucket, effect.term
@@ -54,12 +54,8 @@ local function settleHold(effect)
 end
 
 local function settle(effect)
-  local bucket, term = effect.bucket, effect.term
+  local term = effect.term
   if term.op == 'endHold' then return settleHold(effect) end
-  if term.paidHold and bucket.paidHolds then
-    bucket.paidHolds = unexpiredAt(addToLot(bucket.paidHolds or NO_LOTS, -term.paidHold[1], term.paidHold[2]), term.now)
-    effect.isWritten = true
-  end
   if term.op == 'spend' then return spend(effect, effect.cost) end
   if term.op == 'restore' then return grant(effect, term.now, term.credits or NO_LOTS) end
   local numbers = readNumbers(effect.rest)

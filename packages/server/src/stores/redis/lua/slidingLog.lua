@@ -1,5 +1,5 @@
 -- ledger/kinds/slidingLog.ts
---- @include lane numbers protocol lots allowance holdTotals
+--- @include start numbers protocol lots allowance holdTotals
 
 layouts.g = { 'spent', 'seenAt', 'window', 'debtAbove', 'log', 'heldLog' }
 
@@ -26,8 +26,8 @@ if kinds.g then
     return { amount = 0, ends = ends }
   end
 
-  function slidingLog.open(term, spent, spentAt, debtAbove)
-    return { letter = 'g', spent = spent, debtAbove = debtAbove, seenAt = spentAt, window = ceil(term.interval) }
+  function slidingLog.open(term, now)
+    return { letter = 'g', spent = 0, debtAbove = 0, seenAt = now, window = ceil(term.interval) }
   end
 
   function slidingLog.advance(bucket, term, now)

@@ -1,5 +1,5 @@
 -- ledger/kinds/slots.ts
---- @include constants lane numbers protocol leases
+--- @include constants start numbers protocol leases
 
 if kinds.l then
   local function nothing() end
@@ -11,8 +11,8 @@ if kinds.l then
     bucket.leases = addLease(bucket.leases, holder, format('%s,%d,%d;', holder, amount, ends), amount, ends)
   end
 
-  function slots.open(_, spent)
-    return { letter = 'l', parkedGrant = max(0, -spent) }
+  function slots.open()
+    return { letter = 'l', parkedGrant = 0 }
   end
 
   function slots.advance(bucket, _, now)

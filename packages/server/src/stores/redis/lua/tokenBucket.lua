@@ -5,8 +5,8 @@ if kinds.t then
   local tokenBucket = allowance()
   kinds.t = tokenBucket
 
-  function tokenBucket.open(_, spent, spentAt, debtAbove)
-    return { letter = 't', spent = spent, debtAbove = debtAbove, tickAt = spentAt, tickFraction = 0 }
+  function tokenBucket.open(_, now)
+    return { letter = 't', spent = 0, debtAbove = 0, tickAt = now, tickFraction = 0 }
   end
 
   function tokenBucket.advance(bucket, term, now)

@@ -1,5 +1,5 @@
 -- ledger/transact.ts. A step is a list of effects.
---- @include numbers protocol allowance applyOperations charge effects invariants journal lapse overruns reserves leases
+--- @include numbers protocol allowance applyOperations charge effects invariants journal lapse overruns reserves
 
 local function open(step, now)
   local mayLapse = false
@@ -41,20 +41,19 @@ local function close(effect)
   return isSound(bucket)
 end
 
--- Returns false if the step is refused, stale or unsound.
+-- Returns false if the step is refused, needs a balance that it lacks, or would break an invariant.
 local function transact(step, now)
   open(step, now)
-  local isCharge, isRead, isRepeat, isOpen = false, true, false, false
+  local isCharge, isRead = false, true
   for i = 1, #step do
     local term = step[i].term
     local op = term.op
     isCharge, isRead = isCharge or op == 'charge', isRead and (op == 'read' or op == 'lapse')
     local holds = term.balance and not step[i].balance and step[i].bucket.holdLimits and step[i].bucket.openHolds
     if holds and now >= holds.firstEnd then return false end
-    if term.onlyIfOpen then isRepeat, isOpen = true, isOpen or takeLease(step[i].bucket.openHolds, step[i].id) end
   end
   if isRead then return true end
-  if isRepeat and not isOpen or not (isCharge and charge or applyOperations)(step) then return false end
+  if not (isCharge and charge or applyOperations)(step) then return false end
   for i = 1, #step do
     local effect = step[i]
     if effect.journal then addOperationLine(effect) end

@@ -1,12 +1,7 @@
 -- ledger/codec/value.ts
---- @include constants lane numbers protocol invariants notes leases
+--- @include constants start numbers protocol invariants notes leases
 
 local HIGHEST_C = { t = 1, f = 0, s = MAX_BALANCE, c = MAX_TIME, b = 0, l = MAX_TIME, k = 0 }
-
-local function dateOfMidnight(time)
-  local date = floor(time / DAY + 0.5)
-  return time % 900000 == 0 and math.abs(time - date * DAY) < 36000000 and date or 0
-end
 
 local function valueOf(letter, a, b, c, d, text)
   if letter == 't' then return { letter = letter, spent = a, debtAbove = d, tickAt = b, tickFraction = c } end
@@ -37,7 +32,7 @@ local function decodeText(stored, place, bucket, total, firstEnd, lastEnd)
   return isSound(bucket)
 end
 
--- The bucket or record, or nil if the text is damaged, foreign or of a later format.
+-- The bucket or record, or nil if the text is damaged, foreign, or of an older or a later form.
 local function decodeValue(stored)
   local version, letter, a, b, place = match(stored, '^([1-4])(%l):(%-?%d+):(%d+)()')
   local c, d, override = '0', '0', ''
@@ -60,8 +55,7 @@ local function decodeValue(stored)
   end
   if letter == 'k' then return isPrintable(value.text) and value or nil end
   if version ~= '1' and place <= #stored and not decodeText(stored, place, value, a, b, c) then return nil end
-  if letter == 'c' and not value.endDate then value.endDate, value.periodDays = dateOfMidnight(c), floor(max(0, c - b) / DAY) end
-  return value
+  return (letter ~= 'c' or c == 0 or value.endDate) and value or nil
 end
 
 local function columnsOf(bucket)
@@ -91,13 +85,4 @@ local function encodeValue(value)
     .. (override and format(':%d/%d:', finite(override.max), override.ends == HUGE and 0 or override.ends) or '::')
   if value.leases then return head, roster, notes end
   return head .. notes .. (roster and '#' or ''), roster, ''
-end
-
--- next-charge's {"current":n,"lastUpdatedAt":ms}, with its fields in either order, in our format.
-local function fromNextCharge(text, maximum)
-  local current, at = match(text, '^{"current":([%d.e+]+),"lastUpdatedAt":([%d.e+]+)}$')
-  if not current then at, current = match(text, '^{"lastUpdatedAt":([%d.e+]+),"current":([%d.e+]+)}$') end
-  current, at = current and tonumber(current), at and tonumber(at)
-  if not maximum or not current or not at or at > MAX_TIME then return DAMAGED end
-  return format('1t:%d:%d', max(0, min(maximum, MAX_BALANCE) - floor((current + 0.0) * 1000 + 0.5)), floor(at))
 end

@@ -1,5 +1,5 @@
 -- ledger/kinds/window.ts
---- @include lane numbers protocol allowance holdTotals
+--- @include start numbers protocol allowance holdTotals
 
 if kinds.f or kinds.s then
   local window = allowance()
@@ -13,8 +13,8 @@ if kinds.f or kinds.s then
     return floor(bucket.seenAt / term.interval) - floor(time / term.interval)
   end
 
-  function window.open(term, spent, spentAt, debtAbove)
-    return { letter = term.letter, spent = spent, debtAbove = debtAbove, seenAt = spentAt, previous = 0 }
+  function window.open(term, now)
+    return { letter = term.letter, spent = 0, debtAbove = 0, seenAt = now, previous = 0 }
   end
 
   function window.advance(bucket, term, now)

@@ -1,0 +1,40 @@
+import type { Outcome } from '../../ledger/types.ts';
+import { runInParts } from '../places/runInParts.ts';
+import type { Backend, Place, Step } from './Step.ts';
+
+/** The place of each of a step's keys, if the store has several. */
+export function placesOf({ placeOf }: Backend, step: Step): readonly Place[] | undefined {
+  step.places ??= placeOf && step.addresses.map((address) => placeOf(address, step));
+  return step.places;
+}
+
+/** Sends a step to a store, part by part if its keys lie in several places. It sets no deadline, and may throw at once. */
+export function submitTo(backend: Backend, step: Step): Outcome | Promise<Outcome> {
+  const places = placesOf(backend, step);
+  if (!places?.some((place) => place !== places[0]))
+    return backend.submit(step, places?.[0]) ?? step.answer();
+  step.follow(runInParts((part) => send(backend, part), step));
+  return step.answer();
+}
+
+/** `submitTo`, always as a promise. */
+export async function send(backend: Backend, step: Step): Promise<Outcome> {
+  return submitTo(backend, step);
+}
+
+/** Sends `child` in place of `step`. `adapt` turns the child's outcome into the step's, once, even if it is found out late. */
+export function delegate(
+  step: Step,
+  child: Step,
+  backend: Backend,
+  adapt: (outcome: Outcome) => Outcome,
+): Promise<Outcome> {
+  let adapted: Outcome | undefined;
+  const adaptOnce = (outcome: Outcome) => (adapted ??= adapt(outcome));
+  step.findOut = async () => {
+    child.isWithdrawn = true;
+    const status = adapted ?? (await child.findOut?.()) ?? 'not-written';
+    return typeof status === 'object' ? adaptOnce(status) : status;
+  };
+  return send(backend, child).then(adaptOnce);
+}

@@ -1,0 +1,128 @@
+import type { Outcome } from '../../ledger/types.ts';
+import { within } from '../../platform.ts';
+import { BACKEND, STEP } from '../../sharedSymbols.ts';
+import { isPromise } from '../../show.ts';
+import type { ChargeOutcome, ChargeStep, ChargeStore } from '../contract.ts';
+import { runAlone } from './cells.ts';
+import { releaseMarker, takeMarker, writeOnce } from './replay.ts';
+import { type Backend, type Step, textStep } from './Step.ts';
+import { send } from './send.ts';
+
+/** On a `ChargeStep` that the system has made, and on its outcome: the step behind it, and the `run` that it was given. */
+export interface Behind {
+  readonly step: Step;
+  readonly keys: readonly string[];
+  readonly run: ChargeStep['run'];
+}
+
+/** A built-in store has its backend under this symbol, together with its original `apply`. */
+export type BuiltInStore = ChargeStore & { [BACKEND]?: Backend & ChargeStore };
+
+/** The backend of any store. A spy may replace a built-in store's `apply` at any time, so each step looks at that. */
+export function backendOf(store: BuiltInStore): Backend {
+  const own = store[BACKEND];
+  const isBuiltIn = () => own?.apply === store.apply;
+  return {
+    submit: (step, place) => (isBuiltIn() ? own!.submit(step, place) : applyTo(store, step)),
+    failsAsOne: own?.failsAsOne,
+    get placeOf() {
+      return isBuiltIn() ? own!.placeOf : undefined;
+    },
+  };
+}
+
+/** Runs a step through the public contract. Its replay marker, if it needs one, is one more key and one more write. */
+function applyTo(store: ChargeStore, step: Step): Outcome | undefined {
+  const marker = step.needsMarker ? takeMarker(step.host.prefix) : undefined;
+  const keys = marker ? [...step.keys, marker.key] : step.keys;
+  /** The outcome of each run that had writes. The marker says which of them was stored. */
+  const runs: Outcome[] = [];
+  let isClosed = false;
+
+  function run(values: Values): RunResult {
+    if (isClosed || (step.kind === 'settle' && step.abandoned))
+      throw new Error('This step has been withdrawn.');
+    // A store runs a step again only after a conflict.
+    if (runs.length > 0) step.markCrowded();
+    let outcome: Outcome | undefined;
+    const { reply, writes } = writeOnce(marker, values.at(-1), step.now, () => {
+      const ran = runAlone(step, values);
+      outcome = ran.outcome;
+      return { fields: [`${ran.writes.length > 0 ? runs.push(outcome) : 0}`], writes: ran.writes };
+    });
+    // A store that repeats a step after a lost reply finds the marker, and gets the first outcome.
+    outcome ??= storedRun(reply);
+    if (outcome === undefined) throw new Error('This step has been withdrawn.');
+    return { writes, outcome };
+  }
+
+  const storedRun = (reply: string) =>
+    reply.startsWith(`${marker!.sequence}|`) ? runs[Number(reply.split('|')[1]) - 1] : undefined;
+
+  if (marker)
+    step.findOut = async () => {
+      isClosed = true;
+      if (runs.length === 0) return 'not-written';
+      // It has all the keys of the step, because a store may choose a database by them.
+      const empty = textStep(step.host, {
+        keys,
+        now: step.now,
+        abandoned: false,
+        run(values) {
+          const { reply, writes } = writeOnce(marker, values.at(-1), step.now, () => ({
+            fields: [],
+            writes: [],
+          }));
+          return { writes, outcome: { ok: true, reply } };
+        },
+      });
+      const { reply } = Object(
+        await within(step.host.retries.hungMs, send({ submit: () => applyTo(store, empty) }, empty)),
+      );
+      return storedRun(reply) ?? 'not-written';
+    };
+
+  function checked(answer: ChargeOutcome): Outcome {
+    if (!step.text && (answer as Outcome | undefined)?.effects?.length !== step.entries.length)
+      throw new TypeError("The store's apply() must return the outcome of step.run().");
+    if (marker) releaseMarker(step.host.prefix, marker);
+    return (answer ?? {}) as Outcome;
+  }
+  const answer = store.apply(publicStep(step, keys, run));
+  return isPromise(answer)
+    ? step.follow(Promise.resolve(answer).then(checked))
+    : checked(answer as ChargeOutcome);
+}
+
+type Values = Parameters<ChargeStep['run']>[0];
+type RunResult = ReturnType<ChargeStep['run']>;
+
+/** A step as a user's `apply` gets it. It can be spread, destructured or put behind a Proxy. */
+function publicStep(
+  step: Step,
+  keys: readonly string[],
+  runStep: ChargeStep['run'],
+): ChargeStep & { [STEP]: Behind } {
+  function run(this: Partial<ChargeStep> | undefined, values: Values): RunResult {
+    if (values.length !== keys.length)
+      throw new TypeError(
+        `step.run needs ${keys.length} values, one for each key, but got ${values.length}.`,
+      );
+    const { writes, outcome } = runStep(values);
+    // Called on `{ ...step, keys }`, it writes to those keys.
+    const own = this?.keys?.length === keys.length ? this.keys : keys;
+    for (const write of writes) write.key = own[keys.indexOf(write.key)]!;
+    return { writes, outcome: Object.assign(outcome, { [STEP]: behind }) };
+  }
+  const behind = { step, keys, run };
+  return {
+    keys: [...keys],
+    kind: step.kind,
+    now: step.now,
+    get abandoned() {
+      return step.abandoned;
+    },
+    run,
+    [STEP]: behind,
+  };
+}

@@ -1,0 +1,30 @@
+-- Database.ts: a group of keys that all have the text which the sender saw gets the sender's results, with no arithmetic here.
+--- @include constants start
+
+-- Returns the field that starts at `place`, or false if it is empty; and where the next one starts.
+local function fieldAt(place)
+  local ends = find(ARGV[5], '|', place, true)
+  return ends > place and sub(ARGV[5], place, ends - 1), ends + 1
+end
+
+if ARGV[5] and ARGV[5] ~= '' then
+  local groups, hasFailed, place = {}, {}, 1
+  for k = 2, keyCount do
+    local found, seen, upgraded = values[k] or false
+    groups[k], place = fieldAt(place)
+    seen, place = fieldAt(place)
+    texts[k], place = fieldAt(place)
+    ttls[k], place = fieldAt(place)
+    upgraded, place = fieldAt(place)
+    if seen == found or (seen == DAMAGED and found and not match(found, '^[!-{}~]+$')) then
+      values[k] = upgraded or found
+    else
+      hasFailed[groups[k]] = true
+    end
+  end
+  for k = 2, keyCount do
+    if not hasFailed[groups[k]] then verdicts[k] = MATCHED end
+    if not verdicts[k] or not texts[k] then texts[k] = nil end
+  end
+  if not next(hasFailed) then return commit() end
+end

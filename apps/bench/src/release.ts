@@ -18,11 +18,7 @@ const JOBS: Record<string, Plan> = {
 
 /** No path may be slower than in the last release. */
 export async function run(): Promise<void> {
-  const entry = await buildRelease();
-  const released: Build = {
-    ...(await import(entry)),
-    ...(await import(entry.replace(/index\.mjs$/, 'postgres.mjs'))),
-  };
+  const released: Build = await import(await buildRelease());
   const [redisServer, postgres] = await Promise.all([startRedis(), startPostgres()]);
   const [redis, pool] = [
     new Redis(redisServer.port, '127.0.0.1'),

@@ -1,5 +1,4 @@
 import { runtimeOf } from '../adapters/runtimeOf.ts';
-import type { ChargeSystem } from '../createChargeSystem.ts';
 import { decodeLines } from '../ledger/codec/journal.ts';
 import { journalRecord } from '../ledger/journal.ts';
 import type { Pool } from '../ledger/Pool.ts';
@@ -13,7 +12,7 @@ import { poolOf } from '../system/config/poolOf.ts';
 import { journalAddress, LABEL_FIELDS, pageOf, withJournals } from '../system/journal/journalOf.ts';
 import { checkPayer } from '../system/mistakes.ts';
 import type { Runtime } from '../system/runtime.ts';
-import type { Caller } from '../system/types.ts';
+import type { Caller, ChargeMethods } from '../system/types.ts';
 import { check, type Fields, field, wholeNumberField } from '../validate.ts';
 
 /** One change to a balance. */
@@ -51,7 +50,7 @@ const pageFields: Fields = {
  * const { lines, next } = await readJournal(charges, 'credits', { subject: user.id }, { limit: 50 });
  */
 export async function readJournal<Id extends string, Payer extends string>(
-  charges: ChargeSystem<Id, Payer>,
+  charges: Pick<ChargeMethods<Id, Payer>, 'getChargeState'>,
   poolId: NoInfer<Id>,
   caller: NoInfer<Caller<Id, Payer>> = {},
   page: { limit?: number | undefined; before?: number | null | undefined } = {},

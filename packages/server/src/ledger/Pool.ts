@@ -1,3 +1,4 @@
+import type { RecentMap } from '../RecentMap.ts';
 import type { Calendar } from './Calendar.ts';
 import type { KindName } from './kinds/states.ts';
 
@@ -8,6 +9,8 @@ export interface Pool {
   /** The system's `keyPrefix`, and the pool's name in keys. */
   readonly prefix: string;
   readonly name: string;
+  /** The keys of recent subjects. Building a key and hashing it anew would cost a quarter of a charge in memory. */
+  readonly keys: RecentMap<string>;
   /** How an error about the pool begins. */
   readonly heading: string;
   readonly label: string;

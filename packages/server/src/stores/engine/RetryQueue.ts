@@ -32,6 +32,10 @@ export class RetryQueue {
   #drainingUntil = 0;
   readonly #tracked = new Map<Promise<unknown>, Tracked>();
 
+  /** The settlements in flight that were sent since the last drain. Counting is cheaper than tracking each. */
+  #sent: { count: number; onNone?: () => void } = { count: 0 };
+  #inFlight = 0;
+
   constructor(timeoutMs: number) {
     this.hungMs = Math.max(5000, timeoutMs);
   }
@@ -105,6 +109,17 @@ export class RetryQueue {
     work.then(forget, forget);
   }
 
+  /** Has `drain` wait for a settlement until the function that this returns is called. */
+  countSettlement(): () => void {
+    const sent = this.#sent;
+    sent.count++;
+    this.#inFlight++;
+    return () => {
+      this.#inFlight--;
+      if (--sent.count === 0) sent.onNone?.();
+    };
+  }
+
   /** Work whose request was cancelled never ends. */
   #forgetLostWork(): void {
     for (const [work, { since }] of this.#tracked) {
@@ -115,7 +130,7 @@ export class RetryQueue {
 
   /** How many calls have a settlement that no store has yet. */
   get owed(): number {
-    return new Set([...this.#tracked.values()].flatMap(({ settles }) => settles ?? [])).size;
+    return new Set([...this.#tracked.values()].flatMap(({ settles }) => settles ?? [])).size + this.#inFlight;
   }
 
   /** Resolves once the work that is tracked now has ended, and any recovery from it. For `ms`, it probes more often. */
@@ -123,6 +138,9 @@ export class RetryQueue {
     this.#drainingUntil = Math.max(this.#drainingUntil, performance.now() + ms);
     this.#sendProbe();
     this.#forgetLostWork();
+    const sent = this.#sent;
+    this.#sent = { count: 0 };
+    if (sent.count > 0) this.track(new Promise<void>((resolve) => (sent.onNone = resolve)));
     for (
       let open = [...this.#tracked];
       open.length > 0;

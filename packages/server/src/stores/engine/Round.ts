@@ -181,17 +181,19 @@ export class Round {
       if (marker) releaseMarker(keyStart!, marker);
     };
     let asking: Promise<void> | undefined;
-    const findOut = async (index: number) => {
+    const findOut = async (step: Step) => {
       const sendEmpty = () =>
         this.#database.connect((other) => other.swap({ ...swap, cells: [], steps: [] }), members);
       if (!results) asking ??= within(first!.host.retries.hungMs, sendEmpty()).then(takeReply);
       await asking?.finally(() => (asking = undefined));
-      return results![index] instanceof Error ? 'not-written' : (results![index] ?? 'not-written');
+      const result = results![members.findIndex((member) => member.step === step)];
+      return result === undefined || result instanceof Error ? 'not-written' : result;
     };
-    if (marker) for (const [i, { step }] of members.entries()) step.findOut = () => findOut(i);
+    if (marker) for (const { step } of members) step.findOut = findOut;
 
     takeReply(await connection.swap(swap));
-    for (const [i, member] of members.entries()) {
+    for (let i = 0; i < members.length; i++) {
+      const member = members[i]!;
       member.result = results![i];
       if (!member.result) member.step.findOut = undefined;
     }

@@ -87,7 +87,7 @@ export class Step implements Transaction {
    * Set once a write has been sent that could land without its reply. It finds out whether that happened, and bars the
    * write from landing later. It rejects while the store is away.
    */
-  findOut: (() => Promise<WriteStatus>) | undefined;
+  findOut: ((step: Step) => Promise<WriteStatus>) | undefined;
   /** Set when the step must not be started any more. */
   isWithdrawn = false;
   /** The store was answering, but other steps were ahead of this one on its keys. So its failure is no outage. */
@@ -95,6 +95,9 @@ export class Step implements Transaction {
   /** By `performance.now()`: when the step was sent, if a listener wants to know; and its deadline. */
   sentAt: number | undefined;
   deadline = 0;
+  /** Its neighbours in the list of deadlines. */
+  earlier: Step | undefined;
+  later: Step | undefined;
 
   constructor(
     host: StepHost,

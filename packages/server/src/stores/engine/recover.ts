@@ -63,7 +63,7 @@ async function outcomeAfterFailure(
   const isPermanent = () => isError(cause, 'DamagedError') || isError(cause, 'UnsupportedError');
   const status = await retries.retry(async (): Promise<WriteStatus> => {
     step.isWithdrawn = true;
-    const found = (await step.findOut?.()) ?? 'not-written';
+    const found = (await step.findOut?.(step)) ?? 'not-written';
     if (found !== 'not-written' || !isSettlement || isPermanent()) return found;
     step = failed.child();
     return within(retries.hungMs, send(step)).catch((error) => Promise.reject((cause = error)));

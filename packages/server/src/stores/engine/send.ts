@@ -33,7 +33,7 @@ export function delegate(
   const adaptOnce = (outcome: Outcome) => (adapted ??= adapt(outcome));
   step.findOut = async () => {
     child.isWithdrawn = true;
-    const status = adapted ?? (await child.findOut?.()) ?? 'not-written';
+    const status = adapted ?? (await child.findOut?.(child)) ?? 'not-written';
     return typeof status === 'object' ? adaptOnce(status) : status;
   };
   return send(backend, child).then(adaptOnce);

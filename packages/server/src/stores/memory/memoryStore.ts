@@ -1,5 +1,8 @@
 import { encodeValue } from '../../ledger/codec/value.ts';
+import type { TokenBucket } from '../../ledger/kinds/states.ts';
+import { tokenBucket } from '../../ledger/kinds/tokenBucket.ts';
 import { EXPIRY_MARGIN_MS, expiryAfter, neededUntil } from '../../ledger/lifetime.ts';
+import { plainCharge } from '../../ledger/plainCharge.ts';
 import { transact } from '../../ledger/transact.ts';
 import type { Entry, Outcome, StoredValue } from '../../ledger/types.ts';
 import { memoryStoreNamed } from '../../sharedSymbols.ts';
@@ -47,6 +50,20 @@ function createStore(maxBuckets: number): ChargeStore {
   const heap = new DueHeap<Item>();
 
   function submit(step: Step): Outcome {
+    const item = items.get(step.keys[0]!);
+    const outcome = typeof item?.value === 'object' && plainCharge(step, item.value);
+    if (!outcome) return run(step);
+    const { bucket, entry } = outcome.effects[0]!;
+    put(
+      item.key,
+      item,
+      bucket,
+      expiryAfter(tokenBucket.keptUntil(bucket as TokenBucket, entry.limits), step.now),
+    );
+    return outcome;
+  }
+
+  function run(step: Step): Outcome {
     const { keys, entries, now } = step;
     const found = keys.map((key) => items.get(key));
     const { outcome, writes } = step.text
@@ -64,7 +81,7 @@ function createStore(maxBuckets: number): ChargeStore {
       const isWritten = (key: string, i: number) =>
         writes ? writes.some((write) => write.key === key) : writtenAt(step, outcome, i);
       const added = keys.filter((key, i) => !found[i] && isWritten(key, i)).length;
-      if (added > 0 && makeRoom(added, found, now)) return submit(step);
+      if (added > 0 && makeRoom(added, found, now)) return run(step);
     }
     for (const { key, value, expiresAt } of writes ?? []) put(key, items.get(key), value, expiresAt);
     for (let i = 0; !writes && i < keys.length; i++) {

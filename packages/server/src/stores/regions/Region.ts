@@ -108,7 +108,7 @@ export class Region {
     const { changes } = delivery;
     for (let change = changes[0]; change; change = changes[0]) {
       if (delivery.step) delivery.step.isWithdrawn = true;
-      if (typeof (await delivery.step?.findOut?.()) !== 'object') {
+      if (typeof (await delivery.step?.findOut?.(delivery.step)) !== 'object') {
         delivery.step = new Step(host, change[0], [change[1]], {}, [], this.#now);
         delivery.step.isReplication = true;
         await within(DEADLINE_MS, send(this.backend, delivery.step)).catch((cause) => {

@@ -98,7 +98,8 @@ export function entryFor(
   subject: string = subjectText(subjectIn(pool, caller)),
 ): Entry {
   const limits = limitsFor(runtime, pool, caller);
-  return { key: bucketKey(pool, subject), subject, pool, limits, op, overflow, journal: undefined };
+  const key = pool.keys.get(subject) ?? pool.keys.keep(subject, () => bucketKey(pool, subject));
+  return { key, subject, pool, limits, op, overflow, journal: undefined };
 }
 
 export function subjectText(subject: Subject): string {

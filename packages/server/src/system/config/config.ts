@@ -3,6 +3,7 @@ import { MAX_AMOUNT, toThousandths } from '../../ledger/amount.ts';
 import { KINDS } from '../../ledger/kinds/kindOf.ts';
 import { isBalance, isSlots, type KindName } from '../../ledger/kinds/states.ts';
 import type { Limits, Pool, Pools } from '../../ledger/Pool.ts';
+import { RecentMap } from '../../RecentMap.ts';
 import { show } from '../../show.ts';
 import { escapeKeyPart } from '../../stores/keys.ts';
 import {
@@ -156,6 +157,7 @@ function toPool(given: Given, prefix: string, heading: string, reporter: Reporte
     id,
     prefix,
     name,
+    keys: new RecentMap(40_000),
     dryRun,
     heading,
     label,

@@ -21,7 +21,9 @@ export class DeadlineError extends Error {
 export class Deadlines {
   readonly #ms: number;
   readonly #isReused: boolean;
-  readonly #steps = new Set<Step>();
+  /** A list through the steps themselves. V8 would keep what a Set has held until its next full collection. */
+  #first: Step | undefined;
+  #last: Step | undefined;
   #timerDueAt = 0;
   #timer: ReturnType<typeof setTimeout> | undefined;
 
@@ -33,13 +35,23 @@ export class Deadlines {
   set(step: Step): void {
     const now = Math.ceil(performance.now());
     step.deadline = now + this.#ms;
-    this.#steps.add(step);
+    step.earlier = this.#last;
+    if (this.#last) this.#last.later = step;
+    else this.#first = step;
+    this.#last = step;
     if (this.#timer === undefined) this.#wait(now, this.#ms);
-    else if (this.#steps.size === 1) this.#timer.ref();
+    else if (!step.earlier) this.#timer.ref();
   }
 
   clear(step: Step): void {
-    if (!this.#steps.delete(step) || this.#steps.size > 0) return;
+    const { earlier, later } = step;
+    if (!earlier && this.#first !== step) return;
+    if (earlier) earlier.later = later;
+    else this.#first = later;
+    if (later) later.earlier = earlier;
+    else this.#last = earlier;
+    step.earlier = step.later = undefined;
+    if (this.#first) return;
     // Leaving the timer to run out is cheaper than setting one for each call, where it can let the process end.
     if (this.#isReused && this.#timer?.unref) this.#timer.unref();
     else this.#timer = void clearTimeout(this.#timer);
@@ -49,17 +61,17 @@ export class Deadlines {
     // Timers have a resolution of a millisecond and may fire that much early.
     const now = Math.ceil(performance.now());
     const stalled = now - this.#timerDueAt;
-    if (stalled > STALL_MS)
-      for (const step of this.#steps) step.deadline = Math.min(step.deadline + stalled, now + this.#ms);
-    this.#timer = undefined;
-    for (const step of this.#steps) {
+    for (let step = stalled > STALL_MS ? this.#first : undefined; step; step = step.later)
+      step.deadline = Math.min(step.deadline + stalled, now + this.#ms);
+    for (let step = this.#first; step; step = this.#first) {
       if (step.deadline > now + 1) return this.#wait(now, step.deadline - now);
-      this.#steps.delete(step);
+      this.clear(step);
       // A settlement must still land.
       step.isWithdrawn ||= step.kind !== 'settle';
       const { reject } = step;
       reject(new DeadlineError(step.answer()));
     }
+    this.#timer = undefined;
   };
 
   /** It looks several times within a deadline, to notice a stall that ends before it. */

@@ -92,9 +92,11 @@ export class GuardedStore {
     const answersBefore = breaker.answers;
     const deadlines = this.#deadlines ?? new Deadlines(timeoutMs, false);
     deadlines.set(step);
-    const result = answer.then(
+    const onAnswer = step.kind === 'settle' ? step.host.retries.countSettlement() : undefined;
+    return answer.then(
       (outcome) => {
         deadlines.clear(step);
+        onAnswer?.();
         breaker.answered();
         step.host.retries.resume();
         if (isLenient && step.deadline - performance.now() <= timeoutMs * 0.75) this.#noteSlow(step);
@@ -102,6 +104,7 @@ export class GuardedStore {
       },
       (cause) => {
         deadlines.clear(step);
+        onAnswer?.();
         if (!(cause instanceof DeadlineError)) {
           if (isLenient && step.isCrowded) this.#noteSlow(step);
           if (isError(cause, 'UnreachableError')) breaker.unanswered();
@@ -120,8 +123,6 @@ export class GuardedStore {
         return this.#fail(step, new Error(`${what} ${timeoutMs} ms.`), done);
       },
     );
-    if (step.kind === 'settle') step.host.retries.track(result, step);
-    return result;
   }
 
   #fail<T>(step: Step, cause: unknown, done: Done<T>): T | Promise<T> {

@@ -92,7 +92,8 @@ test('a payer has one document, which the TTL index deletes unless it holds a ba
   await Promise.all(work);
 
   const [rich, ann] = await collection.find().sort({ _id: 1 }).toArray();
-  expect([rich.expiresAt, rich.values.length, ann.values.length]).toEqual([undefined, 1, 2]);
+  const count = ({ values }) => values.filter(({ key }) => !key.includes('%replay:')).length;
+  expect([rich.expiresAt, count(rich), count(ann)]).toEqual([undefined, 1, 2]);
   expect(ann.expiresAt - start).toBeGreaterThanOrEqual(3_600_000);
   expect(ann.expiresAt - Date.now()).toBeLessThanOrEqual(3_630_000);
   expect(await collection.indexes()).toContainEqual(

@@ -136,7 +136,8 @@ describe('nextjs', () => {
       await button('switch').click();
       await meter().toMatch(/^100 of 100 today · 0 credits/);
       await button('Suggest (0.1¢)').click();
-      await meter().toContain(`team ${(spent + 0.1).toFixed(2)}¢`);
+      await expect.poll(settled).toBeCloseTo(spent + 0.1, 3);
+      await meter().toContain(`team ${(await settled()).toFixed(2)}¢`);
       expect((await fetch(`${url}/api/webhook`, { method: 'POST', body: '{}' })).status).toBe(401);
       expect(await redis.admin.exists('charge:{free-user}:credits')).toBe(store === 'Upstash' ? 1 : 0);
     },

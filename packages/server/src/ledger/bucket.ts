@@ -1,6 +1,13 @@
 import { debtThreshold, spentWithinLimit } from './kinds/allowance.ts';
 import { kindOf } from './kinds/kindOf.ts';
-import { type Bucket, isAllowance, isBalance } from './kinds/states.ts';
+import {
+  type Balance,
+  type Bucket,
+  type CalendarBucket,
+  isAllowance,
+  isBalance,
+  isSlots,
+} from './kinds/states.ts';
 import { unexpiredAt } from './lots.ts';
 import type { LimitsSource } from './operations.ts';
 import type { Limits } from './Pool.ts';
@@ -33,8 +40,38 @@ export function workingCopy(stored: Bucket | undefined, limits: Limits, now: num
   return bucket;
 }
 
-function clone<B extends Bucket>(bucket: B): B {
-  return Object.assign(kindOf(bucket).fromColumns(0, 0, 0, 0), bucket);
+type AnyFields = Omit<CalendarBucket, 'kind'> & Omit<Balance, 'kind'>;
+
+/** Field by field, because `Object.assign` would take a tenth of a held job's time. */
+export function clone<B extends Bucket>(bucket: B): B {
+  const kind = kindOf(bucket);
+  const [a, b, c, d] = kind.toColumns(bucket);
+  const [from, to] = [bucket as unknown as AnyFields, kind.fromColumns(a, b, c, d) as unknown as AnyFields];
+  to.override = from.override;
+  to.blockedUntil = from.blockedUntil;
+  to.lockedUntil = from.lockedUntil;
+  to.openHolds = from.openHolds;
+  to.lapsed = from.lapsed;
+  to.paidHolds = from.paidHolds;
+  if (isAllowance(bucket)) {
+    to.overruns = from.overruns;
+    to.holdTotals = from.holdTotals;
+    to.pastHoldTotals = from.pastHoldTotals;
+    to.holdLimits = from.holdLimits;
+    to.toppedOff = from.toppedOff;
+  }
+  if (bucket.kind === 'calendar') {
+    to.endDate = from.endDate;
+    to.periodDays = from.periodDays;
+    to.isMultiple = from.isMultiple;
+    to.lastChargedAt = from.lastChargedAt;
+  } else if (isBalance(bucket)) {
+    to.expiring = from.expiring;
+    to.reserves = from.reserves;
+    to.armed = from.armed;
+    to.balanceAfterOwnerChange = from.balanceAfterOwnerChange;
+  } else if (bucket.kind === 'sliding-log' || isSlots(bucket)) Object.assign(to, from);
+  return to as unknown as B;
 }
 
 /** For a pool whose `algorithm` has changed. Grants always carry over, and spending does between allowances. */

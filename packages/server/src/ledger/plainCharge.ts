@@ -15,9 +15,9 @@ export function plainCharge(
   if (entries.length !== 1 || records.length > 0 || stored?.kind !== 'token-bucket') return undefined;
   const { limits, op } = entries[0]!;
   if (op.type !== 'charge' || op.amount === 0 || op.hold || limits.kind !== stored.kind) return undefined;
-  const { kind, spent, tickAt, tickFraction } = stored;
+  const { spent, tickAt, tickFraction } = stored;
   if (!hasOnlySpending(stored) || spent + op.amount > limits.max || limits.max === Infinity) return undefined;
-  const bucket = { kind, spent, debtAbove: 0, tickAt, tickFraction };
+  const bucket: TokenBucket = { kind: stored.kind, spent, debtAbove: 0, tickAt, tickFraction };
   recharge(bucket, limits, now);
   bucket.spent += op.amount;
   const effect = noEffect(entries[0]!, stored, bucket);

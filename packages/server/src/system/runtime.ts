@@ -47,7 +47,11 @@ export function createRuntime(config: SystemConfig): Runtime {
   checkSharing(reporter, pools, config.store ?? config.redis);
   checkNamedPools(reporter, pools, bareStore[BACKEND]?.regions?.exact);
 
+  const hasListeners = (['onEvent', 'onAlert', 'onAudit', 'waitUntil'] as const).some((name) =>
+    reporter.has(name),
+  );
   const backgroundStore = new GuardedStore(bareStore, {
+    hasListeners: false,
     timeoutMs: Math.max(timeoutMs, BACKGROUND_TIMEOUT_MS),
     onError: (_, cause) => reporter.failure('The store failed', cause),
   });
@@ -61,7 +65,7 @@ export function createRuntime(config: SystemConfig): Runtime {
     timeoutMs,
     denyCache,
     isLenient: onStoreError !== 'deny',
-    isTimed: reporter.has('onEvent'),
+    hasListeners,
     onError: (step, cause) => events.storeError(step, cause),
   };
   return {

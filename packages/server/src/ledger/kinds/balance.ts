@@ -2,7 +2,7 @@ import { MAX_BALANCE } from '../amount.ts';
 import { keepForHolds, reservedIn } from '../holds/reserves.ts';
 import { addToLot, mergeDownTo, NO_LOTS, splitLots, totalOf, unexpiredAt, unlessEmpty } from '../lots.ts';
 import type { Kind } from './Kind.ts';
-import type { Balance } from './states.ts';
+import { Balance } from './states.ts';
 
 const MAX_EXPIRY_TIMES = 64;
 
@@ -11,7 +11,12 @@ export const balance: Kind<Balance> = {
   letter: 'b',
   maxColumnC: 0,
   refillsGradually: false,
-  fromColumns: (spent, openedAt) => ({ kind: 'balance', credits: 0 - spent, openedAt }),
+  fromColumns(spent, openedAt) {
+    const bucket = new Balance();
+    bucket.credits = 0 - spent;
+    bucket.openedAt = openedAt;
+    return bucket;
+  },
   toColumns: (bucket) => [0 - bucket.credits, bucket.openedAt, 0, 0],
   open: (_limits, _now, { spent, spentAt }) => balance.fromColumns(Math.min(0, spent), spentAt, 0, 0),
   carryOver: (bucket) => ({ spent: used(bucket), spentAt: bucket.openedAt, debtAbove: 0 }),

@@ -3,7 +3,7 @@ import type { Charge, LimitsSource, Spend } from '../operations.ts';
 import type { Limits } from '../Pool.ts';
 import { ALLOWANCE, addSpent, endPeriod, topOffSpending, undoSpending } from './allowance.ts';
 import { type Kind, NO_RECHARGE } from './Kind.ts';
-import type { CalendarBucket } from './states.ts';
+import { CalendarBucket } from './states.ts';
 
 /** A fixed window on a calendar. Spending belongs to the period of its first charge, whatever limits come later. */
 export const calendar: Kind<CalendarBucket> = {
@@ -11,17 +11,14 @@ export const calendar: Kind<CalendarBucket> = {
   letter: 'c',
   maxColumnC: MAX_TIME,
   refillsGradually: false,
-  fromColumns: (spent, periodStart, periodEnd, debtAbove) => ({
-    kind: 'calendar',
-    spent,
-    debtAbove,
-    periodStart,
-    periodEnd,
-    endDate: 0,
-    periodDays: 0,
-    isMultiple: false,
-    lastChargedAt: periodStart,
-  }),
+  fromColumns(spent, periodStart, periodEnd, debtAbove) {
+    const bucket = new CalendarBucket();
+    bucket.spent = spent;
+    bucket.periodStart = bucket.lastChargedAt = periodStart;
+    bucket.periodEnd = periodEnd;
+    bucket.debtAbove = debtAbove;
+    return bucket;
+  },
   toColumns: (bucket) => [bucket.spent, bucket.periodStart, bucket.periodEnd, bucket.debtAbove],
   open(limits, now, { spent, spentAt, debtAbove }) {
     const periodStart = limits.calendar!.periodAt(now).start;

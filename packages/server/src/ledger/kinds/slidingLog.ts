@@ -4,7 +4,7 @@ import type { Hold } from '../holds/openHold.ts';
 import { addLots, addToLot, type Lots, mergeDownTo, NO_LOTS, splitLots, totalOf } from '../lots.ts';
 import { ALLOWANCE, debtOf, topOffSpending, undoSpending } from './allowance.ts';
 import type { Kind } from './Kind.ts';
-import type { LogBucket } from './states.ts';
+import { LogBucket } from './states.ts';
 
 /** A log has at most this many lots. Beyond that, the two nearest in time are merged into the later one. */
 const MAX_TIMES = 100;
@@ -19,13 +19,8 @@ export const slidingLog: Kind<LogBucket> = {
   letter: 'g',
   maxColumnC: MAX_TIME,
   refillsGradually: true,
-  fromColumns: (spent, seenAt, window, debtAbove) => ({
-    kind: 'sliding-log',
-    spent,
-    debtAbove,
-    seenAt,
-    window,
-  }),
+  fromColumns: (spent, seenAt, window, debtAbove) =>
+    Object.assign(new LogBucket(), { spent, debtAbove, seenAt, window }),
   toColumns: (bucket) => [bucket.spent, bucket.seenAt, bucket.window, bucket.debtAbove],
   open: (limits, _now, { spent, spentAt, debtAbove }) =>
     slidingLog.fromColumns(spent, spentAt, Math.ceil(limits.interval), debtAbove),

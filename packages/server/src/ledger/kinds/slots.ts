@@ -2,7 +2,7 @@ import { MAX_TIME } from '../amount.ts';
 import { addLease, takeEndedLeases, takeLease } from '../leases.ts';
 import type { Limits } from '../Pool.ts';
 import { type Kind, NO_RECHARGE } from './Kind.ts';
-import type { Slots } from './states.ts';
+import { Slots } from './states.ts';
 
 /** A slot lasts this many leases, so that a renewal that is a little late still finds it. */
 const SLOT_LIFE = 1.5;
@@ -12,11 +12,7 @@ export const slots: Kind<Slots> = {
   letter: 'l',
   maxColumnC: MAX_TIME,
   refillsGradually: false,
-  fromColumns: (_total, _firstEnd, _lastEnd, parkedGrant) => ({
-    kind: 'concurrency',
-    leases: undefined,
-    parkedGrant,
-  }),
+  fromColumns: (_total, _firstEnd, _lastEnd, parkedGrant) => Object.assign(new Slots(), { parkedGrant }),
   toColumns: ({ leases, parkedGrant }) =>
     leases ? [leases.total, leases.firstEnd, leases.lastEnd, parkedGrant] : [0, 0, 0, parkedGrant],
   open: (_limits, _now, { spent }) => slots.fromColumns(0, 0, 0, Math.max(0, -spent)),

@@ -2,7 +2,7 @@ import { trackRefill } from '../holds/holdTotals.ts';
 import type { Limits } from '../Pool.ts';
 import { ALLOWANCE, debtThreshold, forgetSpending, spentWithinLimit, undoSpending } from './allowance.ts';
 import type { Kind } from './Kind.ts';
-import type { TokenBucket } from './states.ts';
+import { TokenBucket } from './states.ts';
 
 /** A nanosecond of slack, so that three intervals of 1000 / 3 ms end at 1000 and not at 1001. */
 const SLACK = 1e-6;
@@ -12,13 +12,14 @@ export const tokenBucket: Kind<TokenBucket> = {
   letter: 't',
   maxColumnC: 1,
   refillsGradually: true,
-  fromColumns: (spent, tickAt, tickFraction, debtAbove) => ({
-    kind: 'token-bucket',
-    spent,
-    debtAbove,
-    tickAt,
-    tickFraction,
-  }),
+  fromColumns(spent, tickAt, tickFraction, debtAbove) {
+    const bucket = new TokenBucket();
+    bucket.spent = spent;
+    bucket.tickAt = tickAt;
+    bucket.tickFraction = tickFraction;
+    bucket.debtAbove = debtAbove;
+    return bucket;
+  },
   toColumns: (bucket) => [bucket.spent, bucket.tickAt, bucket.tickFraction, bucket.debtAbove],
   open: (_limits, _now, { spent, spentAt, debtAbove }) =>
     tokenBucket.fromColumns(spent, spentAt, 0, debtAbove),

@@ -3,7 +3,7 @@ import { closeHoldTotals } from '../holds/holdTotals.ts';
 import type { Limits } from '../Pool.ts';
 import { ALLOWANCE, addSpent, endPeriod, topOffSpending, undoSpending } from './allowance.ts';
 import type { Kind } from './Kind.ts';
-import type { WindowBucket } from './states.ts';
+import { WindowBucket } from './states.ts';
 
 export const slidingWindow: Kind<WindowBucket> = windowKind('sliding-window', true);
 export const fixedWindow: Kind<WindowBucket> = windowKind('fixed-window', false);
@@ -19,15 +19,11 @@ function windowKind(kind: WindowBucket['kind'], slides: boolean): Kind<WindowBuc
     letter: slides ? 's' : 'f',
     maxColumnC: slides ? MAX_BALANCE : 0,
     refillsGradually: slides,
-    fromColumns: (spent, seenAt, previous, debtAbove) => ({ kind, spent, debtAbove, seenAt, previous }),
+    fromColumns: (spent, seenAt, previous, debtAbove) =>
+      Object.assign(new WindowBucket(), { kind, spent, debtAbove, seenAt, previous }),
     toColumns: (bucket) => [bucket.spent, bucket.seenAt, bucket.previous, bucket.debtAbove],
-    open: (_limits, _now, { spent, spentAt, debtAbove }) => ({
-      kind,
-      spent,
-      debtAbove,
-      seenAt: spentAt,
-      previous: 0,
-    }),
+    open: (_limits, _now, { spent, spentAt, debtAbove }) =>
+      Object.assign(new WindowBucket(), { kind, spent, debtAbove, seenAt: spentAt }),
     carryOver: ({ spent, seenAt, debtAbove }) => ({ spent, spentAt: seenAt, debtAbove }),
     advance(bucket, limits, now) {
       if (now <= bucket.seenAt) return;

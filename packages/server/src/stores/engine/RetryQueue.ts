@@ -50,7 +50,8 @@ export class RetryQueue {
     const giveUpAt = performance.now() + RETRY_MS;
     for (let tries = 0; tries > 0 || this.#waiting.size < MAX_TASKS; tries++) {
       let waiter!: Waiter;
-      const turn = new Promise<boolean>((wake) => this.#waiting.add((waiter = { giveUpAt, wake })));
+      const turn = new Promise<boolean>((wake) => (waiter = { giveUpAt, wake }));
+      this.#waiting.add(waiter);
       if (tries === 0) this.#newest = waiter;
       this.resume();
       if (!(await turn)) break;

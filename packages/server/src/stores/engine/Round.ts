@@ -9,6 +9,9 @@ import type { Connection, Database } from './Database.ts';
 import { releaseMarker, takeMarker } from './replay.ts';
 import type { Step } from './Step.ts';
 import { CHANGED, CONFLICT, MATCHED, type Swap, type SwapCell } from './swap.ts';
+import type { Cached } from './ValueCache.ts';
+
+type Result = Outcome | Error;
 
 /** A step in the queue. */
 export interface QueuedStep {
@@ -17,18 +20,15 @@ export interface QueuedStep {
   conflicts: number;
   /** Whether it has had to wait for another round on its keys. */
   hasWaited: boolean;
-  /** Its cells in the current round, and its result on those. That holds only if the swap goes through. */
+  /** Its cells in the current round, and its result on those, which holds only if the swap goes through. */
   cells: RoundCell[];
   predicted: Result | undefined;
-  /** Set once the step is done, and once it has been given its result. */
+  /** Set once the step is done. */
   result: Result | undefined;
-  isAnswered: boolean;
 }
 
-type Result = Outcome | Error;
-
-/** Steps that share a key, directly or through others, are in one group. `index` is the cell's place in the swap. */
-type RoundCell = Cell & { group: number; index: number };
+/** Steps that share a key, directly or through others, are in one `group`. `index` is the cell's place in the swap. */
+type RoundCell = Cell & { group: number; index: number; cached: Cached | undefined };
 
 /** Where a round gets the values on which it runs its steps. With `none`, it leaves the steps to the database. */
 type Source = 'read' | 'cache' | 'none';
@@ -37,30 +37,25 @@ type Source = 'read' | 'cache' | 'none';
 const STEPS_WORTH_A_READ = 4;
 
 export function queued(step: Step): QueuedStep {
-  return {
-    step,
-    conflicts: 0,
-    hasWaited: false,
-    cells: [],
-    predicted: undefined,
-    result: undefined,
-    isAnswered: false,
-  };
+  return { step, conflicts: 0, hasWaited: false, cells: [], predicted: undefined, result: undefined };
 }
 
 /**
  * Steps that go to a database together. A round gets the values of their keys, runs the ledger on those, and swaps the
- * results in if the values are still the same. A step that is not done afterwards must go into another round.
+ * results in if the values are still the same. A step that has no result afterwards must go into another round.
  */
 export class Round {
   readonly members: QueuedStep[] = [];
-  readonly cells: Map<string, RoundCell> = new Map();
+  readonly cellsByKey: Map<string, RoundCell> = new Map();
   readonly startedAt: number = performance.now();
   /** The number of keys of all steps together. */
   size = 0;
   /** Whether later steps on these keys must wait, to stay in order and not to spoil the swap. */
   holdsKeys = true;
   readonly #database: Database;
+  #cells: RoundCell[] = [];
+  /** The steps that are worth running here, and not in the database. */
+  readonly #costly: QueuedStep[] = [];
   #source: Source = 'none';
 
   constructor(database: Database) {
@@ -68,62 +63,49 @@ export class Round {
   }
 
   add(member: QueuedStep): this {
-    member.cells = member.step.keys.map((key) => this.cells.get(key) ?? this.#addCell(key));
+    const { step, conflicts } = member;
+    member.cells = step.keys.map((key) => this.cellsByKey.get(key) ?? this.#addCell(key));
     this.members.push(member);
     this.size += member.cells.length;
+    if (this.#database.backoff || !isCheapInLua(step)) this.#costly.push(member);
+    if (step.text || conflicts > 0) this.#source = 'read';
     return this;
   }
 
   #addCell(key: string): RoundCell {
-    const cell = { key, seen: null, value: undefined, write: undefined, group: -1, index: this.cells.size };
-    this.cells.set(key, cell);
+    const index = this.#cells.length;
+    const cell = { key, seen: null, value: undefined, write: undefined, group: -1, index, cached: undefined };
+    this.cellsByKey.set(key, cell);
+    this.#cells.push(cell);
     return cell;
   }
 
-  /** Calls `onProgress` when steps are done before the swap, or the keys are free. Never rejects. */
-  async run(onProgress: () => void): Promise<void> {
-    try {
-      await this.#database.connect((connection) => this.#run(connection, onProgress), this.members);
-    } catch (error) {
-      for (const member of this.members) member.result ??= asError(error);
-    }
+  /** Calls `onRead` after a read, when some steps may be done and the keys may be free. Never rejects. */
+  run(onRead: () => void): Promise<void> {
+    return this.#database
+      .connect((connection) => this.#start(connection, onRead), this.members)
+      .catch((error) => {
+        for (const member of this.members) member.result ??= asError(error);
+      });
   }
 
-  async #run(connection: Connection, onProgress: () => void): Promise<void> {
+  #start(connection: Connection, onRead: () => void): Promise<void> {
     const { cache, backoff } = this.#database;
-    let cells = [...this.cells.values()];
-    this.#source = this.#chooseSource(cells);
+    if (cache && this.#costly.length > 0) for (const cell of this.#cells) cell.cached = cache.at(cell.key);
+    if (this.#source !== 'read') this.#source = this.#chooseSource();
     if (this.#source === 'cache') {
-      this.#runSteps(
-        cells,
-        cells.map(({ key }) => cache!.get(key) || null),
-      );
+      this.#runSteps(({ cached }) => cached!.text || null);
       // Only a write proves that the cache was right. Redis also compares the keys of a group that writes nothing.
-      if (backoff && writingCells(cells).length < cells.length) this.#source = 'read';
+      if (backoff && writingCells(this.#cells).length < this.#cells.length) this.#source = 'read';
     }
-    if (this.#source === 'read') {
-      const texts = await this.#read(connection, cells);
-      if (texts === undefined) return;
-      this.#runSteps(cells, texts);
-      // The groups that write nothing, such as refusals and reads, have their answers now.
-      cells = writingCells(cells);
-      for (const [i, cell] of cells.entries()) cell.index = i;
-      for (const member of this.members)
-        if (cells[member.cells[0]!.index] !== member.cells[0]) member.result ??= member.predicted;
-    }
-    this.holdsKeys = backoff !== undefined;
-    const swapping = this.members.some(({ result }) => !result) && this.#swap(connection, cells);
-    if (this.#source === 'read') onProgress();
-    await swapping;
+    return this.#source === 'read' ? this.#readAndSwap(connection, onRead) : this.#swap(connection);
   }
 
-  #chooseSource(cells: RoundCell[]): Source {
-    const { cache, backoff } = this.#database;
-    if (this.members.some(({ step, conflicts }) => step.text || conflicts > 0)) return 'read';
-    const costly = backoff ? this.members : this.members.filter(({ step }) => !isCheapInLua(step));
-    if (cache === undefined || costly.length === 0 || cells.some(({ key }) => cache.get(key) === false))
-      return backoff ? 'read' : 'none';
-    if (costly.every(({ step }) => cache.trusts(step.kind)) && !backoff?.mustRead(cells)) return 'cache';
+  #chooseSource(): Source {
+    const [{ cache, backoff }, costly] = [this.#database, this.#costly];
+    if (!cache || costly.length === 0 || this.#cells.some(isUncached)) return backoff ? 'read' : 'none';
+    if (costly.every(({ step }) => cache.trusts(step.kind)) && !backoff?.mustRead(this.#cells))
+      return 'cache';
     if (backoff) return 'read';
     if (
       costly.length < STEPS_WORTH_A_READ ||
@@ -136,55 +118,71 @@ export class Round {
     return 'none';
   }
 
-  /** Returns undefined if another server has claimed the next turn on one of the keys. */
-  async #read(connection: Connection, cells: RoundCell[]): Promise<(string | null)[] | undefined> {
+  async #readAndSwap(connection: Connection, onRead: () => void): Promise<void> {
     const { backoff } = this.#database;
-    const payers = backoff?.contestedPayers(cells) ?? [];
-    const keys = [...cells.map(({ key }) => key), ...payers.map(claimKey)];
+    const payers = backoff?.contestedPayers(this.#cells) ?? [];
+    const keys = [...this.cellsByKey.keys(), ...payers.map(claimKey)];
     const texts = (await connection.read(keys)) as (string | null)[];
     // A row that cannot be read must not pass for a missing one, which is a full bucket.
     if (texts.length !== keys.length || texts.some((text) => text !== null && typeof text !== 'string'))
       throw new TypeError("The database's client did not give the stored values as text.");
-    if (backoff?.mustGiveWay(payers, texts.slice(cells.length))) return undefined;
-    this.#scoreCache(this.members, ({ index }) => texts[index]!);
-    for (const { key, index } of cells) this.#database.cache?.setCopy(key, texts[index]!);
-    return texts;
+    // Another server may have claimed the next turn on one of the keys.
+    if (backoff?.mustGiveWay(payers, texts.slice(this.#cells.length))) return;
+    this.#runSteps(({ index }) => texts[index]!);
+    this.#scoreCache(({ seen }) => seen);
+
+    // The groups that write nothing, such as refusals and reads, have their answers now.
+    const cells = writingCells(this.#cells);
+    for (const cell of this.#cells) if (!cell.write) this.#cache(cell, cell.seen);
+    for (const [i, cell] of cells.entries()) cell.index = i;
+    for (const member of this.members)
+      if (cells[member.cells[0]!.index] !== member.cells[0]) member.result ??= member.predicted;
+    this.#cells = cells;
+    const swapping = cells.length > 0 && this.#swap(connection);
+    onRead();
+    await swapping;
   }
 
-  #runSteps(cells: RoundCell[], texts: (string | null)[]): void {
-    for (const cell of cells) resetCell(cell, texts[cell.index]!);
+  #runSteps(textOf: (cell: RoundCell) => string | null): void {
+    for (const cell of this.#cells) {
+      resetCell(cell, textOf(cell));
+      if (cell.cached?.text === cell.seen) cell.value = cell.cached.value;
+    }
     for (const member of this.members) {
       if (member.step.abandoned) member.result = new Error('The call was given up before it was stored.');
       else member.predicted = resultOf(member);
     }
-    assignGroups(this.members, cells);
+    assignGroups(this.members, this.#cells);
   }
 
-  async #swap(connection: Connection, cells: RoundCell[]): Promise<void> {
+  async #swap(connection: Connection): Promise<void> {
     const { markerStart, marksEveryWrite, backoff } = this.#database;
-    const members = this.members.filter(({ result }) => !result);
+    const members = this.#source === 'none' ? this.members : this.members.filter(({ result }) => !result);
+    this.holdsKeys = backoff !== undefined;
     const first = members.find(({ step }) => marksEveryWrite || step.needsMarker)?.step;
-    const keyStart = first && (markerStart?.(first) ?? first.host.prefix);
-    const marker = first && takeMarker(keyStart!);
+    const keyStart = first ? (markerStart?.(first) ?? first.host.prefix) : '';
+    const marker = first && takeMarker(keyStart);
     const now = members.reduce((time, { step }) => Math.min(time, step.now), Infinity);
-    const steps = backoff || members.some(({ step }) => step.text) ? [] : members;
-    const swap = { marker, now, steps, cells: cells.map((cell) => this.#swapCell(cell)) };
+    const steps =
+      backoff || (this.#source === 'read' && members.some(({ step }) => step.text)) ? [] : members;
+    const swap = { marker, now, steps, cells: this.#cells.map((cell) => this.#swapCell(cell)) };
 
     // The swap's own reply and the reply to an empty one say the same, so whichever comes first counts.
+    let verdicts: string[] | undefined;
     let results: (Result | undefined)[] | undefined;
-    let conflicts: readonly SwapCell[] = [];
     const takeReply = (reply: string) => {
       if (results) return;
-      const verdicts = verdictsIn(reply, swap);
-      results = verdicts.length === 0 ? [] : this.#resultsAfter(verdicts, swap, members, cells);
-      conflicts = swap.cells.filter((_, i) => verdicts[i] === CONFLICT);
-      if (marker) releaseMarker(keyStart!, marker);
+      verdicts = verdictsIn(reply, swap);
+      results = verdicts.length === 0 ? [] : this.#resultsAfter(verdicts, swap, members);
+      if (marker) releaseMarker(keyStart, marker);
     };
     let asking: Promise<void> | undefined;
     const findOut = async (step: Step) => {
-      const sendEmpty = () =>
-        this.#database.connect((other) => other.swap({ ...swap, cells: [], steps: [] }), members);
-      if (!results) asking ??= within(first!.host.retries.hungMs, sendEmpty()).then(takeReply);
+      const sendEmpty = (other: Connection) => other.swap({ ...swap, cells: [], steps: [] });
+      if (!results)
+        asking ??= within(step.host.retries.hungMs, this.#database.connect(sendEmpty, members)).then(
+          takeReply,
+        );
       await asking?.finally(() => (asking = undefined));
       const result = results![members.findIndex((member) => member.step === step)];
       return result === undefined || result instanceof Error ? 'not-written' : result;
@@ -193,13 +191,17 @@ export class Round {
 
     takeReply(await connection.swap(swap));
     for (let i = 0; i < members.length; i++) {
-      const member = members[i]!;
-      member.result = results![i];
-      if (!member.result) member.step.findOut = undefined;
+      members[i]!.result = results![i];
+      if (!results![i]) members[i]!.step.findOut = undefined;
     }
     // A wrong prediction is no lost race. A claim that fails is made again after the next one.
-    const claims = this.#source === 'read' ? backoff?.lost(conflicts, this.startedAt, now) : undefined;
-    if (claims?.length)
+    if (!backoff || this.#source !== 'read') return;
+    const claims = backoff.lost(
+      swap.cells.filter((_, i) => verdicts![i] === CONFLICT),
+      this.startedAt,
+      now,
+    );
+    if (claims.length > 0)
       await connection.swap({ marker: undefined, now, cells: claims, steps: [] }).catch(() => {});
   }
 
@@ -222,60 +224,59 @@ export class Round {
   }
 
   /** Returns each step's result, or undefined for one that has not run. */
-  #resultsAfter(
-    verdicts: string[],
-    swap: Swap,
-    members: QueuedStep[],
-    cells: RoundCell[],
-  ): (Result | undefined)[] {
-    const { cache, backoff } = this.#database;
-    const failed = new Set(
-      cells.filter(({ index }) => verdicts[index] === CONFLICT).map(({ group }) => group),
-    );
+  #resultsAfter(verdicts: string[], swap: Swap, members: QueuedStep[]): (Result | undefined)[] {
+    const [{ cache, backoff }, cells] = [this.#database, this.#cells];
+    const failedGroups: number[] = [];
     const wasRunThere = ({ index }: RoundCell) => verdicts[index] !== MATCHED && verdicts[index] !== CONFLICT;
-    // Running the same steps here on the text that the database found gives their outcomes.
-    for (const cell of cells) if (wasRunThere(cell)) resetCell(cell, verdicts[cell.index]!.slice(1) || null);
+    for (const cell of cells) {
+      if (verdicts[cell.index] === CONFLICT) failedGroups.push(cell.group);
+      // Running the same steps here on the text that the database found gives their outcomes.
+      else if (wasRunThere(cell)) resetCell(cell, verdicts[cell.index]!.slice(1) || null);
+    }
     if (this.#source === 'read') cache?.score('fresh-read', !cells.some(wasRunThere));
-    else this.#scoreCache(members, (cell) => (verdicts[cell.index] === CONFLICT ? undefined : cell.seen));
+    else this.#scoreCache(({ index, seen }) => (verdicts[index] === CONFLICT ? undefined : seen));
 
     const results = members.map((member) => {
-      const { step, cells: own } = member;
-      if (wasRunThere(own[0]!)) return resultOf(member);
-      if (!failed.has(own[0]!.group)) return member.predicted;
-      member.conflicts++;
-      if (this.#source !== 'read') return undefined;
-      // The group has lost a race. A step that would write nothing by itself, such as a read, need not wait for it.
-      const alone = { step, cells: own.map(({ key, seen }) => newCell(key, seen)) };
-      const result = resultOf(alone);
-      if (alone.cells.every(({ write }) => !write)) return result;
-      step.markCrowded();
-      return undefined;
+      if (wasRunThere(member.cells[0]!)) return resultOf(member);
+      return failedGroups.includes(member.cells[0]!.group) ? this.#afterConflict(member) : member.predicted;
     });
-    const isCached = this.#source !== 'none' || members.some(({ step }) => !isCheapInLua(step));
     for (const cell of cells) {
-      const { key, index, write, seen } = cell;
+      const { key, index, write } = cell;
       // The script and the ledger are twins. If they ever disagreed, a caller could be served unpaid.
       if (wasRunThere(cell) && verdicts[index]!.startsWith(CHANGED) !== Boolean(write))
         throw new Error(`The store and the ledger disagree on whether to write ${key.slice(0, 200)}.`);
-      if (failed.has(cell.group)) continue;
-      if (isCached && !write) cache?.setCopy(key, seen);
-      else if (isCached) cache?.set(key, wasRunThere(cell) ? write!().value : swap.cells[index]!.value);
+      if (this.#costly.length === 0 || failedGroups.includes(cell.group)) continue;
+      this.#cache(cell, write ? (wasRunThere(cell) ? write() : swap.cells[index]!).value : cell.seen);
       if (write) backoff?.won(key, this.startedAt);
     }
     return results;
   }
 
+  /** If its group has lost a race, a step that would write nothing by itself, such as a read, need not wait for another round. */
+  #afterConflict(member: QueuedStep): Result | undefined {
+    member.conflicts++;
+    if (this.#source !== 'read') return undefined;
+    const cells = member.cells.map(({ key, seen }) => newCell(key, seen));
+    const result = resultOf({ step: member.step, cells });
+    if (cells.every(({ write }) => !write)) return result;
+    member.step.markCrowded();
+    return undefined;
+  }
+
+  #cache({ cached, write, value }: RoundCell, text: string | null): void {
+    if (write) cached?.set(text, this.#costly[0]!.step.kind === 'charge' ? (value ?? undefined) : undefined);
+    // In V8, a part of a reply would keep the whole in memory, and a joined string does not.
+    else if (text !== cached?.text) cached?.set(text && [text[0], text.slice(1)].join(''));
+  }
+
   /** Tells the cache whether it had, or would have had, the text that each step really found. */
-  #scoreCache(members: QueuedStep[], foundIn: (cell: RoundCell) => string | null | undefined): void {
-    const { cache, backoff } = this.#database;
-    for (const { step, cells } of members) {
-      if (!cache || (!backoff && isCheapInLua(step)) || cells.some(({ key }) => cache.get(key) === false))
-        continue;
-      cache.score(
-        step.kind,
-        cells.every((cell) => cache.get(cell.key) === foundIn(cell)),
-      );
-    }
+  #scoreCache(foundIn: (cell: RoundCell) => string | null | undefined): void {
+    for (const { step, cells } of this.#costly)
+      if (!cells.some(isUncached))
+        this.#database.cache?.score(
+          step.kind,
+          cells.every((cell) => cell.cached?.text === foundIn(cell)),
+        );
   }
 }
 
@@ -286,6 +287,10 @@ function resultOf({ step, cells }: { step: Step; cells: Cell[] }): Result {
   } catch (error) {
     return asError(error);
   }
+}
+
+function isUncached({ cached }: RoundCell): boolean {
+  return cached?.text === false;
 }
 
 function asError(thrown: unknown): Error {
@@ -300,7 +305,8 @@ function isCheapInLua({ entries, keys }: Step): boolean {
 
 /** Returns one verdict for each cell, or none if an empty write came first. Throws on any other reply. */
 function verdictsIn(reply: string, { marker, cells }: Swap): string[] {
-  const [sequence, ...verdicts] = reply.split('|');
+  const verdicts = reply.split('|');
+  const sequence = verdicts.shift();
   const isWhole = verdicts.length === cells.length || (marker && verdicts.length === 0);
   if (isWhole && sequence === `${marker?.sequence ?? 0}`) return verdicts;
   throw new Error(`Unexpected reply from the store: ${reply.slice(0, 80)}`);

@@ -50,7 +50,7 @@ export interface Backend {
   readonly placeOf?: ((address: Address, step: Step) => Place) | undefined;
   /** Its places are all on one server, so they share one circuit breaker. */
   readonly failsAsOne?: boolean | undefined;
-  /** The store does more with a step than swap its text, so it must find the system's own step behind a wrapper's. */
+  /** The store splits a step, or does more with it than swap its text. So it must find the system's own step behind a wrapper's. */
   readonly needsEntries?: boolean;
   /** Of a store with several regions: the store of each, with `home` first, and the pools that its options name. */
   readonly regions?: { readonly stores: readonly ChargeStore[]; readonly exact: readonly string[] };
@@ -58,9 +58,7 @@ export interface Backend {
 
 const NO_RECORD_ENTRIES: readonly RecordEntry[] = [];
 
-function ignore(): void {}
-
-/** One call on its way to a store and back: its transaction, who made it, and the callbacks that complete it. */
+/** One call on its way to a store and back: its transaction, who made it, and the callback that completes it. */
 export class Step implements Transaction {
   readonly host: StepHost;
   readonly kind: TransactionKind;
@@ -81,8 +79,8 @@ export class Step implements Transaction {
   chargeId: string | undefined;
   /** The step carries a change to a far region. It never waits for a read, and its replay marker is kept for longer. */
   isReplication = false;
-  resolve: (outcome: Outcome) => void = ignore;
-  reject: (cause: unknown) => void = ignore;
+  /** Gets the outcome, or else the cause of the failure. */
+  onEnd: ((outcome: Outcome | undefined, cause?: unknown) => void) | undefined;
   /**
    * Set once a write has been sent that could land without its reply. It finds out whether that happened, and bars the
    * write from landing later. It rejects while the store is away.
@@ -115,7 +113,7 @@ export class Step implements Transaction {
     this.origin = origin;
     this.addresses = records.length === 0 ? entries : [...entries, ...records];
     for (const { journal } of entries) if (journal) this.addresses = [...this.addresses, journal];
-    this.keys = this.addresses.map(({ key }) => key);
+    this.keys = this.addresses.length === 1 ? [this.addresses[0]!.key] : this.addresses.map(({ key }) => key);
   }
 
   /** A settlement goes on though its parent has been given up. Any other step stops with its parent. */
@@ -135,11 +133,22 @@ export class Step implements Transaction {
     (this.parent ?? this).isCrowded = true;
   }
 
+  /** Only the first answer counts. */
+  resolve(outcome: Outcome | undefined, cause?: unknown): void {
+    const { onEnd } = this;
+    this.onEnd = undefined;
+    onEnd?.(outcome, cause);
+  }
+
+  reject(cause: unknown): void {
+    this.resolve(undefined, cause);
+  }
+
   /** Returns a promise that the next call of `resolve` or `reject` settles. */
   answer(): Promise<Outcome> {
     return new Promise((resolve, reject) => {
-      this.resolve = resolve;
-      this.reject = reject;
+      const onEnd: Step['onEnd'] = (outcome, cause) => (outcome ? resolve(outcome) : reject(cause));
+      this.onEnd = onEnd;
     });
   }
 

@@ -101,7 +101,7 @@ export class StepQueue {
       if (
         round &&
         (round.size >= maxSize ||
-          (round.cells.size >= maxKeys && !step.keys.every((key) => round!.cells.has(key))))
+          (round.cellsByKey.size >= maxKeys && !step.keys.every((key) => round!.cellsByKey.has(key))))
       ) {
         started.push(this.#run(round));
         if (round.holdsKeys) holding = [...holding, round];
@@ -128,7 +128,7 @@ export class StepQueue {
   #mustWait(step: Step, holding: Round[]): boolean {
     const isPaused = this.#database.backoff?.isPaused(step.keys) === true;
     if (isPaused) step.markCrowded();
-    return isPaused || holding.some(({ cells }) => step.keys.some((key) => cells.has(key)));
+    return isPaused || holding.some(({ cellsByKey }) => step.keys.some((key) => cellsByKey.has(key)));
   }
 
   #liveRounds(): Round[] {
@@ -142,14 +142,15 @@ export class StepQueue {
   async #run(round: Round): Promise<void> {
     const onProgress = () => {
       if (this.#isIsolated) return;
-      for (const member of round.members) if (member.result && !member.isAnswered) answer(member);
+      for (const member of round.members) if (member.result) answer(member);
       if (this.#waiting.length > 0) this.#flushSoon();
     };
     this.#rounds.push(round);
     await round.run(onProgress);
     const index = this.#rounds.indexOf(round);
     if (index >= 0) this.#rounds.splice(index, 1);
-    this.#waiting.unshift(...round.members.filter(({ result }) => !result));
+    const unfinished = round.members.filter(({ result }) => !result);
+    if (unfinished.length > 0) this.#waiting.unshift(...unfinished);
     onProgress();
   }
 }
@@ -164,9 +165,7 @@ export function runUnqueued(database: Database, step: Step): undefined {
   void run().then(() => answer(member));
 }
 
-function answer(member: QueuedStep): void {
-  const { step, result } = member;
-  member.isAnswered = true;
+function answer({ step, result }: QueuedStep): void {
   if (!result) step.reject(new Error('The call was given up before it was stored.'));
   else if (result instanceof Error) step.reject(result);
   else step.resolve(result);

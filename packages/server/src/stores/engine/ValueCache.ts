@@ -1,4 +1,4 @@
-import type { TransactionKind } from '../../ledger/types.ts';
+import type { StoredValue, TransactionKind } from '../../ledger/types.ts';
 import { RecentMap } from '../../RecentMap.ts';
 
 const MAX_KEYS = 65_536;
@@ -10,30 +10,32 @@ const MIN_HIT_RATE = 0.75;
 /** Values come from the cache, for a step of some kind, or from a read just before the swap. */
 type Prediction = TransactionKind | 'fresh-read';
 
+/** What is known of one key. */
+export class Cached {
+  /** Null if the key is unknown or was missing, and false if its text was too long to keep. */
+  text: string | null | false = null;
+  /** The text decoded, from a charge until the key's next step. Its settlement is usually close behind. */
+  value: StoredValue | undefined;
+
+  set(text: string | null, value?: StoredValue): void {
+    // In a reply from Redis, a lease of `0,0,0;` stands for those of a long value that are left out.
+    const isTooLong = text !== null && (text.length > MAX_LENGTH || text.includes(',0,0;'));
+    this.text = isTooLong ? false : text;
+    this.value = isTooLong ? undefined : value;
+  }
+}
+
 /** The text that this process last saw under each key. While nobody else changes it, a step can run without a read. */
 export class ValueCache {
-  readonly #texts = new RecentMap<string | false>(MAX_KEYS);
+  readonly #keys = new RecentMap<Cached>(MAX_KEYS);
   /** The share of recent predictions that were right, or would have been. A settlement mostly finds what its charge left. */
   readonly #hitRates = new Map<Prediction, number>([
     ['settle', 1],
     ['fresh-read', 1],
   ]);
 
-  /** Null if the key is unknown or was missing, and false if its text was too long to keep. */
-  get(key: string): string | null | false {
-    const text = this.#texts.get(key);
-    return text === false ? text : text || null;
-  }
-
-  set(key: string, text: string | null): void {
-    // In a reply from Redis, a lease of `0,0,0;` stands for those of a long value that are left out.
-    const isTooLong = text !== null && (text.length > MAX_LENGTH || text.includes(',0,0;'));
-    this.#texts.set(key, isTooLong ? false : (text ?? ''));
-  }
-
-  /** For a part of a reply. In V8 that would keep the whole reply in memory, and a joined string does not. */
-  setCopy(key: string, text: string | null): void {
-    if (text !== this.get(key)) this.set(key, text && [text[0], text.slice(1)].join(''));
+  at(key: string): Cached {
+    return this.#keys.keep(key, newCached);
   }
 
   trusts(prediction: Prediction): boolean {
@@ -44,4 +46,8 @@ export class ValueCache {
     const rate = this.#hitRates.get(prediction) ?? 0;
     this.#hitRates.set(prediction, rate + (Number(wasRight) - rate) * weight);
   }
+}
+
+function newCached(): Cached {
+  return new Cached();
 }

@@ -45,7 +45,7 @@ function applyWrapped(backend: Backend, given: ChargeStep & { [STEP]?: Behind })
   };
   const step = textStep(behind?.step.host ?? noSystem(), text, behind?.step.addresses);
   step.parent = behind?.step;
-  return submitTo(backend, step);
+  return submitTo(backend, step) ?? step.answer();
 }
 
 /** The host of a step that a wrapper has made from scratch. */
@@ -63,8 +63,8 @@ function stepBehind(given: ChargeStep): Behind {
   const missing = given.keys.map(() => null);
   const trial = given.run(missing);
   const behind: Behind | undefined = Object(trial.outcome)[STEP];
-  const original = behind?.keys.length === missing.length && runAlone(behind.step, missing).writes;
-  if (original && original.every(({ value }, i) => value === trial.writes[i]?.value)) return behind;
+  const original = behind?.keys.length === missing.length ? runAlone(behind.step, missing).writes : undefined;
+  if (original?.every(({ value }, i) => value === trial.writes[i]?.value)) return behind!;
   throw new UnsupportedError(
     "This store does its own arithmetic, so a wrapper may change a step's keys, but not its values or its outcome.",
   );

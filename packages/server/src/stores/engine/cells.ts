@@ -47,13 +47,18 @@ export function runOnCells(step: Runnable, cells: readonly Cell[]): Outcome {
     const [cell, value] = [cells[i]!, writtenAt(step, outcome, i)];
     if (value === undefined) continue;
     cell.value = value;
-    cell.write = () => ({
-      key: cell.key,
-      value: encodeValue(value),
-      expiresAt: expiryAfter(neededUntil(value, entries[i], now), now),
-    });
+    cell.write = writeOf(cell.key, value, entries[i], now);
   }
   return outcome;
+}
+
+/** V8 would put a function that is assigned straight to a property in its old heap, where it keeps each round alive. */
+function writeOf(key: string, value: StoredValue, entry: Entry | undefined, now: number): () => ChargeWrite {
+  return () => ({
+    key,
+    value: encodeValue(value),
+    expiresAt: expiryAfter(neededUntil(value, entry, now), now),
+  });
 }
 
 /** Runs one step on the text of its keys. This is the `run` that a user's store calls. */

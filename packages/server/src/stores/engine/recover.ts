@@ -66,7 +66,10 @@ async function outcomeAfterFailure(
     const found = (await step.findOut?.(step)) ?? 'not-written';
     if (found !== 'not-written' || !isSettlement || isPermanent()) return found;
     step = failed.child();
-    return within(retries.hungMs, send(step)).catch((error) => Promise.reject((cause = error)));
+    return within(retries.hungMs, send(step)).catch((error) => {
+      cause = error;
+      throw error;
+    });
   });
   if (typeof status === 'object') return status;
   step.isWithdrawn = true;

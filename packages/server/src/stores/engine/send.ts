@@ -1,6 +1,6 @@
 import type { Outcome } from '../../ledger/types.ts';
 import { runInParts } from '../places/runInParts.ts';
-import type { Backend, Place, Step } from './Step.ts';
+import type { Backend, Place, Step, WriteStatus } from './Step.ts';
 
 /** The place of each of a step's keys, if the store has several. */
 export function placesOf({ placeOf }: Backend, step: Step): readonly Place[] | undefined {
@@ -8,18 +8,16 @@ export function placesOf({ placeOf }: Backend, step: Step): readonly Place[] | u
   return step.places;
 }
 
-/** Sends a step to a store, part by part if its keys lie in several places. It sets no deadline, and may throw at once. */
-export function submitTo(backend: Backend, step: Step): Outcome | Promise<Outcome> {
+/** `Backend.submit`, part by part if the step's keys lie in several places. It sets no deadline. */
+export function submitTo(backend: Backend, step: Step): Outcome | undefined {
   const places = placesOf(backend, step);
-  if (!places?.some((place) => place !== places[0]))
-    return backend.submit(step, places?.[0]) ?? step.answer();
-  step.follow(runInParts((part) => send(backend, part), step));
-  return step.answer();
+  if (!places?.some((place) => place !== places[0])) return backend.submit(step, places?.[0]);
+  return step.follow(runInParts((part) => send(backend, part), step));
 }
 
-/** `submitTo`, always as a promise. */
+/** `submitTo`, as a promise. */
 export async function send(backend: Backend, step: Step): Promise<Outcome> {
-  return submitTo(backend, step);
+  return submitTo(backend, step) ?? step.answer();
 }
 
 /** Sends `child` in place of `step`. `adapt` turns the child's outcome into the step's, once, even if it is found out late. */
@@ -31,10 +29,11 @@ export function delegate(
 ): Promise<Outcome> {
   let adapted: Outcome | undefined;
   const adaptOnce = (outcome: Outcome) => (adapted ??= adapt(outcome));
-  step.findOut = async () => {
+  async function findOut(): Promise<WriteStatus> {
     child.isWithdrawn = true;
     const status = adapted ?? (await child.findOut?.(child)) ?? 'not-written';
     return typeof status === 'object' ? adaptOnce(status) : status;
-  };
+  }
+  step.findOut = findOut;
   return send(backend, child).then(adaptOnce);
 }

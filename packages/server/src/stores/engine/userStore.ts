@@ -5,7 +5,7 @@ import { isPromise } from '../../show.ts';
 import type { ChargeOutcome, ChargeStep, ChargeStore } from '../contract.ts';
 import { runAlone } from './cells.ts';
 import { releaseMarker, takeMarker, writeOnce } from './replay.ts';
-import { type Backend, type Step, textStep } from './Step.ts';
+import { type Backend, type Step, textStep, type WriteStatus } from './Step.ts';
 import { send } from './send.ts';
 
 /** On a `ChargeStep` that the system has made, and on its outcome: the step behind it, and the `run` that it was given. */
@@ -25,9 +25,7 @@ export function backendOf(store: BuiltInStore): Backend {
   return {
     submit: (step, place) => (isBuiltIn() ? own!.submit(step, place) : applyTo(store, step)),
     failsAsOne: own?.failsAsOne,
-    get placeOf() {
-      return isBuiltIn() ? own!.placeOf : undefined;
-    },
+    placeOf: own?.placeOf && ((address, step) => (isBuiltIn() ? own.placeOf!(address, step) : '')),
   };
 }
 
@@ -59,28 +57,28 @@ function applyTo(store: ChargeStore, step: Step): Outcome | undefined {
   const storedRun = (reply: string) =>
     reply.startsWith(`${marker!.sequence}|`) ? runs[Number(reply.split('|')[1]) - 1] : undefined;
 
-  if (marker)
-    step.findOut = async () => {
-      isClosed = true;
-      if (runs.length === 0) return 'not-written';
-      // It has all the keys of the step, because a store may choose a database by them.
-      const empty = textStep(step.host, {
-        keys,
-        now: step.now,
-        abandoned: false,
-        run(values) {
-          const { reply, writes } = writeOnce(marker, values.at(-1), step.now, () => ({
-            fields: [],
-            writes: [],
-          }));
-          return { writes, outcome: { ok: true, reply } };
-        },
-      });
-      const { reply } = Object(
-        await within(step.host.retries.hungMs, send({ submit: () => applyTo(store, empty) }, empty)),
-      );
-      return storedRun(reply) ?? 'not-written';
-    };
+  async function findOut(): Promise<WriteStatus> {
+    isClosed = true;
+    if (runs.length === 0) return 'not-written';
+    // It has all the keys of the step, because a store may choose a database by them.
+    const empty = textStep(step.host, {
+      keys,
+      now: step.now,
+      abandoned: false,
+      run(values) {
+        const { reply, writes } = writeOnce(marker, values.at(-1), step.now, () => ({
+          fields: [],
+          writes: [],
+        }));
+        return { writes, outcome: { ok: true, reply } };
+      },
+    });
+    const { reply } = Object(
+      await within(step.host.retries.hungMs, send({ submit: () => applyTo(store, empty) }, empty)),
+    );
+    return storedRun(reply) ?? 'not-written';
+  }
+  if (marker) step.findOut = findOut;
 
   function checked(answer: ChargeOutcome): Outcome {
     if (!step.text && (answer as Outcome | undefined)?.effects?.length !== step.entries.length)

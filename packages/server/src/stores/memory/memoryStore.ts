@@ -50,16 +50,14 @@ function createStore(maxBuckets: number): ChargeStore {
   const heap = new DueHeap<Item>();
 
   function submit(step: Step): Outcome {
-    const item = items.get(step.keys[0]!);
+    const item = step.keys.length === 1 ? items.get(step.keys[0]!) : undefined;
     const outcome = typeof item?.value === 'object' && plainCharge(step, item.value);
     if (!outcome) return run(step);
     const { bucket, entry } = outcome.effects[0]!;
-    put(
-      item.key,
-      item,
-      bucket,
-      expiryAfter(tokenBucket.keptUntil(bucket as TokenBucket, entry.limits), step.now),
-    );
+    // Storing the new object would cost a sixth of the charge. Only an alert looks at the old one again.
+    const own = (entry.pool.alertAt.length === 0 ? item.value : bucket) as TokenBucket;
+    ({ spent: own.spent, tickAt: own.tickAt, tickFraction: own.tickFraction } = bucket as TokenBucket);
+    put(item.key, item, own, expiryAfter(tokenBucket.keptUntil(own, entry.limits), step.now));
     return outcome;
   }
 

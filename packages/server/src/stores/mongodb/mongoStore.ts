@@ -56,7 +56,7 @@ export function mongoStore(collection: MongoCollection): ChargeStore {
     queues.keep(id!, () => new StepQueue(database, LIMITS)).submit(step);
   }
   return storeOf(
-    { submit, placeOf: ({ key }) => documentOf(key), failsAsOne: true },
+    { submit, placeOf: ({ key }) => documentOf(key), failsAsOne: true, needsEntries: true },
     keyMethodsOf(collection),
   );
 }

@@ -1,3 +1,4 @@
+import { groupsOf } from '../../groupsOf.ts';
 import { outcomeOf } from '../../ledger/effects.ts';
 import { balanceIndex } from '../../ledger/operations.ts';
 import { fillPayments } from '../../ledger/records.ts';
@@ -25,19 +26,19 @@ export class Parts {
   readonly send: Send;
   readonly step: Step;
   /** A subject's own pools come first, so that one who is out of charge never takes from a shared pool. A record is last. */
-  readonly all: Part[] = [];
+  readonly all: Part[];
 
   constructor(send: Send, step: Step) {
     this.send = send;
     this.step = step;
     const { entries, records } = step;
     // A journal lies beside its balance, and goes with that entry.
-    step.places!.slice(0, entries.length + records.length).forEach((place, i) => {
-      let part = this.all.find((each) => each.place === place);
-      if (!part) this.all.push((part = { place, entries: [], records: [] }));
-      if (i < entries.length) part.entries.push(i);
-      else part.records.push(i - entries.length);
-    });
+    const places = step.places!.slice(0, entries.length + records.length);
+    this.all = groupsOf(places.keys(), (i) => places[i]).map((indexes) => ({
+      place: places[indexes[0]!]!,
+      entries: indexes.filter((i) => i < entries.length),
+      records: indexes.filter((i) => i >= entries.length).map((i) => i - entries.length),
+    }));
     const rank = (part: Part) =>
       part.records.length > 0 ? 2 : Number(entries[part.entries[0]!]!.subject === '');
     this.all.sort((a, b) => rank(a) - rank(b));

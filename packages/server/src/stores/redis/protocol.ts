@@ -12,7 +12,7 @@ import { DAMAGED, type Swap, type SwapCell } from '../engine/swap.ts';
 // 1. The marker's sequence.
 // 2. The program: five characters for each key of each step. Two base-64 digits number the key, two number its term, and
 //    the last says whether the step ends there.
-// 3. The terms, with `|` between them. A term is what to do to a value, and is shared by the entries that agree.
+// 3. The terms, with `|` after each. A term is what to do to a value, and is shared by the entries that agree.
 // 4. What differs from job to job, such as a hold's id: `<amount>/<id>/<rest> ` for each term that says `*`, and `|` after each step.
 // 5. For each cell, `<group>|<seen>|<value>|<time to live>|<upgraded>|`. The steps of a group that matches are not run.
 // 6. For how long to keep the marker, even if nothing else is written.
@@ -33,7 +33,9 @@ export function encodeSwap({ marker, now, cells, steps }: Swap, markerMs: number
   /** The step before, and the terms of its entries. */
   let last: Transaction | undefined;
   const lastTerms: number[] = [];
-  let own = '';
+  /** How many steps come before the first that has own values. */
+  let plainSteps = 0;
+  let [own, termTexts] = ['', ''];
   for (const { step, cells: ownCells } of steps) {
     const isSameShape = last !== undefined && hasSameShape(step, last);
     for (let i = 0; i < ownCells.length; i++) {
@@ -42,6 +44,7 @@ export function encodeSwap({ marker, now, cells, steps }: Swap, markerMs: number
       // Under load most entries are like the one before, whose term need not be written out again.
       if (!entry || !isSameShape || !hasSameTerm(entry, last!.entries[i]!, step.now)) {
         const text = entry ? entryTerm(step, entry) : recordTerm(step, step.addresses[i]!);
+        if (!terms.has(text)) termTexts += `${text}|`;
         if (!terms.has(text)) terms.set(text, terms.size);
         lastTerms[i] = terms.get(text)!;
       }
@@ -54,12 +57,13 @@ export function encodeSwap({ marker, now, cells, steps }: Swap, markerMs: number
       );
       program.push(i === ownCells.length - 1 ? ENDS_STEP : CONTINUES);
     }
-    own += '|';
+    if (own !== '') own += '|';
+    else plainSteps++;
     last = step;
   }
-  const args = [`${marker!.sequence}`, String.fromCharCode(...program), [...terms.keys()].join('|')];
+  const args = [`${marker!.sequence}`, String.fromCharCode(...program), termTexts];
   const swaps = cells[0]?.seen === undefined ? '' : cells.map((cell) => swapText(cell, now)).join('');
-  if (own.length > steps.length || swaps || markerMs) args.push(own, swaps);
+  if (own || swaps || markerMs) args.push('|'.repeat(plainSteps) + own, swaps);
   if (markerMs) args.push(`${markerMs}`);
   return args;
 }

@@ -64,14 +64,16 @@ export class Deadlines {
     for (let step = stalled > STALL_MS ? this.#first : undefined; step; step = step.later)
       step.deadline = Math.min(step.deadline + stalled, now + this.#ms);
     for (let step = this.#first; step; step = this.#first) {
-      if (step.deadline > now + 1) return this.#wait(now, step.deadline - now);
+      if (step.deadline > now + 1) break;
       this.clear(step);
       // A settlement must still land.
       step.isWithdrawn ||= step.kind !== 'settle';
-      const { reject } = step;
-      reject(new DeadlineError(step.answer()));
+      const { onEnd } = step;
+      onEnd!(undefined, new DeadlineError(step.answer()));
     }
+    clearTimeout(this.#timer);
     this.#timer = undefined;
+    if (this.#first) this.#wait(now, this.#first.deadline - now);
   };
 
   /** It looks several times within a deadline, to notice a stall that ends before it. */

@@ -25,8 +25,8 @@ export interface GuardOptions {
   readonly denyCache?: DenyCache | undefined;
   /** Whether `onStoreError` lets charges pass in an outage. If so, a flood on one bucket must not be taken for one. */
   readonly isLenient?: boolean;
-  /** Whether a listener wants to know how long each step took. */
-  readonly isTimed?: boolean;
+  /** Whether the app has a listener or `waitUntil`. Steps are then timed, and end in their caller's async context. */
+  readonly hasListeners: boolean;
   /** If a fallback store cannot serve a call, that is one more failure, and no mistake of the caller's. */
   readonly isFallback?: boolean;
 }
@@ -39,14 +39,16 @@ export class GuardedStore {
   readonly #backend: Backend;
   /** Absent on Workers, where one request's timer cannot serve another. */
   readonly #deadlines: Deadlines | undefined;
+  readonly #breaker: Breaker;
   /** One for each set of places, such as Cluster slots, so that a silent one stops only the calls that need it. */
-  readonly #breakers = new RecentMap<Breaker, Place | undefined>(40_000);
+  readonly #breakers = new RecentMap<Breaker, Place>(40_000);
   /** When each key last had a slow answer. A timeout soon after one means that calls are queueing, and is no outage. */
   readonly #slowAt = new RecentMap<number>(10_000);
 
   constructor(store: ChargeStore, options: GuardOptions) {
     this.#options = options;
     this.#backend = backendOf(store);
+    this.#breaker = new Breaker(options.timeoutMs);
     this.#deadlines = requestsAreIsolated() ? undefined : new Deadlines(options.timeoutMs, true);
   }
 
@@ -69,59 +71,81 @@ export class GuardedStore {
     return (await this.ask(step, onLanded)) ?? failUnavailable();
   }
 
-  /** Calls `done` once, in the caller's async context. A store that answers at once costs no promise and no timer. */
+  /** Calls `done` once. A store that answers at once costs no promise and no timer. */
   run<T>(step: Step, done: Done<T>, onLandedLate?: OnLanded): T | Promise<T> {
-    if (this.#options.isTimed) step.sentAt = performance.now();
-    let answer: Outcome | Promise<Outcome>;
+    if (this.#options.hasListeners) step.sentAt = performance.now();
+    let outcome: Outcome | undefined;
     let breaker: Breaker;
     try {
       breaker = this.#breakerOf(step);
       // A settlement is sent whatever the store's health. There is at most one for each charge that was admitted.
       if (step.kind !== 'settle' && !breaker.admits()) throw NOT_ANSWERING;
-      answer = submitTo(this.#backend, step);
+      outcome = submitTo(this.#backend, step);
     } catch (cause) {
       this.#recover(step, cause, onLandedLate);
       return this.#fail(step, cause, done);
     }
-    if (!(answer instanceof Promise)) {
-      breaker.answered();
-      return done(step, answer, this);
-    }
+    if (!outcome) return this.#awaitAnswer(step, breaker, done, onLandedLate);
+    breaker.answered();
+    return done(step, outcome, this);
+  }
 
-    const { timeoutMs, isLenient } = this.#options;
-    const answersBefore = breaker.answers;
+  #awaitAnswer<T>(step: Step, breaker: Breaker, done: Done<T>, onLandedLate?: OnLanded): Promise<T> {
+    const { timeoutMs, isLenient, hasListeners } = this.#options;
+    const [answersBefore, { retries }] = [breaker.answers, step.host];
     const deadlines = this.#deadlines ?? new Deadlines(timeoutMs, false);
+    const onAnswer = step.kind === 'settle' ? retries.countSettlement() : undefined;
     deadlines.set(step);
-    const onAnswer = step.kind === 'settle' ? step.host.retries.countSettlement() : undefined;
-    return answer.then(
-      (outcome) => {
+    return new Promise((resolve, reject) => {
+      const onEnd: Step['onEnd'] = (outcome, cause) => {
         deadlines.clear(step);
         onAnswer?.();
-        breaker.answered();
-        step.host.retries.resume();
-        if (isLenient && step.deadline - performance.now() <= timeoutMs * 0.75) this.#noteSlow(step);
-        return done(step, outcome, this);
-      },
-      (cause) => {
-        deadlines.clear(step);
-        onAnswer?.();
-        if (!(cause instanceof DeadlineError)) {
-          if (isLenient && step.isCrowded) this.#noteSlow(step);
-          if (isError(cause, 'UnreachableError')) breaker.unanswered();
-          else breaker.reset();
-          this.#recover(step, cause, onLandedLate);
-          return this.#fail(step, causeOf(cause), done);
+        retries.resume();
+        if (
+          isLenient &&
+          (outcome
+            ? step.deadline - performance.now() <= timeoutMs * 0.75
+            : step.isCrowded && !(cause instanceof DeadlineError))
+        )
+          for (const key of step.keys) this.#slowAt.set(key, performance.now());
+        try {
+          if (outcome) breaker.answered();
+          resolve(
+            outcome
+              ? done(step, outcome, this)
+              : this.#fail(step, this.#afterFailure(step, cause, breaker, answersBefore, onLandedLate), done),
+          );
+        } catch (error) {
+          reject(error);
         }
-        step.isCrowded ||= step.keys.some((key) => this.#slowAt.get(key)! > performance.now() - timeoutMs);
-        if (!step.isCrowded && breaker.answers === answersBefore) breaker.unanswered();
-        cause.lateAnswer.then(
-          () => breaker.reset(),
-          () => {},
-        );
-        this.#recover(step, cause, onLandedLate, cause.lateAnswer);
-        const what = step.isCrowded ? 'Other calls held the bucket for' : 'The store did not answer within';
-        return this.#fail(step, new Error(`${what} ${timeoutMs} ms.`), done);
-      },
+      };
+      // A store may answer in the async context of another request. A promise leads back into the caller's.
+      if (hasListeners || !this.#deadlines) step.answer().then(onEnd, (cause) => onEnd(undefined, cause));
+      else step.onEnd = onEnd;
+    });
+  }
+
+  /** Tells the breaker, starts the recovery, and returns the cause to report. */
+  #afterFailure(
+    step: Step,
+    cause: unknown,
+    breaker: Breaker,
+    answersBefore: number,
+    onLandedLate?: OnLanded,
+  ): unknown {
+    if (!(cause instanceof DeadlineError)) {
+      if (isError(cause, 'UnreachableError')) breaker.unanswered();
+      else breaker.reset();
+      this.#recover(step, cause, onLandedLate);
+      return causeOf(cause);
+    }
+    const { timeoutMs } = this.#options;
+    step.isCrowded ||= step.keys.some((key) => this.#slowAt.get(key)! > performance.now() - timeoutMs);
+    if (!step.isCrowded && breaker.answers === answersBefore) breaker.unanswered();
+    cause.lateAnswer.then(() => breaker.reset()).catch(() => {});
+    this.#recover(step, cause, onLandedLate, cause.lateAnswer);
+    return new Error(
+      `${step.isCrowded ? 'Other calls held the bucket for' : 'The store did not answer within'} ${timeoutMs} ms.`,
     );
   }
 
@@ -139,15 +163,10 @@ export class GuardedStore {
     });
   }
 
-  #noteSlow({ keys }: Step): void {
-    for (const key of keys) this.#slowAt.set(key, performance.now());
-  }
-
   #breakerOf(step: Step): Breaker {
     const places = this.#backend.failsAsOne ? undefined : placesOf(this.#backend, step);
-    const name = places?.some((place) => place !== places[0]) ? [...new Set(places)].join('|') : places?.[0];
-    return this.#breakers.keep(name, this.#newBreaker);
+    if (!places) return this.#breaker;
+    const name = places.some((place) => place !== places[0]) ? [...new Set(places)].join('|') : places[0]!;
+    return this.#breakers.keep(name, () => new Breaker(this.#options.timeoutMs));
   }
-
-  readonly #newBreaker = (): Breaker => new Breaker(this.#options.timeoutMs);
 }

@@ -34,18 +34,12 @@ end
 -- replay.ts: a swap that has run before gets its first reply. One that was overtaken does nothing.
 if values[1] and match(values[1], '^%d+') + 0.0 >= sequence + 0.0 then return values[1] end
 
--- By index in KEYS: the text to store, its time to live if it has one, and the verdict.
-local texts, ttls, verdicts = {}, {}, { sequence }
-
--- Stores the texts, and returns the reply. A call that changes nothing is harmless to run again, so it leaves no marker.
-local function commit(...)
-  for k = 2, keyCount do
-    if texts[k] and not (ttls[k] and call('SET', KEYS[k], texts[k], 'PX', ttls[k], ...)
-      or not ttls[k] and call('SET', KEYS[k], texts[k], ...)) then verdicts[k] = CONFLICT end
-  end
-  local reply = concat(verdicts, '|')
-  if next(texts) or keyCount == 1 or ARGV[6] then call('SET', KEYS[1], reply, 'PX', ARGV[6] or MARKER_MS) end
-  return reply
+-- A call that changes nothing is harmless to run again, so it leaves no marker.
+local function reply(fields, hasWritten)
+  fields[1] = sequence
+  local text = concat(fields, '|')
+  if hasWritten or ARGV[6] then call('SET', KEYS[1], text, 'PX', ARGV[6] or MARKER_MS) end
+  return text
 end
 
-if keyCount == 1 then return commit() end
+if keyCount == 1 then return reply(values, true) end

@@ -1,6 +1,6 @@
 -- cells.ts: runs the steps whose keys have no verdict yet, in order, and then stores what they have changed.
 -- If one meets a value that is damaged, of an older form or of another kind, none counts. TypeScript then runs them.
---- @include constants start numbers protocol bucket journal lifetime records leases transact value
+--- @include constants start swaps numbers protocol bucket journal lifetime records leases transact value
 
 -- By index in KEYS. `current` has the decoded values, and `writtenBy` the term that last wrote each. `sources` has the
 -- stored text of a decoded value's leases if that is long, and otherwise false.

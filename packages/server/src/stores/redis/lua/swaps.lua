@@ -1,6 +1,17 @@
 -- Database.ts: a group of keys that all have the text which the sender saw gets the sender's results, with no arithmetic here.
 --- @include constants start
 
+-- By index in KEYS: the text to store, its time to live if it has one, and the verdict.
+local texts, ttls, verdicts = {}, {}, { false }
+
+local function commit()
+  for k = 2, keyCount do
+    if texts[k] and ttls[k] then call('SET', KEYS[k], texts[k], 'PX', ttls[k]) end
+    if texts[k] and not ttls[k] then call('SET', KEYS[k], texts[k]) end
+  end
+  return reply(verdicts, next(texts))
+end
+
 -- Returns the field that starts at `place`, or false if it is empty; and where the next one starts.
 local function fieldAt(place)
   local ends = find(ARGV[5], '|', place, true)

@@ -35,7 +35,7 @@ export interface Plan {
   callerOf?: CallerOf;
   /** The month is spent, so credits pay, and keep a journal. */
   isOnCredits?: boolean;
-  /** How many systems take a subject's jobs in turn. With two, none can guess what a charge will find. */
+  /** How many systems take a subject's jobs in turn. With two, none has cached what a charge will find. */
   servers?: number;
   create?: typeof createChargeSystem;
 }

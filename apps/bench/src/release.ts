@@ -16,7 +16,7 @@ const JOBS: Record<string, Plan> = {
   'A held job from credits with a journal': { callerOf: held, isOnCredits: true },
 };
 
-/** No path may be slower than in the last release. */
+/** Compares each path with the last release. `ROWS` may hold a pattern for the titles to run. */
 export async function run(): Promise<void> {
   const released: Build = await import(await buildRelease());
   const [redisServer, postgres] = await Promise.all([startRedis(), startPostgres()]);

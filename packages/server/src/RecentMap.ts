@@ -15,14 +15,12 @@ export class RecentMap<Value, Key = string> {
   /** The value under the key, which is made if there is none. One that is in use is not forgotten. */
   keep(key: Key, make: () => Value): Value {
     const recent = this.#recent.get(key);
-    if (recent !== undefined) return recent;
-    const value = this.#older.get(key) ?? make();
-    this.set(key, value);
-    return value;
+    return recent ?? this.set(key, this.#older.get(key) ?? make());
   }
 
-  set(key: Key, value: Value): void {
+  set(key: Key, value: Value): Value {
     if (this.#recent.size >= this.#maxSize / 2) [this.#older, this.#recent] = [this.#recent, new Map()];
     this.#recent.set(key, value);
+    return value;
   }
 }

@@ -1,4 +1,3 @@
-import type { RecentMap } from '../RecentMap.ts';
 import type { Calendar } from './Calendar.ts';
 import type { KindName } from './kinds/states.ts';
 
@@ -9,8 +8,10 @@ export interface Pool {
   /** The system's `keyPrefix`, and the pool's name in keys. */
   readonly prefix: string;
   readonly name: string;
-  /** The keys of recent subjects. Building a key and hashing it anew would cost a quarter of a charge in memory. */
-  readonly keys: RecentMap<string>;
+  /** A subject's key in this pool, with nothing between its braces. */
+  readonly keyPattern: string;
+  /** The bucket that was last asked for. */
+  last: { readonly key: string; readonly subject: string } | undefined;
   /** How an error about the pool begins. */
   readonly heading: string;
   readonly label: string;

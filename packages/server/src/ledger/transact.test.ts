@@ -1,5 +1,7 @@
 import { expect, test } from 'vitest';
+import { clone } from './bucket.ts';
 import { decodeValue, encodeValue } from './codec/value.ts';
+import { KINDS } from './kinds/kindOf.ts';
 import { nextVersion } from './records.ts';
 import { reversal } from './reversal.ts';
 import { settlement } from './settlement.ts';
@@ -105,3 +107,9 @@ test.each([
   '2t:5:7:0:0::(e4/90)',
   `2t:5:7:0:0::(h${'9'.repeat(20)}/1)`,
 ])('%s is refused', (text) => expect(decodeValue(text)).toBeNull());
+
+test.each(Object.keys(KINDS))('a copy of a %s has every field of its kind', (name) => {
+  const bucket = KINDS[name].fromColumns(1, 2, 0, 4);
+  for (const [i, field] of Object.keys(bucket).entries()) if (field !== 'kind') bucket[field] = i + 100;
+  expect(clone(bucket)).toEqual(bucket);
+});

@@ -238,8 +238,8 @@ test.each([undefined, 4])(
 
 test.each([
   ['failovers to a read-only server', 0, {}],
-  ['lost requests and replies too, and no keys', 0.01, { keyedShare: 0 }],
-  ['lost requests and replies too', 0.01, {}],
+  ['lost requests and replies too, and no keys', 0.04, { keyedShare: 0 }],
+  ['lost requests and replies too', 0.02, {}],
 ])(
   `and after ${CHARGES * 0.1} on PostgreSQL, with %s`,
   async (_, lossRate, options) => {

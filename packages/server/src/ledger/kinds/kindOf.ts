@@ -19,5 +19,12 @@ export const KINDS: Record<KindName, Kind> = {
 };
 
 export function kindOf({ kind }: OfKind): Kind {
-  return KINDS[kind];
+  // A look-up by a name that varies is slow in V8, and a job makes a hundred of these.
+  return kind === 'calendar'
+    ? calendar
+    : kind === 'balance'
+      ? balance
+      : kind === 'token-bucket'
+        ? tokenBucket
+        : KINDS[kind];
 }

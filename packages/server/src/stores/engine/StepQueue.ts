@@ -143,7 +143,8 @@ export class StepQueue {
     const onProgress = () => {
       if (this.#isIsolated) return;
       for (const member of round.members) if (member.result) answer(member);
-      if (this.#waiting.length > 0) this.#flushSoon();
+      // Callers who have just had their answers often send their next steps at once.
+      this.#flushSoon();
     };
     this.#rounds.push(round);
     await round.run(onProgress);

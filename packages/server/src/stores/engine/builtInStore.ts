@@ -24,8 +24,10 @@ export function builtIn(store: BuiltInStore): Backend | undefined {
 
 function applyWrapped(backend: Backend, given: ChargeStep & { [STEP]?: Behind }): Outcome | Promise<Outcome> {
   let behind = given[STEP];
-  if (backend.needsEntries && behind?.run !== given.run) behind = stepBehind(given);
-  if (backend.needsEntries && !behind!.step.text) return runUnderKeys(backend, behind!, given.keys);
+  const hasOwnRun = behind?.run !== given.run;
+  if (hasOwnRun && backend.needsEntries) behind = stepBehind(given);
+  if ((!hasOwnRun || backend.needsEntries) && !behind!.step.text)
+    return runUnderKeys(backend, behind!, given.keys);
 
   // A wrapper that has changed the keys need not change those of the writes too.
   const placed = (key: string) =>
@@ -70,8 +72,15 @@ function stepBehind(given: ChargeStep): Behind {
   );
 }
 
-function runUnderKeys(backend: Backend, { step }: Behind, keys: readonly string[]): Promise<Outcome> {
+/** Runs the system's own step, under the keys that the wrapper has given it. */
+function runUnderKeys(backend: Backend, behind: Behind, keys: readonly string[]): Outcome | Promise<Outcome> {
+  const { step } = behind;
   if (step.kind === 'settle' && step.abandoned) throw new Error('This step has been withdrawn.');
+  const earlier = behind.isDelegated ? step.findOut : undefined;
+  behind.isDelegated = true;
+  if (step.keys.every((key, i) => key === keys[i]))
+    return delegate(step, step.child(), backend, (outcome) => outcome, earlier);
+
   // A moved key has no subject, so that a sharded store leaves it as it is.
   const moved = <A extends Address>(address: A): A => {
     const key = keys[step.keys.indexOf(address.key)]!;
@@ -81,8 +90,15 @@ function runUnderKeys(backend: Backend, { step }: Behind, keys: readonly string[
     ...moved(entry),
     journal: entry.journal && moved(entry.journal),
   }));
-  return delegate(step, step.child({ entries, records: step.records.map(moved) }), backend, (outcome) => ({
+  const movedBack = (outcome: Outcome) => ({
     ...outcome,
     effects: outcome.effects.map((effect, i) => ({ ...effect, entry: step.entries[i]! })),
-  }));
+  });
+  return delegate(
+    step,
+    step.child({ entries, records: step.records.map(moved) }),
+    backend,
+    movedBack,
+    earlier,
+  );
 }

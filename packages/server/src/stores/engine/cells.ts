@@ -68,7 +68,7 @@ export function runAlone(
 ): { writes: ChargeWrite[]; outcome: Outcome } {
   const cells = step.keys.map((key, i) => newCell(key, texts[i]));
   const outcome = runOnCells(step, cells);
-  return { writes: cells.flatMap(({ write }) => write?.() ?? []), outcome };
+  return { writes: cells.filter(({ write }) => write).map(({ write }) => write!()), outcome };
 }
 
 /** A cell's value, as a bucket if it has an entry, and otherwise as a record. Throws if it is anything else. */

@@ -53,7 +53,7 @@ export function writeOnce(
   if (marker && stored && Number.parseInt(stored, 10) >= marker.sequence)
     return { reply: stored, writes: [] };
   const { fields, writes } = write();
-  const reply = [marker?.sequence ?? 0, ...fields].join('|');
+  const reply = fields.reduce((text, field) => `${text}|${field}`, `${marker?.sequence ?? 0}`);
   // A write that changes nothing is harmless to repeat.
   if (!marker || (writes.length === 0 && fields.length > 0)) return { reply, writes };
   return { reply, writes: [...writes, { key: marker.key, value: reply, expiresAt: now + MARKER_MS }] };

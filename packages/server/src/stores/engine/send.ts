@@ -20,20 +20,27 @@ export async function send(backend: Backend, step: Step): Promise<Outcome> {
   return submitTo(backend, step) ?? step.answer();
 }
 
-/** Sends `child` in place of `step`. `adapt` turns the child's outcome into the step's, once, even if it is found out late. */
+/**
+ * Sends `child` in place of `step`. `adapt` turns the child's outcome into the step's, once, even if it is found out late.
+ * If a wrapper has sent the step to another store first, `askEarlier` tells whether it landed there.
+ */
 export function delegate(
   step: Step,
   child: Step,
   backend: Backend,
   adapt: (outcome: Outcome) => Outcome,
-): Promise<Outcome> {
+  askEarlier?: Step['findOut'],
+): Outcome | Promise<Outcome> {
   let adapted: Outcome | undefined;
   const adaptOnce = (outcome: Outcome) => (adapted ??= adapt(outcome));
   async function findOut(): Promise<WriteStatus> {
     child.isWithdrawn = true;
+    const earlier = (await askEarlier?.(step)) ?? 'not-written';
+    if (earlier !== 'not-written') return earlier;
     const status = adapted ?? (await child.findOut?.(child)) ?? 'not-written';
     return typeof status === 'object' ? adaptOnce(status) : status;
   }
   step.findOut = findOut;
-  return send(backend, child).then(adaptOnce);
+  const outcome = submitTo(backend, child);
+  return outcome ? adaptOnce(outcome) : child.answer().then(adaptOnce);
 }

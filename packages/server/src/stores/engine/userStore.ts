@@ -13,6 +13,8 @@ export interface Behind {
   readonly step: Step;
   readonly keys: readonly string[];
   readonly run: ChargeStep['run'];
+  /** Whether a wrapper has passed the step on to a built-in store. */
+  isDelegated: boolean;
 }
 
 /** A built-in store has its backend under this symbol, together with its original `apply`. */
@@ -86,7 +88,7 @@ function applyTo(store: ChargeStore, step: Step): Outcome | undefined {
     if (marker) releaseMarker(step.host.prefix, marker);
     return (answer ?? {}) as Outcome;
   }
-  const answer = store.apply(publicStep(step, keys, run));
+  const answer = store.apply(new PublicStep(step, keys, run));
   return isPromise(answer)
     ? step.follow(Promise.resolve(answer).then(checked))
     : checked(answer as ChargeOutcome);
@@ -96,31 +98,31 @@ type Values = Parameters<ChargeStep['run']>[0];
 type RunResult = ReturnType<ChargeStep['run']>;
 
 /** A step as a user's `apply` gets it. It can be spread, destructured or put behind a Proxy. */
-function publicStep(
-  step: Step,
-  keys: readonly string[],
-  runStep: ChargeStep['run'],
-): ChargeStep & { [STEP]: Behind } {
-  function run(this: Partial<ChargeStep> | undefined, values: Values): RunResult {
-    if (values.length !== keys.length)
-      throw new TypeError(
-        `step.run needs ${keys.length} values, one for each key, but got ${values.length}.`,
-      );
-    const { writes, outcome } = runStep(values);
-    // Called on `{ ...step, keys }`, it writes to those keys.
-    const own = this?.keys?.length === keys.length ? this.keys : keys;
-    for (const write of writes) write.key = own[keys.indexOf(write.key)]!;
-    return { writes, outcome: Object.assign(outcome, { [STEP]: behind }) };
+class PublicStep implements ChargeStep {
+  readonly keys: readonly string[];
+  readonly kind: string;
+  readonly now: number;
+  readonly run: ChargeStep['run'];
+  readonly [STEP]: Behind;
+
+  constructor(step: Step, keys: readonly string[], runStep: ChargeStep['run']) {
+    function run(this: Partial<ChargeStep> | undefined, values: Values): RunResult {
+      if (values.length !== keys.length)
+        throw new TypeError(
+          `step.run needs ${keys.length} values, one for each key, but got ${values.length}.`,
+        );
+      const result = runStep(values);
+      // Called on `{ ...step, keys }`, it writes to those keys.
+      const own = this?.keys?.length === keys.length ? this.keys : keys;
+      for (const write of result.writes) write.key = own[keys.indexOf(write.key)]!;
+      Object(result.outcome)[STEP] = behind;
+      return result;
+    }
+    const behind: Behind = { step, keys, run, isDelegated: false };
+    [this.keys, this.kind, this.now, this.run, this[STEP]] = [[...keys], step.kind, step.now, run, behind];
   }
-  const behind = { step, keys, run };
-  return {
-    keys: [...keys],
-    kind: step.kind,
-    now: step.now,
-    get abandoned() {
-      return step.abandoned;
-    },
-    run,
-    [STEP]: behind,
-  };
+
+  get abandoned(): boolean {
+    return this[STEP].step.abandoned;
+  }
 }

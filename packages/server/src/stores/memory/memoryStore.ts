@@ -11,7 +11,8 @@ import type { ChargeStore } from '../contract.ts';
 import { storeOf } from '../engine/builtInStore.ts';
 import { newCell, runAlone, valueIn, writtenAt } from '../engine/cells.ts';
 import type { Step } from '../engine/Step.ts';
-import { type Due, DueHeap } from './DueHeap.ts';
+import { DueHeap } from './DueHeap.ts';
+import { type Item, Items } from './Items.ts';
 
 /** Options of `memoryStore`. */
 export interface MemoryStoreOptions {
@@ -38,38 +39,31 @@ export function memoryStore(options: MemoryStoreOptions = {}): ChargeStore {
   return named[key];
 }
 
-/** A stored value. It is text if it came from an import or through a wrapper. `due` is never later than `expiresAt`. */
-interface Item extends Due {
-  readonly key: string;
-  value: StoredValue | string;
-  expiresAt: number;
-}
-
 function createStore(maxBuckets: number): ChargeStore {
-  const items = new Map<string, Item>();
+  const items = new Items();
   const heap = new DueHeap<Item>();
 
   function submit(step: Step): Outcome {
-    const item = step.keys.length === 1 ? items.get(step.keys[0]!) : undefined;
+    const item = step.keys.length === 1 ? items.get(step.addresses[0]!) : undefined;
     const outcome = typeof item?.value === 'object' && plainCharge(step, item.value);
     if (!outcome) return run(step);
     const { bucket, entry } = outcome.effects[0]!;
-    // Storing the new object would cost a sixth of the charge. Only an alert looks at the old one again.
-    const own = (entry.pool.alertAt.length === 0 ? item.value : bucket) as TokenBucket;
+    // Storing the new object would cost a sixth of the charge. Only alerts, and steps in parts, look at the old one again.
+    const own = (entry.pool.alertAt.length === 0 && !step.parent ? item.value : bucket) as TokenBucket;
     ({ spent: own.spent, tickAt: own.tickAt, tickFraction: own.tickFraction } = bucket as TokenBucket);
-    put(item.key, item, own, expiryAfter(tokenBucket.keptUntil(own, entry.limits), step.now));
+    put(entry.key, item, own, expiryAfter(tokenBucket.keptUntil(own, entry.limits), step.now));
     return outcome;
   }
 
   function run(step: Step): Outcome {
     const { keys, entries, now } = step;
-    const found = keys.map((key) => items.get(key));
+    const found = step.addresses.map((address) => items.get(address));
     const { outcome, writes } = step.text
       ? runAlone(step, found.map(textOf))
       : {
           outcome: transact(
             step,
-            found.map((item, i) => decoded(item, entries[i])),
+            found.map((item, i) => decoded(keys[i]!, item, entries[i])),
           ),
           writes: undefined,
         };
@@ -81,7 +75,7 @@ function createStore(maxBuckets: number): ChargeStore {
       const added = keys.filter((key, i) => !found[i] && isWritten(key, i)).length;
       if (added > 0 && makeRoom(added, found, now)) return run(step);
     }
-    for (const { key, value, expiresAt } of writes ?? []) put(key, items.get(key), value, expiresAt);
+    for (const { key, value, expiresAt } of writes ?? []) put(key, items.get({ key }), value, expiresAt);
     for (let i = 0; !writes && i < keys.length; i++) {
       const value = writtenAt(step, outcome, i);
       if (value) put(keys[i]!, found[i], value, expiryAfter(neededUntil(value, entries[i], now), now));
@@ -97,9 +91,7 @@ function createStore(maxBuckets: number): ChargeStore {
       // An item whose expiry is put off is moved only when it comes up in `makeRoom`.
       if (expiresAt < item.due) heap.move(item, expiresAt);
     } else {
-      const added = { key, value, expiresAt, due: expiresAt, position: 0 };
-      items.set(key, added);
-      heap.add(added);
+      heap.add(items.add(key, value, expiresAt));
     }
   }
 
@@ -118,21 +110,21 @@ function createStore(maxBuckets: number): ChargeStore {
 
   function remove(item: Item): boolean {
     heap.remove(item);
-    return items.delete(item.key);
+    return item.table.delete(item.part);
   }
 
   return storeOf(
     { submit },
     {
       *listKeys(start, containing = '') {
-        for (const item of items.values()) {
-          const { key, expiresAt } = item;
+        for (const [key, item] of items) {
+          const { expiresAt } = item;
           if (key.startsWith(start) && key.includes(containing))
             yield { key, value: textOf(item)!, expiresAt: expiresAt < Infinity ? expiresAt : null };
         }
       },
       removeKeys(keys) {
-        for (const key of keys) if (items.has(key)) remove(items.get(key)!);
+        for (const item of new Set(keys.map((key) => items.get({ key })))) if (item) remove(item);
       },
     },
   );
@@ -142,6 +134,6 @@ function textOf(item: Item | undefined): string | undefined {
   return typeof item?.value === 'object' ? encodeValue(item.value) : item?.value;
 }
 
-function decoded(item: Item | undefined, entry: Entry | undefined): StoredValue | undefined {
-  return typeof item?.value === 'string' ? valueIn(newCell(item.key, item.value), entry) : item?.value;
+function decoded(key: string, item: Item | undefined, entry: Entry | undefined): StoredValue | undefined {
+  return typeof item?.value === 'string' ? valueIn(newCell(key, item.value), entry) : item?.value;
 }

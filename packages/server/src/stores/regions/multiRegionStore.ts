@@ -55,7 +55,7 @@ export function multiRegionStore<Name extends string>(options: MultiRegionOption
         if (region !== deciding && written.length > 0) region.replicate(step, written);
       return outcome;
     }
-    step.follow(delegate(step, step.child(), deciding.backend, replicate));
+    step.follow(Promise.resolve(delegate(step, step.child(), deciding.backend, replicate)));
   }
 
   return storeOf(

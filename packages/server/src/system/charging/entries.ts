@@ -98,8 +98,11 @@ export function entryFor(
   subject: string = subjectText(subjectIn(pool, caller)),
 ): Entry {
   const limits = limitsFor(runtime, pool, caller);
-  const key = pool.keys.get(subject) ?? pool.keys.keep(subject, () => bucketKey(pool, subject));
-  return { key, subject, pool, limits, op, overflow, journal: undefined };
+  // Under a flood of one subject, or on a global pool, this spares building and hashing the same key for each call.
+  const key = subject === pool.last?.subject ? pool.last.key : bucketKey(pool, subject);
+  const entry = { key, subject, pool, limits, op, overflow, journal: undefined };
+  pool.last = entry;
+  return entry;
 }
 
 export function subjectText(subject: Subject): string {

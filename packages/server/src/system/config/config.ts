@@ -3,7 +3,6 @@ import { MAX_AMOUNT, toThousandths } from '../../ledger/amount.ts';
 import { KINDS } from '../../ledger/kinds/kindOf.ts';
 import { isBalance, isSlots, type KindName } from '../../ledger/kinds/states.ts';
 import type { Limits, Pool, Pools } from '../../ledger/Pool.ts';
-import { RecentMap } from '../../RecentMap.ts';
 import { show } from '../../show.ts';
 import { escapeKeyPart } from '../../stores/keys.ts';
 import {
@@ -157,7 +156,8 @@ function toPool(given: Given, prefix: string, heading: string, reporter: Reporte
     id,
     prefix,
     name,
-    keys: new RecentMap(40_000),
+    keyPattern: `${prefix}{}:${name}`,
+    last: undefined,
     dryRun,
     heading,
     label,

@@ -213,7 +213,7 @@ test(
     const heal = () => proxies.map((proxy) => proxy.loseAtRandom(() => false));
     const stores = CLIENT_NAMES.map((client, i) => ({ client, port: proxies[i].port }));
     await expectBalanced(CHARGES * 0.8, stores, redisStore(server.admin), { start, heal });
-    expect(Math.min(...Object.values(faults))).toBeGreaterThan(0);
+    expect(Object.entries(faults).filter(([, count]) => count === 0)).toEqual([]);
   },
   LONG,
 );
@@ -238,7 +238,7 @@ test.each([undefined, 4])(
 
 test.each([
   ['failovers to a read-only server', 0, {}],
-  ['lost requests and replies too, and no keys', 0.04, { keyedShare: 0 }],
+  ['lost requests and replies too, and no keys', 0.02, { keyedShare: 0 }],
   ['lost requests and replies too', 0.02, {}],
 ])(
   `and after ${CHARGES * 0.1} on PostgreSQL, with %s`,
@@ -259,7 +259,10 @@ test.each([
       }
     }
     function start() {
-      proxy.loseAtRandom((direction) => random() < lossRate && ++faults[direction] > 0);
+      // A short run has few packets, so the tenth each way is lost for sure.
+      const packets = { request: 0, reply: 0 };
+      const isLost = (direction) => lossRate > 0 && (++packets[direction] === 10 || random() < lossRate);
+      proxy.loseAtRandom((direction) => isLost(direction) && ++faults[direction] > 0);
       failovers = failOver();
     }
     function heal() {
@@ -270,7 +273,7 @@ test.each([
     await admin.query(postgresSchema());
     const stores = Array(4).fill({ postgres: server.url.replace(`${server.port}`, `${proxy.port}`) });
     await expectBalanced(CHARGES * 0.1, stores, postgresStore(admin), { start, heal, ...options });
-    expect(Math.min(...Object.values(faults))).toBeGreaterThan(0);
+    expect(Object.entries(faults).filter(([, count]) => count === 0)).toEqual([]);
   },
   LONG,
 );

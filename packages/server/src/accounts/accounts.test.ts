@@ -266,6 +266,16 @@ test('what cannot be done is refused by name', async () => {
       eraseSubject(on({ apply: (step) => memory.apply(step) }), ann),
       'A wrapper of a built-in store must pass those on',
     ],
+    [
+      eraseSubject(
+        on({
+          ...memory,
+          apply: (step) => memory.apply({ ...step, keys: step.keys.map((key) => `a/${key}`) }),
+        }),
+        ann,
+      ),
+      'the store changes the keys of its steps',
+    ],
     [owed(objects), 'listBalances: durableObjectStore cannot list its payers'],
     [all(exportBuckets(objects)), 'exportBuckets: durableObjectStore cannot list its payers'],
     [eraseSubject(on(kvStore({ put() {} })), ann), 'eraseSubject needs an exact store, which kvStore is not'],

@@ -1,3 +1,4 @@
+import { BACKEND } from '../sharedSymbols.ts';
 import type { ChargeStore } from '../stores/contract.ts';
 import { builtIn } from '../stores/engine/builtInStore.ts';
 import { recordStep } from '../stores/engine/Step.ts';
@@ -44,7 +45,15 @@ export async function storesFor(runtime: Runtime, call: keyof typeof NEEDS): Pro
       `${call}: durableObjectStore cannot list its payers, because each has an object of its own.`,
     );
   // An ordinary read makes the table or the index, and fails in good time if the store is away.
-  await runtime.backgroundStore.require(recordStep(runtime, [recordAddress(prefix, '', 'probe', prefix)]));
+  for (const subject of backend ? [''] : ['', '%probe']) {
+    const probe = recordStep(runtime, [recordAddress(prefix, subject, 'probe', prefix)]);
+    await runtime.backgroundStore.require(probe);
+    // The built-in store's own methods would list and remove keys that are not this system's.
+    if (probe.hasMovedKeys && NEEDS[call].length > 0 && BACKEND in store.listKeys!)
+      throw new TypeError(
+        `${call}: the store changes the keys of its steps, so it needs a listKeys and a removeKeys that change them too.`,
+      );
+  }
   return backend?.regions?.stores ?? [store];
 }
 

@@ -34,7 +34,7 @@ export interface Overrun {
   readonly repaid: Lots | undefined;
 }
 
-/** These keep the stored value small. Past them, freed allowance stays in the allowance, and repays no credits. */
+/** These keep the stored value small. Past the first, old overruns are merged. Past the others, freed allowance repays no credits. */
 const [MAX_OVERRUNS, MAX_LOTS, MAX_REPAID_LOTS] = [9, 12, 32];
 
 /** The overrun that the allowance is in now, if any. */
@@ -108,6 +108,7 @@ export function pruneOverruns(bucket: Allowance, limits: Limits, now: number): v
   bucket.overruns &&= unlessEmpty(bucket.overruns.filter(isNeeded));
 }
 
+/** An overrun from an older value does not say what it has repaid, and must count as having done so. */
 export function hasRepaid({ repaid }: Overrun): boolean {
   return repaid?.length !== 0;
 }

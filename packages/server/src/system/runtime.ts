@@ -71,6 +71,7 @@ export function createRuntime(config: SystemConfig): Runtime {
   return {
     prefix,
     now: clock ? () => checkedTime(clock()) : () => Date.now(),
+    hasAudit: reporter.has('onAudit'),
     retries: new RetryQueue(timeoutMs),
     onDropped: (step, cause) => events.storeError(step, cause, 'A settlement was dropped'),
     pools,

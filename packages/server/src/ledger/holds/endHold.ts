@@ -24,7 +24,7 @@ export interface CreditsPaid {
 /**
  * Pays `cost` for a hold that the caller has taken out of `openHolds`, and releases the rest. An allowance pays from what
  * it covered, then from what it has left if `mayUseRest`, then from its payer's credits. What is still due after that is
- * added to `effect.unpaid`.
+ * added to `effect.unpaid`. If the hold's own period is gone, the current one pays in its place, whatever `mayUseRest` says.
  */
 export function endHold(
   effect: Effect,
@@ -45,7 +45,10 @@ export function endHold(
   const balance = ownBalanceOf(effect);
   const past = pastTotalsOf(bucket, hold);
   const before = past ?? bucket.holdTotals!;
-  /** After a top-off, or once a sliding window has moved on, the hold's own period can pay no more than it covered. */
+  /**
+   * A reset remembers what its period had left, so that can still pay. After the owner's `topOff`, or once a sliding window has
+   * moved on, it is not known, and the hold's own period can pay no more than it covered.
+   */
   const isPeriodGone = past?.periodSpent === Infinity;
   const unreservedCredits = balance ? Math.max(0, available(balance.bucket, balance.entry.limits)) : 0;
 
@@ -65,6 +68,7 @@ export function endHold(
   const spentChange = paid + after.covered - before.covered;
   /** The credits that the open holds no longer need reserved. */
   const released = reservedFor(before) - reservedFor(after);
+  // The change from what the hold had booked here: its amount, less the part that credits were reserved for.
   effect.amount += billed - uncovered - hold.amount + released;
   if (past) updatePastPeriod(effect, now, past, after, spentChange, grantReturned);
   else [bucket.holdTotals, bucket.spent] = [after, bucket.spent + spentChange];
@@ -80,6 +84,7 @@ export function endHold(
   const inCredits = balance ? Math.max(0, Math.min(due, released + unreservedCredits)) : 0;
   effect.unpaid += due - inCredits;
   if (balance === undefined) return { credits: NO_LOTS, overrunId: 0 };
+  /** The part of `released` that is free because the job cost less than it held, and not because the allowance refilled. */
   const unneeded = refillsGradually ? 0 : Math.max(0, Math.min(hold.amount - cost, reservedFor(before)));
   const credits = payCredits(balance, now, hold, {
     cost: inCredits,
@@ -117,6 +122,7 @@ function updatePastPeriod(
   );
   const kind = kindOf(bucket);
   if (grantReturned > 0) kind.grant(bucket, now, grantReturned, Infinity);
+  // A sliding window still counts the period before. `bucketTime` alone names it, and a negative refund adds spending.
   if (windowTime > 0)
     kind.refund(bucket, effect.entry.limits, -spending, { bucketTime: windowTime, chargedAt: 0 });
 }

@@ -56,6 +56,7 @@ export function addToHoldTotals(bucket: Allowance, held: number, covered: number
     refilledSoFar: totals.refilledSoFar,
     held: totals.held + held,
     covered: totals.covered + covered,
+    // A negative `spent` is an unused grant, which covers first.
     coveredByGrant: totals.coveredByGrant + Math.min(covered, Math.max(0, -bucket.spent)),
     refilled: totals.refilled,
     initiallyCovered: totals.initiallyCovered + Math.min(held, covered),
@@ -88,7 +89,7 @@ export function trackRefill(bucket: Allowance, atLeast = 0): void {
   };
 }
 
-/** The totals of the closed period in which a hold was taken. Undefined if it was taken in the current one. */
+/** The totals of the closed period in which a hold was taken, or undefined for the current one. The oldest come first. */
 export function pastTotalsOf({ pastHoldTotals }: Allowance, hold: Hold): PastHoldTotals | undefined {
   // In a period that closed before the hold was taken, the difference is negative, and wraps to a huge number.
   return pastHoldTotals?.find((past) => refilledSince(hold, past) < COUNTER_WRAP / 2);
@@ -139,7 +140,7 @@ export function splitHoldCost(
   return { after, paid, uncovered: due - paid, grantReturned: grantLeft - coveredByGrant };
 }
 
-/** The part of `refilled` that belongs to this hold. */
+/** The part of `refilled` that belongs to this hold. What it leaves must fit within the other holds, and be fair to them. */
 function refilledShareOf(hold: Hold, totals: HoldTotals): number {
   // A hold may claim what was covered of it at first, or all that the others cannot claim. If 70 are refilled, and this
   // hold had 20 covered and the others 40, it claims 30.

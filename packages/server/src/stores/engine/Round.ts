@@ -113,7 +113,8 @@ export class Round {
     )
       return 'none';
     if (cache.trusts('fresh-read')) return 'read';
-    // Others have been changing these keys between the read and the swap. Now and then, see whether they still do.
+    // Others have been changing these keys between the read and the swap. Each round that skips the read raises the
+    // score a little, so that reading is tried again in time.
     cache.score('fresh-read', true, 1 / 128);
     return 'none';
   }
@@ -126,7 +127,7 @@ export class Round {
     // A row that cannot be read must not pass for a missing one, which is a full bucket.
     if (texts.length !== keys.length || texts.some((text) => text !== null && typeof text !== 'string'))
       throw new TypeError("The database's client did not give the stored values as text.");
-    // Another server may have claimed the next turn on one of the keys.
+    // A server that keeps losing the race writes a claim, and the others then let it go first.
     if (backoff?.mustGiveWay(payers, texts.slice(this.#cells.length))) return;
     this.#runSteps(({ index }) => texts[index]!);
     this.#scoreCache(({ seen }) => seen);
@@ -158,6 +159,7 @@ export class Round {
   async #swap(connection: Connection): Promise<void> {
     const { markerStart, marksEveryWrite, backoff } = this.#database;
     const members = this.#source === 'none' ? this.members : this.members.filter(({ result }) => !result);
+    // A database without a back-off runs the steps itself if the swap does not match, so later rounds need not wait.
     this.holdsKeys = backoff !== undefined;
     const first = members.find(({ step }) => marksEveryWrite || step.needsMarker)?.step;
     const keyStart = first ? (markerStart?.(first) ?? first.host.prefix) : '';
@@ -167,7 +169,7 @@ export class Round {
       backoff || (this.#source === 'read' && members.some(({ step }) => step.text)) ? [] : members;
     const swap = { marker, now, steps, cells: this.#cells.map((cell) => this.#swapCell(cell)) };
 
-    // The swap's own reply and the reply to an empty one say the same, so whichever comes first counts.
+    // An empty swap with the same marker gets this one's reply, or bars it from landing. Whichever reply comes first counts.
     let verdicts: string[] | undefined;
     let results: (Result | undefined)[] | undefined;
     const takeReply = (reply: string) => {

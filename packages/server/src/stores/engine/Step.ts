@@ -25,6 +25,8 @@ export interface StepHost {
   /** Whole epoch milliseconds. */
   readonly now: () => number;
   readonly retries: RetryQueue;
+  /** Whether the app listens for its owner's changes. */
+  readonly hasAudit: boolean;
   readonly reporter: {
     background(work: Promise<unknown>): void;
     failure(what: string, cause: unknown): void;
@@ -86,9 +88,11 @@ export class Step implements Transaction {
    * write from landing later. It rejects while the store is away.
    */
   findOut: ((step: Step) => Promise<WriteStatus>) | undefined;
+  /** A wrapper has passed the step on to a built-in store under other keys. */
+  hasMovedKeys?: boolean;
   /** Set when the step must not be started any more. */
   isWithdrawn = false;
-  /** The store was answering, but other steps were ahead of this one on its keys. So its failure is no outage. */
+  /** The store was answering, but other steps were ahead of this one on its keys. So its failure is no outage, and `onStoreError` must not let it pass. */
   isCrowded = false;
   /** By `performance.now()`: when the step was sent, if a listener wants to know; and its deadline. */
   sentAt: number | undefined;
@@ -122,11 +126,12 @@ export class Step implements Transaction {
     return this.kind !== 'settle' && this.parent?.isWithdrawn === true;
   }
 
-  /** Whether every store must be able to tell if the step has landed: it is a settlement, or may move credits. */
+  /** Whether every store must be able to tell if the step has landed: it is a settlement, may move credits, or must be audited. */
   get needsMarker(): boolean {
     if (this.kind === 'read' || this.kind === 'record') return false;
     const isPaid = ({ pool, limits }: Entry) => pool.overflow !== undefined || isBalance(limits);
-    return this.kind === 'settle' || (this.parent ?? this).entries.some(isPaid);
+    const isAudited = this.host.hasAudit && this.kind !== 'charge' && this.kind !== 'lockout';
+    return this.kind === 'settle' || isAudited || (this.parent ?? this).entries.some(isPaid);
   }
 
   markCrowded(): void {

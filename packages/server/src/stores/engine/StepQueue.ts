@@ -13,7 +13,7 @@ export interface QueueLimits {
 const MAX_WAITING = 100_000;
 /** A step that nobody gives up, such as an import's, fails after this many conflicts. */
 const MAX_CONFLICTS = 1000;
-/** On Workers, a step waits about half a minute for another request's round. */
+/** On Workers, a step polls about every 4 ms, and so waits half a minute for another request's round. */
 const MAX_POLLS = 7500;
 /** How long a part-filled round waits for the reply to an earlier one. */
 const LINGER_MS = 1;
@@ -54,7 +54,7 @@ export class StepQueue {
     if (this.#isIsolated) void this.#poll(member);
     else if (this.#newSize >= this.#limits.maxSize) this.#flush();
     else if (this.#rounds.length === 0) this.#flushSoon();
-    else if (!this.#isFlushDue) this.#timer ??= setTimeout(this.#flush, LINGER_MS);
+    else if (!this.#isFlushDue && this.#newSize === step.keys.length) this.#flushAfter(LINGER_MS);
   };
 
   /** On Workers a request cannot await another's promise. So each runs rounds for all when it can, and otherwise polls. */
@@ -65,6 +65,11 @@ export class StepQueue {
     }
     member.step.isWithdrawn ||= !member.result;
     answer(member);
+  }
+
+  #flushAfter(ms: number): void {
+    clearTimeout(this.#timer);
+    this.#timer = setTimeout(this.#flush, ms);
   }
 
   #flushSoon(): void {
@@ -80,12 +85,9 @@ export class StepQueue {
     this.#timer = undefined;
     this.#startRounds();
     if (this.#waiting.length === 0) return;
-    this.#timer = setTimeout(
-      this.#flush,
-      Math.min(STUCK_MS / 10, this.#database.backoff?.nextWake() ?? Infinity),
-    );
-    // Only settlements outlast their deadline here, and they must not keep a process alive.
-    this.#timer.unref?.();
+    this.#flushAfter(Math.min(STUCK_MS / 10, this.#database.backoff?.nextWake() ?? Infinity));
+    // A caller's deadline, or the round that these steps wait for, keeps the process alive. A retried settlement must not.
+    this.#timer!.unref?.();
   };
 
   /** Starts as many rounds as there are steps and room for. Returns a promise of each one's end. */
@@ -166,6 +168,7 @@ export function runUnqueued(database: Database, step: Step): undefined {
   void run().then(() => answer(member));
 }
 
+/** A step takes only its first answer, so this may be repeated. */
 function answer({ step, result }: QueuedStep): void {
   if (!result) step.reject(new Error('The call was given up before it was stored.'));
   else if (result instanceof Error) step.reject(result);

@@ -6,7 +6,7 @@ import { runAlone } from './cells.ts';
 import { RetryQueue } from './RetryQueue.ts';
 import { type Backend, type StepHost, textStep } from './Step.ts';
 import { delegate, submitTo } from './send.ts';
-import type { Behind, BuiltInStore } from './userStore.ts';
+import { type Behind, type BuiltInStore, checkOpen } from './userStore.ts';
 
 /** The optional methods of the contract. */
 export type KeyMethods = Required<Pick<ChargeStore, 'listKeys' | 'removeKeys'>>;
@@ -14,6 +14,7 @@ export type KeyMethods = Required<Pick<ChargeStore, 'listKeys' | 'removeKeys'>>;
 /** A built-in store under the public contract. The system goes straight to its backend, and a wrapper through `apply`. */
 export function storeOf(backend: Backend, keyMethods?: KeyMethods): ChargeStore {
   const apply = (given: ChargeStep) => applyWrapped(backend, given);
+  if (keyMethods) Object(keyMethods.listKeys)[BACKEND] = backend;
   return { apply, ...keyMethods, [BACKEND]: { ...backend, apply } } as BuiltInStore;
 }
 
@@ -35,6 +36,7 @@ function applyWrapped(backend: Backend, given: ChargeStep & { [STEP]?: Behind })
   function run(values: Parameters<ChargeStep['run']>[0]) {
     const { writes, outcome } = given.run(values);
     behind ??= Object(outcome)[STEP];
+    if (behind && behind.keys[0] !== given.keys[0]) behind.step.hasMovedKeys = true;
     return { writes: writes.map((write) => ({ ...write, key: placed(write.key) })), outcome };
   }
   const text = {
@@ -57,7 +59,7 @@ function noSystem(): StepHost {
     failure() {},
     mistake() {},
   };
-  return { prefix: '', now: Date.now, retries: new RetryQueue(0), reporter, onDropped() {} };
+  return { prefix: '', now: Date.now, retries: new RetryQueue(0), hasAudit: false, reporter, onDropped() {} };
 }
 
 /** Finds the system's step behind one whose `run` is the wrapper's own, by a trial run on missing values. */
@@ -75,12 +77,15 @@ function stepBehind(given: ChargeStep): Behind {
 /** Runs the system's own step, under the keys that the wrapper has given it. */
 function runUnderKeys(backend: Backend, behind: Behind, keys: readonly string[]): Outcome | Promise<Outcome> {
   const { step } = behind;
-  if (step.kind === 'settle' && step.abandoned) throw new Error('This step has been withdrawn.');
-  const earlier = behind.isDelegated ? step.findOut : undefined;
-  behind.isDelegated = true;
+  checkOpen(behind);
+  const earlier = behind.sentTo && step.findOut;
+  const isRetry = behind.sentTo?.backend === backend && behind.sentTo.key === keys[0];
+  behind.sentTo = { backend, key: keys[0]! };
+  if (isRetry) return retryUnderKeys(backend, behind, keys);
   if (step.keys.every((key, i) => key === keys[i]))
     return delegate(step, step.child(), backend, (outcome) => outcome, earlier);
 
+  step.hasMovedKeys = true;
   // A moved key has no subject, so that a sharded store leaves it as it is.
   const moved = <A extends Address>(address: A): A => {
     const key = keys[step.keys.indexOf(address.key)]!;
@@ -101,4 +106,13 @@ function runUnderKeys(backend: Backend, behind: Behind, keys: readonly string[])
     movedBack,
     earlier,
   );
+}
+
+/** A wrapper that tries a step again gets the outcome of its first try, if that has landed. */
+async function retryUnderKeys(backend: Backend, behind: Behind, keys: readonly string[]): Promise<Outcome> {
+  const status = await behind.step.findOut!(behind.step);
+  if (typeof status === 'object') return status;
+  if (status === 'handled-per-part') throw new Error('The parts of this step are being put right already.');
+  behind.sentTo = undefined;
+  return runUnderKeys(backend, behind, keys);
 }

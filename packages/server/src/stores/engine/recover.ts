@@ -22,10 +22,11 @@ export function recover(
   const work = outcomeAfterFailure(send, step, cause, lateAnswer).then(async (outcome) => {
     const undo = outcome && reversal(step, outcome);
     if (!undo) return outcome?.ok ? outcome : undefined;
-    // The reversal of a keyed charge fails if a repeat has found the charge, which then stays.
+    // The reversal of a keyed charge fails if another call with its key relies on it by now. The charge then stays.
     const undone = await land(send, step.child({ kind: 'settle', ...undo }));
     return undone?.status === 'record-conflict' ? outcome : undefined;
   });
+  // `drain` waits for this, and counts a settlement as owed, once for all its parts.
   step.host.retries.track(work, step.kind === 'settle' ? (step.parent ?? step) : undefined, true);
   step.host.reporter.background(work);
   return work;
@@ -53,7 +54,7 @@ async function outcomeAfterFailure(
   const isSettlement = failed.kind === 'settle';
   let [step, cause] = [failed, firstCause];
   try {
-    // If there is no way to ask, the late answer is all that can tell.
+    // The late answer gets the time of one try. If there is no way to ask, it is all that can tell, and gets the whole five minutes.
     if (lateAnswer) return await within(isSettlement || step.findOut ? retries.hungMs : RETRY_MS, lateAnswer);
   } catch (error) {
     cause = error;
@@ -73,6 +74,7 @@ async function outcomeAfterFailure(
   });
   if (typeof status === 'object') return status;
   step.isWithdrawn = true;
+  // Only a settlement can be dropped, and one in several places reports that part by part.
   if (!isSettlement || status === 'handled-per-part') return undefined;
   const why = status
     ? (cause as Error).message

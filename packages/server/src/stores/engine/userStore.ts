@@ -13,8 +13,10 @@ export interface Behind {
   readonly step: Step;
   readonly keys: readonly string[];
   readonly run: ChargeStep['run'];
-  /** Whether a wrapper has passed the step on to a built-in store. */
-  isDelegated: boolean;
+  /** Set once `apply` has failed, or the system has asked what became of the step. */
+  isClosed: boolean;
+  /** The built-in store to which a wrapper has last passed the step on, and the first key that it had there. */
+  sentTo: { readonly backend: Backend; readonly key: string } | undefined;
 }
 
 /** A built-in store has its backend under this symbol, together with its original `apply`. */
@@ -35,14 +37,14 @@ export function backendOf(store: BuiltInStore): Backend {
 function applyTo(store: ChargeStore, step: Step): Outcome | undefined {
   const marker = step.needsMarker ? takeMarker(step.host.prefix) : undefined;
   const keys = marker ? [...step.keys, marker.key] : step.keys;
-  /** The outcome of each run that had writes. The marker says which of them was stored. */
+  /** The outcome of each run that had writes. The marker holds the number, from 1, of the one that was stored. */
   const runs: Outcome[] = [];
-  let isClosed = false;
+  const given = new PublicStep(step, keys, run);
+  const behind = given[STEP];
 
   function run(values: Values): RunResult {
-    if (isClosed || (step.kind === 'settle' && step.abandoned))
-      throw new Error('This step has been withdrawn.');
-    // A store runs a step again only after a conflict.
+    checkOpen(behind);
+    // A store runs a step again after a conflict, or after a lost reply. Either way it was answering.
     if (runs.length > 0) step.markCrowded();
     let outcome: Outcome | undefined;
     const { reply, writes } = writeOnce(marker, values.at(-1), step.now, () => {
@@ -60,7 +62,7 @@ function applyTo(store: ChargeStore, step: Step): Outcome | undefined {
     reply.startsWith(`${marker!.sequence}|`) ? runs[Number(reply.split('|')[1]) - 1] : undefined;
 
   async function findOut(): Promise<WriteStatus> {
-    isClosed = true;
+    behind.isClosed = true;
     if (runs.length === 0) return 'not-written';
     // It has all the keys of the step, because a store may choose a database by them.
     const empty = textStep(step.host, {
@@ -88,10 +90,24 @@ function applyTo(store: ChargeStore, step: Step): Outcome | undefined {
     if (marker) releaseMarker(step.host.prefix, marker);
     return (answer ?? {}) as Outcome;
   }
-  const answer = store.apply(new PublicStep(step, keys, run));
-  return isPromise(answer)
-    ? step.follow(Promise.resolve(answer).then(checked))
-    : checked(answer as ChargeOutcome);
+  function failed(cause: unknown): never {
+    behind.isClosed = true;
+    throw cause;
+  }
+  try {
+    const answer = store.apply(given);
+    return isPromise(answer)
+      ? step.follow(Promise.resolve(answer).then(checked, failed))
+      : checked(answer as ChargeOutcome);
+  } catch (cause) {
+    return failed(cause);
+  }
+}
+
+/** A withdrawn settlement is being sent anew. A charge that has only missed its deadline may still run, and is then undone. */
+export function checkOpen({ step, isClosed }: Behind): void {
+  if (isClosed || (step.kind === 'settle' && step.abandoned))
+    throw new Error('This step has been withdrawn.');
 }
 
 type Values = Parameters<ChargeStep['run']>[0];
@@ -118,7 +134,7 @@ class PublicStep implements ChargeStep {
       Object(result.outcome)[STEP] = behind;
       return result;
     }
-    const behind: Behind = { step, keys, run, isDelegated: false };
+    const behind: Behind = { step, keys, run, sentTo: undefined, isClosed: false };
     [this.keys, this.kind, this.now, this.run, this[STEP]] = [[...keys], step.kind, step.now, run, behind];
   }
 

@@ -102,6 +102,15 @@ describe.each(['ann', 'acme', ''])('with the place "%s" away for a while', (away
   });
 });
 
+test('a charge that one place refuses is refused under allow, though another is away', async () => {
+  const store = storeOfPlaces((place, _step, run) =>
+    place === '' ? Promise.reject(new Error('down')) : run(),
+  );
+  const charges = createChargeSystem({ pools: [team, shared], store, onStoreError: 'allow', warn: false });
+  await charges.consumeCharge('team', ann);
+  expect((await charges.consumeCharge({ team: 1, shared: 1 }, ann)).ok).toBe(false);
+});
+
 test('what a pool leaves for a balance that is away is owed until that is back', async () => {
   let failures = 3;
   const { charges, left } = await setUp('team', (place, step, run) =>

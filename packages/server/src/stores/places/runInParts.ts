@@ -18,7 +18,7 @@ export async function runInParts(send: Send, step: Step): Promise<Outcome> {
   if (step.text) throw new UnsupportedError("The keys of a wrapper's own step must lie in one place.");
   const parts = new Parts(send, step);
   if (step.kind === 'read') return parts.join(await parts.read(parts.all));
-  // The caller then makes two steps of the transfer. The read has shown that both places answer.
+  // Told that the payers lie apart, the caller sends and receives in two steps. The read has shown that both places answer.
   if (step.entries[0]?.op.type === 'send') return parts.join(await parts.read(parts.all), 'payers-apart');
   if (step.kind === 'charge' || step.kind === 'grant' || step.kind === 'revoke') return chargeInParts(parts);
   const settling = settleInParts(parts);
@@ -40,6 +40,7 @@ async function chargeInParts(parts: Parts): Promise<Outcome> {
   for (let attempt = 0; attempt < MAX_ATTEMPTS; attempt++) {
     const forecast = parts.forecast(await parts.read(parts.all));
     const outcome = forecast.ok ? await takeInTurn(parts, withOverflowMoved(parts, forecast)) : forecast;
+    // It starts again if it has lost a race since the read; and once after any refusal, if a repeat of its key may be under way.
     if (outcome.status !== 'refused' || (!forecast.ok && (attempt > 0 || !hasRecord))) return outcome;
     if (hasRecord) await sleep(REPEAT_MS * (0.5 + Math.random()));
   }
@@ -63,6 +64,7 @@ function withOverflowMoved(parts: Parts, { effects }: Outcome): Entry[] {
       op.amount - payment.taken,
       Math.max(0, (op.hold?.unsettled ?? 0) - payment.taken),
     ];
+    // The forecast has checked the allowance's block and debt, so what is left of its amount may be 0.
     add(index, -moved, -unsettled, { zeroFailsOn: undefined });
     add(parts.farBalanceOf(index), moved, unsettled);
   });
@@ -84,9 +86,7 @@ async function takeInTurn(parts: Parts, entries: readonly Entry[]): Promise<Outc
       const status = Promise.resolve(mayStay ? staying : undefined).then(
         async (outcome): Promise<WriteStatus> => {
           if (outcome === undefined) await giveBack(parts, ran);
-          return outcome && whole.kind !== 'charge'
-            ? parts.join([...ran, { part, step, outcome }])
-            : 'handled-per-part';
+          return outcome ? parts.join([...ran, { part, step, outcome }]) : 'handled-per-part';
         },
       );
       whole.findOut = () => status;
@@ -100,15 +100,12 @@ async function takeInTurn(parts: Parts, entries: readonly Entry[]): Promise<Outc
 
 /** The refusal must name the longest wait, so the parts that were not reached are read. */
 async function refuse(parts: Parts, ran: RanPart[]): Promise<Outcome> {
-  const [unreached, failures] = await Promise.all([
-    parts.read(parts.all.slice(ran.length)),
-    giveBack(parts, ran),
-  ]);
-  if (failures.length > 0) {
-    // The charge was refused, so no policy for outages may let it pass.
-    parts.step.markCrowded();
-    throw failures[0];
-  }
+  const unread = parts.read(parts.all.slice(ran.length));
+  const [[read], failures] = await Promise.all([Promise.allSettled([unread]), giveBack(parts, ran)]);
+  // The charge was refused, so no policy for outages may let it pass.
+  if (failures.length > 0 || read.status === 'rejected') parts.step.markCrowded();
+  if (failures.length > 0) throw failures[0];
+  const unreached = await unread;
   // The forecast is ok if overflow would now cover the charge. Nothing was taken, so it is refused, and tried again.
   const forecast = parts.forecast([...ran, ...unreached]);
   return forecast.ok ? outcomeOf('refused', forecast.effects, forecast.records) : forecast;
@@ -143,6 +140,7 @@ async function settleInParts(parts: Parts): Promise<Outcome> {
   if (first[0] && !first[0].outcome.ok)
     return parts.join([...first, ...(await parts.read(others))], first[0].outcome.status);
 
+  // `collect` only has a debt paid by a balance in the same place, so a part with nothing else just reads.
   const isIdle = (part: Part) => part.entries.every((i) => entries[i]!.op.type === 'collect');
   const results = await Promise.allSettled(
     others.map(async (part) => (isIdle(part) ? (await parts.read([part]))[0]! : runPart(part))),
@@ -160,8 +158,8 @@ async function settleInParts(parts: Parts): Promise<Outcome> {
 async function billFarBalances(parts: Parts, run: Send, effects: Effect[]): Promise<void> {
   const { entries, places } = parts.step;
   for (const [index, allowance] of effects.entries()) {
-    if (!allowance?.unpaid) continue;
     const at = parts.farBalanceOf(index);
+    if (!allowance?.unpaid || at < 0) continue;
     const [entry, earlier] = [entries[at]!, effects[at]];
     const debtors = entries.filter(
       ({ overflow }, i) => overflow?.balanceId === entry.pool.id && places![i] === places![at],
@@ -169,6 +167,7 @@ async function billFarBalances(parts: Parts, run: Send, effects: Effect[]): Prom
     const journal =
       entry.journal && earlier?.journal?.isChanged ? { ...entry.journal, isCorrection: true } : entry.journal;
     const own: Entry[] = [{ ...entry, op: { type: 'spend', amount: allowance.unpaid }, journal }];
+    // The overdue holds of the balance's own allowances must lapse first, as in any step on it.
     for (const debtor of debtors) own.push({ ...debtor, op: { type: 'lapse' } });
     const effect = (await run(parts.stepIn(places![at]!, { kind: 'settle', entries: own }))).effects[0]!;
     const [amount, paid] = [effect.amount + (earlier?.amount ?? 0), effect.paid + (earlier?.paid ?? 0)];

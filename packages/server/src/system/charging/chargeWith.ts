@@ -74,7 +74,13 @@ export function chargeWith<Refused>(
 
   // Charges under an idempotency key. A conflict means that the key has a record already, so this is a repeat.
   async function once(step: Step, caller: Caller): Promise<Result> {
-    const outcome = await store.ask(step);
+    let hasFailed = false;
+    // A charge that has failed here stays if a repeat has found it. The repeat reports no charge, so this call must.
+    const outcome = await store.ask(
+      step,
+      (late) => hasFailed && events.charged(paidBy(step, late), step, late),
+    );
+    hasFailed = outcome === undefined;
     if (outcome === undefined) return failed(step, store);
     if (outcome.status !== 'record-conflict') return decide(step, outcome, store);
 

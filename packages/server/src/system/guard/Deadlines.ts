@@ -27,6 +27,7 @@ export class Deadlines {
   #timerDueAt = 0;
   #timer: ReturnType<typeof setTimeout> | undefined;
 
+  /** With `isReused`, more steps will come, and the timer is kept between them. */
   constructor(ms: number, isReused: boolean) {
     this.#ms = ms;
     this.#isReused = isReused;
@@ -66,8 +67,6 @@ export class Deadlines {
     for (let step = this.#first; step; step = this.#first) {
       if (step.deadline > now + 1) break;
       this.clear(step);
-      // A settlement must still land.
-      step.isWithdrawn ||= step.kind !== 'settle';
       const { onEnd } = step;
       onEnd!(undefined, new DeadlineError(step.answer()));
     }

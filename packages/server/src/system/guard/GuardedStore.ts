@@ -101,6 +101,7 @@ export class GuardedStore {
         deadlines.clear(step);
         onAnswer?.();
         retries.resume();
+        // An answer is slow once it has taken a quarter of the timeout.
         if (
           isLenient &&
           (outcome
@@ -135,6 +136,7 @@ export class GuardedStore {
   ): unknown {
     if (!(cause instanceof DeadlineError)) {
       if (isError(cause, 'UnreachableError')) breaker.unanswered();
+      // Any other error shows that the store answers.
       else breaker.reset();
       this.#recover(step, cause, onLandedLate);
       return causeOf(cause);
@@ -156,6 +158,8 @@ export class GuardedStore {
   }
 
   #recover(step: Step, cause: unknown, onLandedLate?: OnLanded, lateAnswer?: Promise<Outcome>): void {
+    // A settlement must still land.
+    step.isWithdrawn ||= step.kind !== 'settle';
     if (step.kind === 'read' || !(lateAnswer || step.findOut || step.kind === 'settle')) return;
     void recover((next) => send(this.#backend, next), step, cause, lateAnswer).then((outcome) => {
       this.#options.denyCache?.clear(step.entries);

@@ -156,6 +156,45 @@ test('a write that is still on its way cannot land after its settlement was sent
   expect([await left(), delayed()]).toEqual([600, false]);
 });
 
+test('a wrapper that tries a step again counts it once', async () => {
+  const { charges, store, left } = await setUp(memoryStore());
+  store.fault = (step, inner) => inner.apply(step) && inner.apply(step);
+  await (await charges.consumeCharge({ credits: 400 })).settle(100);
+  await charges.grantCharge('credits', 5);
+  expect(await left()).toBe(905);
+});
+
+test('a charge that a wrapper passes on after it has thrown is not taken', async () => {
+  const { charges, store, left } = await setUp(memoryStore());
+  store.fault = (step, inner) =>
+    Promise.race([sleep(300).then(() => inner.apply(step)), sleep(50).then(fail)]);
+  const refusal = charges.consumeCharge({ credits: 400 });
+  await pass(10_000);
+  expect([(await refusal).code, await left()]).toEqual(['CHARGE_UNAVAILABLE', 1000]);
+});
+
+test("an owner's change to a limit is audited if its reply was lost", async () => {
+  const onAudit = vi.fn();
+  const { charges, store } = await setUp(mapStore(), { onAudit });
+  store.fault = landThenFail;
+  await expect(charges.overrideLimit('slots', { blocked: true })).rejects.toThrow('unavailable');
+  store.fault = undefined;
+  await pass(1000);
+  expect(onAudit.mock.calls.map(([{ type }]) => type)).toEqual(['grant', 'block']);
+});
+
+test('a keyed charge that has failed, and stays for its repeat, is reported and counted', async () => {
+  const { charges, store, direct } = await setUp();
+  const [usage, others] = [trackUsage(charges), trackUsage(direct)];
+  store.fault = landThenFail;
+  await charges.consumeCharge({ credits: 80 }, { idempotencyKey: 'job' });
+  store.fault = undefined;
+  await (await direct.consumeCharge({ credits: 80 }, { idempotencyKey: 'job' })).settle(60);
+  await pass(1000);
+  await others.flush();
+  expect(await usage.report('credits')).toMatchObject({ spent: 60, charges: 1 });
+});
+
 test('a wrapper that mirrors its steps to a second store, which fails, does not refund twice', async () => {
   const { charges, store, left } = await setUp(memoryStore());
   const paid = await charges.consumeCharge({ credits: 400 });

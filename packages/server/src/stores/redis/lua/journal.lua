@@ -6,12 +6,12 @@ local function postedBalance(bucket)
 end
 
 local function openJournal(effect, record, key, term, isCorrection, label)
-  local first, balance, place = match(record.text, '^(%d+),(%-?%d+);()')
+  local first, balance, offset = match(record.text, '^(%d+),(%-?%d+);()')
   balance = (balance or 0) + 0.0
   effect.journal = {
     key = key, term = term, label = label, isCorrection = isCorrection, expired = 0,
     first = first and first + 0.0 or record.version + 1, last = record.version, balance = balance,
-    text = first and sub(record.text, place) or '', keptUntil = record.expiresAt < MAX_TIME and record.expiresAt or 0,
+    text = first and sub(record.text, offset) or '', keptUntil = record.expiresAt < MAX_TIME and record.expiresAt or 0,
     opening = effect.term.op == 'trim' and 0 or postedBalance(effect.bucket) - balance,
   }
 end

@@ -57,9 +57,9 @@ local function leasesText(before, leases, after)
   end
   if not source then return before .. added .. after end
   table.sort(starts)
-  local place = source.from
-  for i, start in ipairs(starts) do pieces[i], place = sub(source.text, place, start - 1), start + sizes[start] end
-  return before .. (pieces[2] and concat(pieces) or pieces[1] or '') .. sub(source.text, place, source.to) .. added .. after
+  local offset = source.from
+  for i, start in ipairs(starts) do pieces[i], offset = sub(source.text, offset, start - 1), start + sizes[start] end
+  return before .. (pieces[2] and concat(pieces) or pieces[1] or '') .. sub(source.text, offset, source.to) .. added .. after
 end
 
 -- For when `firstEnd` has come. Returns the texts of the rows that have ended, and the leases without them.

@@ -4,12 +4,12 @@
 
 -- Returns by index in KEYS what the charges leave: spent, tickAt and the last term. Returns nil if one is not plain.
 local function runPlainCharges()
-  local terms, buckets, place = { nil }, { false, false }, 1
-  while place < #ARGV[3] do
+  local terms, buckets, offset = { nil }, { false, false }, 1
+  while offset < #ARGV[3] do
     local now, amount, max, rechargeAmount, interval, ends =
-      match(ARGV[3], '^charge (%d+) ([1-9]%d*) t ([1-9]%d*) (%d+) ([^ |]+)|()', place)
+      match(ARGV[3], '^charge (%d+) ([1-9]%d*) t ([1-9]%d*) (%d+) ([^ |]+)|()', offset)
     if not now then return nil end
-    terms[#terms + 1], place = { now + 0.0, amount + 0.0, max + 0.0, rechargeAmount + 0.0, interval + 0.0 }, ends
+    terms[#terms + 1], offset = { now + 0.0, amount + 0.0, max + 0.0, rechargeAmount + 0.0, interval + 0.0 }, ends
   end
   for entry = 1, #program, ENTRY_LENGTH do
     local keyHigh, keyLow, termHigh, termLow, ending = byte(program, entry, entry + 4)

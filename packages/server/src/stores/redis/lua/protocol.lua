@@ -41,16 +41,16 @@ for text in gmatch(ARGV[3], '[^|]+') do termTexts[#termTexts + 1], kinds[match(t
 -- A kind may give its layout here, by its letter: the fields of its four columns, and then those of its lists.
 local layouts = {}
 
--- The index in KEYS of the entry at this place in the program.
-local function keyAt(place)
-  local high, low = byte(program, place, place + 1)
+-- The index in KEYS of the entry at this offset in the program.
+local function keyAt(offset)
+  local high, low = byte(program, offset, offset + 1)
   return (high - DIGIT_ZERO) * 64 + low - DIGIT_ZERO + 2
 end
 
 -- Returns the entry's index in KEYS, its term, and whether it ends its step.
-local function readEntry(place)
-  local high, low, ending = byte(program, place + 2, place + 4)
+local function readEntry(offset)
+  local high, low, ending = byte(program, offset + 2, offset + 4)
   local t = (high - DIGIT_ZERO) * 64 + low - DIGIT_ZERO + 1
   terms[t] = terms[t] or readTerm(termTexts[t])
-  return keyAt(place), terms[t], ending ~= CONTINUES
+  return keyAt(offset), terms[t], ending ~= CONTINUES
 end

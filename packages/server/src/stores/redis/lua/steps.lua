@@ -1,5 +1,6 @@
 -- cells.ts: runs the steps whose keys have no verdict yet, in order, and then stores what they have changed.
 -- If one meets a value that is damaged, of an older form or of another kind, none counts. TypeScript then runs them.
+-- protocol.ts explains the program, its terms and the own values. KEYS[1] is the replay marker, and kind `k` is a record.
 --- @include constants start swaps numbers protocol bucket journal lifetime records leases transact value
 
 -- By index in KEYS. `current` has the decoded values, and `writtenBy` the term that last wrote each. `sources` has the
@@ -17,14 +18,14 @@ local function load(k, term)
   return current[k] and current[k].letter == term.letter and current[k] or false
 end
 
--- Runs the step that starts at `place` in the program, and at `ownPlace` in the own values. Returns false if it cannot.
-local function runStep(place, ownPlace)
+-- Runs the step that starts at `offset` in the program, and at `ownOffset` in the own values. Returns false if it cannot.
+local function runStep(offset, ownOffset)
   local step, records, hasConflict = {}, nil, false
   repeat
-    local k, term, isLast = readEntry(place)
+    local k, term, isLast = readEntry(offset)
     local amount, id, rest = term.amount, nil, nil
     if not amount then
-      amount, id, rest, ownPlace = match(ARGV[4], '^(%d+)/(%d+)/(%S*) ()', ownPlace)
+      amount, id, rest, ownOffset = match(ARGV[4], '^(%d+)/(%d+)/(%S*) ()', ownOffset)
       amount = amount + 0.0
     end
     local isFirst = sources[k] == nil and not current[k]
@@ -45,7 +46,7 @@ local function runStep(place, ownPlace)
       records, hasConflict = records or {}, hasConflict or not record
       records[#records + 1] = { key = k, value = record, term = term }
     end
-    place = place + ENTRY_LENGTH
+    offset = offset + ENTRY_LENGTH
   until isLast
   step.hasRecords = records
   if hasConflict or not transact(step, step[1] and step[1].term.now) then return true end
@@ -63,11 +64,11 @@ local function runStep(place, ownPlace)
   return true
 end
 
-local hasRun, place, ownPlace = program ~= '', 1, 1
-while hasRun and place < #program do
-  hasRun = verdicts[keyAt(place)] or runStep(place, ownPlace)
-  while byte(program, place + 4) == CONTINUES do place = place + ENTRY_LENGTH end
-  place, ownPlace = place + ENTRY_LENGTH, ARGV[4] and find(ARGV[4], '|', ownPlace, true) + 1
+local hasRun, offset, ownOffset = program ~= '', 1, 1
+while hasRun and offset < #program do
+  hasRun = verdicts[keyAt(offset)] or runStep(offset, ownOffset)
+  while byte(program, offset + 4) == CONTINUES do offset = offset + ENTRY_LENGTH end
+  offset, ownOffset = offset + ENTRY_LENGTH, ARGV[4] and find(ARGV[4], '|', ownOffset, true) + 1
 end
 
 for k = 2, keyCount do
@@ -79,6 +80,7 @@ for k = 2, keyCount do
     local ttl = max(0, (value.expiresAt or neededUntil(value, term)) - term.now) + EXPIRY_MARGIN_MS
     ttls[k] = ttl <= MAX_TTL_MS and format('%d', ttl)
   end
+  -- Of a long list of leases, the reply has only those that the steps looked at. TypeScript will look at the same ones.
   verdicts[k] = verdicts[k] or not hasRun and CONFLICT
     or (term and CHANGED or UNCHANGED) .. (sources[k] and abridged(sources[k]) or values[k] or '')
 end

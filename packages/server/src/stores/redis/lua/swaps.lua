@@ -12,21 +12,21 @@ local function commit()
   return reply(verdicts, next(texts))
 end
 
--- Returns the field that starts at `place`, or false if it is empty; and where the next one starts.
-local function fieldAt(place)
-  local ends = find(ARGV[5], '|', place, true)
-  return ends > place and sub(ARGV[5], place, ends - 1), ends + 1
+-- Returns the field that starts at `offset`, or false if it is empty; and where the next one starts.
+local function fieldAt(offset)
+  local ends = find(ARGV[5], '|', offset, true)
+  return ends > offset and sub(ARGV[5], offset, ends - 1), ends + 1
 end
 
 if ARGV[5] and ARGV[5] ~= '' then
-  local groups, hasFailed, place = {}, {}, 1
+  local groups, hasFailed, offset = {}, {}, 1
   for k = 2, keyCount do
     local found, seen, upgraded = values[k] or false
-    groups[k], place = fieldAt(place)
-    seen, place = fieldAt(place)
-    texts[k], place = fieldAt(place)
-    ttls[k], place = fieldAt(place)
-    upgraded, place = fieldAt(place)
+    groups[k], offset = fieldAt(offset)
+    seen, offset = fieldAt(offset)
+    texts[k], offset = fieldAt(offset)
+    ttls[k], offset = fieldAt(offset)
+    upgraded, offset = fieldAt(offset)
     if seen == found or (seen == DAMAGED and found and not match(found, '^[!-{}~]+$')) then
       values[k] = upgraded or found
     else

@@ -18,11 +18,11 @@ local function valueOf(letter, a, b, c, d, text)
 end
 
 -- Returns false if the text is damaged.
-local function decodeText(stored, place, bucket, total, firstEnd, lastEnd)
+local function decodeText(stored, offset, bucket, total, firstEnd, lastEnd)
   local isSlots = bucket.letter == 'l'
-  local split = find(stored, isSlots and '(' or '#', place, true) or #stored + 1
-  local notes = isSlots and sub(stored, split) or sub(stored, place, split - 1)
-  local from, to = isSlots and place or split + 1, isSlots and split - 1 or #stored
+  local split = find(stored, isSlots and '(' or '#', offset, true) or #stored + 1
+  local notes = isSlots and sub(stored, split) or sub(stored, offset, split - 1)
+  local from, to = isSlots and offset or split + 1, isSlots and split - 1 or #stored
   if not decodeNotes(notes, bucket) then return false end
   if from > to then return not bucket.openHolds and isSound(bucket) end
   local holds = bucket.openHolds
@@ -34,27 +34,27 @@ end
 
 -- The bucket or record, or nil if the text is damaged, foreign, or of an older or a later form.
 local function decodeValue(stored)
-  local version, letter, a, b, place = match(stored, '^([1-4])(%l):(%-?%d+):(%d+)()')
+  local version, letter, a, b, offset = match(stored, '^([1-4])(%l):(%-?%d+):(%d+)()')
   local c, d, override = '0', '0', ''
   local highestC = HIGHEST_C[letter] or layouts[letter] and MAX_TIME
   if not highestC or (version == '1' and not match(letter, '[tfs]')) then
     return nil
   elseif version ~= '1' then
-    c, d, override, place = match(stored, '^:(%d[%d.e-]*):(%d+):([^:]*):()', place)
-  elseif place <= #stored then
-    c, d = match(stored, '^:(%d[%d.e-]*):(%d+)$', place)
+    c, d, override, offset = match(stored, '^:(%d[%d.e-]*):(%d+):([^:]*):()', offset)
+  elseif offset <= #stored then
+    c, d = match(stored, '^:(%d[%d.e-]*):(%d+)$', offset)
   end
   if c ~= '0' and not (c and tonumber(c)) then return nil end
   a, b, c, d = a + 0.0, b + 0.0, c + 0.0, d + 0.0
   if a > MAX_BALANCE or a < -MAX_BALANCE or b > MAX_TIME or c > highestC or d > MAX_BALANCE then return nil end
-  local value = valueOf(letter, a, b, c, d, letter == 'k' and sub(stored, place))
+  local value = valueOf(letter, a, b, c, d, letter == 'k' and sub(stored, offset))
   if override ~= '' then
     local maximum, ends = match(override, '^(%-?%d+)/(%d+)$')
     if not maximum or (match(maximum, '^%-') and maximum ~= '-1') then return nil end
     value.override = { max = readNumber(maximum), ends = ends + 0.0 > 0 and ends + 0.0 or HUGE }
   end
   if letter == 'k' then return isPrintable(value.text) and value or nil end
-  if version ~= '1' and place <= #stored and not decodeText(stored, place, value, a, b, c) then return nil end
+  if version ~= '1' and offset <= #stored and not decodeText(stored, offset, value, a, b, c) then return nil end
   return (letter ~= 'c' or c == 0 or value.endDate) and value or nil
 end
 

@@ -55,14 +55,14 @@ function operate(effect: Effect, now: number, first: Effect): void {
       const { amount, expiresAt = Infinity } = op;
       // Credits that have expired are gone already, except those that are kept for open holds.
       const taken = expiresAt > now ? amount : revokeKeptCredits(bucket as Balance, amount, expiresAt);
-      if (expiresAt > now) kindOf(limits).revoke(bucket, limits, now, amount, expiresAt);
+      if (expiresAt > now) kindOf(limits.kind).revoke(bucket, limits, now, amount, expiresAt);
       else if (taken === 0) return;
       effect.amount += taken;
       break;
     }
     case 'topOff':
       if (isAllowance(bucket)) rememberTopOff(bucket, limits, now, op.rememberFor);
-      kindOf(limits).fill(bucket);
+      kindOf(limits.kind).fill(bucket);
       bucket.lockedUntil = undefined;
       break;
     case 'override':
@@ -88,7 +88,7 @@ function rememberTopOff(
   now: number,
   rememberFor: number | undefined,
 ): void {
-  const kind = kindOf(limits);
+  const kind = kindOf(limits.kind);
   closeOverrun(bucket, limits);
   if (rememberFor === undefined) return;
   // The top-off must come after the last charge, even if a clock that is ahead made that charge.

@@ -22,13 +22,14 @@ export function bucketAt(
   source?: LimitsSource,
 ): Bucket {
   const bucket = workingCopy(stored, limits, now);
-  kindOf(limits).advance(bucket, limits, now, source ?? 'caller');
+  kindOf(limits.kind).advance(bucket, limits, now, source ?? 'caller');
   return bucket;
 }
 
 /** Returns a copy, of the kind that the limits name, without what has ended by `now`. It is not recharged yet. */
 export function workingCopy(stored: Bucket | undefined, limits: Limits, now: number): Bucket {
-  if (stored === undefined) return kindOf(limits).open(limits, now, { spent: 0, spentAt: now, debtAbove: 0 });
+  if (stored === undefined)
+    return kindOf(limits.kind).open(limits, now, { spent: 0, spentAt: now, debtAbove: 0 });
   const bucket = stored.kind === limits.kind ? clone(stored) : convertKind(clone(stored), limits, now);
   if (bucket.override && bucket.override.until <= now) bucket.override = undefined;
   if (bucket.blockedUntil && bucket.blockedUntil <= now) bucket.blockedUntil = undefined;
@@ -44,7 +45,7 @@ type AnyFields = Omit<CalendarBucket, 'kind'> & Omit<Balance, 'kind'>;
 
 /** Field by field, because `Object.assign` would take a tenth of a held job's time. */
 export function clone<B extends Bucket>(bucket: B): B {
-  const kind = kindOf(bucket);
+  const kind = kindOf(bucket.kind);
   const [a, b, c, d] = kind.toColumns(bucket);
   const [from, to] = [bucket as unknown as AnyFields, kind.fromColumns(a, b, c, d) as unknown as AnyFields];
   to.override = from.override;
@@ -77,8 +78,8 @@ export function clone<B extends Bucket>(bucket: B): B {
 /** For a pool whose `algorithm` has changed. Grants always carry over, and spending does between allowances. */
 function convertKind(old: Bucket, limits: Limits, now: number): Bucket {
   // Drops the credits that have expired, for which a balance needs no limits of its own.
-  if (isBalance(old)) kindOf(old).advance(old, limits, now, 'defaults');
-  const bucket = kindOf(limits).open(limits, now, kindOf(old).carryOver(old));
+  if (isBalance(old)) kindOf(old.kind).advance(old, limits, now, 'defaults');
+  const bucket = kindOf(limits.kind).open(limits, now, kindOf(old.kind).carryOver(old));
   Object.assign(bucket, { override: old.override, blockedUntil: old.blockedUntil });
   if (!isAllowance(old) || !isAllowance(bucket)) return bucket;
   const { lockedUntil, openHolds, lapsed, holdTotals, pastHoldTotals, holdLimits } = old;
@@ -92,7 +93,7 @@ function convertKind(old: Bucket, limits: Limits, now: number): Bucket {
 export function viewUnder(bucket: Bucket, limits: Limits): Bucket {
   if (!isAllowance(bucket) || bucket.kind === 'sliding-log') return bucket;
   const threshold = debtThreshold(bucket, limits);
-  if (threshold === 0 || kindOf(bucket).booked(bucket) + grantIn(bucket) <= threshold) return bucket;
+  if (threshold === 0 || kindOf(bucket.kind).booked(bucket) + grantIn(bucket) <= threshold) return bucket;
   const view = clone(bucket);
   view.spent = spentWithinLimit(threshold, bucket.spent, bucket.debtAbove);
   if (view.kind === 'sliding-window')
@@ -119,7 +120,7 @@ export function refusesNewWork(bucket: Bucket): boolean {
 }
 
 export function usedOf(bucket: Bucket, limits: Limits): number {
-  return kindOf(bucket).used(viewUnder(bucket, limits), limits);
+  return kindOf(bucket.kind).used(viewUnder(bucket, limits), limits);
 }
 
 /** What can be spent. Negative in debt. */
@@ -146,7 +147,7 @@ export function affordableAt(bucket: Bucket, limits: Limits, now: number, need: 
 function rechargedAt(bucket: Bucket, limits: Limits, need: number): number {
   const max = maxOf(bucket, limits);
   if (need > max + grantIn(bucket)) return Infinity;
-  const time = kindOf(limits).timeOfUsed(bucket, limits, max - need);
+  const time = kindOf(limits.kind).timeOfUsed(bucket, limits, max - need);
   if (time === Infinity) return time;
   // Rounding can put that time a millisecond off, so it is checked with the test that a charge would make.
   if (available(bucketAt(bucket, limits, time), limits) < need) return time + 1;
@@ -155,5 +156,5 @@ function rechargedAt(bucket: Bucket, limits: Limits, need: number): number {
 
 /** What is left of the bucket's grants. All the unreserved credits of a balance count as granted. */
 export function grantIn(bucket: Bucket): number {
-  return Math.max(0, isAllowance(bucket) ? -bucket.spent : -kindOf(bucket).booked(bucket));
+  return Math.max(0, isAllowance(bucket) ? -bucket.spent : -kindOf(bucket.kind).booked(bucket));
 }

@@ -110,7 +110,7 @@ function payOwn({ effect, due, overflows, held, unsettled }: Share, now: number)
     fromGrant,
     expiring,
     overrunId: 0,
-    bucketTime: kindOf(limits).timeOf(bucket),
+    bucketTime: kindOf(limits.kind).timeOf(bucket),
     toppedOffAt: (bucket as Allowance).toppedOff?.at ?? 0,
     holder: op.holder,
     hold,

@@ -30,7 +30,7 @@ export function noEffect(entry: Entry, stored: Bucket | undefined, bucket: Bucke
 /** Moves a bucket forward to `time`. In a journal, each expiry on the way has a line at its own time. */
 export function advanceTo(effect: Effect, time: number): void {
   const { bucket, entry, journal } = effect;
-  const kind = kindOf(bucket);
+  const kind = kindOf(bucket.kind);
   if (journal)
     for (const { until } of (bucket as Balance).expiring ?? NO_LOTS) {
       if (until > time) break;
@@ -47,14 +47,14 @@ export function ownBalanceOf({ entry, balance }: Effect): Effect | undefined {
 
 export function take(effect: Effect, now: number, amount: number, op?: Charge | Spend): void {
   if (amount === 0) return;
-  kindOf(effect.bucket).take(effect.bucket, effect.entry.limits, now, amount, op);
+  kindOf(effect.bucket.kind).take(effect.bucket, effect.entry.limits, now, amount, op);
   effect.amount += amount;
   effect.isWritten = true;
 }
 
 export function grant(effect: Effect, now: number, credits: Lots): void {
   for (const { amount, until } of credits) {
-    kindOf(effect.bucket).grant(effect.bucket, now, amount, until);
+    kindOf(effect.bucket.kind).grant(effect.bucket, now, amount, until);
     effect.amount -= amount;
     effect.granted += amount;
     effect.isWritten = true;

@@ -22,7 +22,7 @@ export function neededUntil(bucket: StoredValue, entry: Entry | undefined, now: 
   const { limits, op } = entry!;
   if (grantIn(bucket) > 0 || bucket.lapsed || (isAllowance(bucket) && mayMoveCredits(bucket)))
     return Infinity;
-  const kind = kindOf(limits);
+  const kind = kindOf(limits.kind);
   const { override, blockedUntil = 0, lockedUntil = 0, openHolds, paidHolds } = bucket;
   const holdsEnd = Math.max(openHolds?.lastEnd ?? 0, paidHolds?.at(-1)?.until ?? 0);
   let time = Math.max(

@@ -44,7 +44,7 @@ export function openOverrun(bucket: Allowance, limits: Limits): Overrun | undefi
 }
 
 export function currentPeriod(bucket: Allowance, limits: Limits): number {
-  return kindOf(limits).periodOf(kindOf(limits).timeOf(bucket), limits);
+  return kindOf(limits.kind).periodOf(kindOf(limits.kind).timeOf(bucket), limits);
 }
 
 /** Adds credits that were `paid` in the allowance's place to the open overrun, or to a new one. Returns its id. */
@@ -71,7 +71,7 @@ export function closeOverrun(bucket: Allowance, limits: Limits): void {
 export function repayOverrun(bucket: Allowance, limits: Limits, freed: number): Lots {
   const open = openOverrun(bucket, limits);
   if (open === undefined) return NO_LOTS;
-  const room = Math.min(freed, open.max - kindOf(limits).used(bucket, limits));
+  const room = Math.min(freed, open.max - kindOf(limits.kind).used(bucket, limits));
   const [credits, back] = splitLots(open.credits, totalOf(open.credits) - room);
   const repaidLots = bucket.overruns!.reduce((count, { repaid }) => count + (repaid?.length ?? 0), 0);
   if (back.length === 0 || repaidLots >= MAX_REPAID_LOTS) return NO_LOTS;

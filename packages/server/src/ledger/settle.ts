@@ -68,7 +68,7 @@ function spend(effect: Effect, now: number, op: Spend): void {
 /** The charge's own credits go back first, then what it took from the allowance, and last what it took from a grant. */
 function refund(effect: Effect, now: number, op: Omit<Refund, 'type'>): void {
   const [bucket, { limits }] = [effect.bucket as Allowance, effect.entry];
-  const kind = kindOf(bucket);
+  const kind = kindOf(bucket.kind);
   const credits = effect.balance ? takeOffOverrun(bucket, op.overrunId, op.credits) : op.credits;
   if (effect.balance) grant(effect.balance, now, credits);
   const rest = op.amount - totalOf(credits);

@@ -41,7 +41,7 @@ export function transactInFull(
     return outcomeOf('refused', effects, found, shortfalls);
 
   if (entries.some(({ op }) => op.type !== 'read' && op.type !== 'lapse')) {
-    const booked = effects.map(({ bucket }) => kindOf(bucket).booked(bucket));
+    const booked = effects.map(({ bucket }) => kindOf(bucket.kind).booked(bucket));
     const allowed = effects.map(({ bucket }) => (isAllowance(bucket) ? allowedSpending(bucket) : 0));
     if (shares) pay(shares, now, shortfalls);
     else applyOperations(effects, now);
@@ -82,10 +82,10 @@ function closeBucket(effect: Effect, now: number, bookedBefore: number, allowedB
   if (!effect.isWritten) return;
   const { bucket } = effect;
   const { pool, limits, op } = effect.entry;
-  effect.paid = kindOf(bucket).booked(bucket) - bookedBefore;
+  effect.paid = kindOf(bucket.kind).booked(bucket) - bookedBefore;
   if (isAllowance(bucket) && !skipsAdvance(op)) {
     // If the operation has filled a token bucket, this drops the recharge interval that had begun.
-    if (bucket.spent <= 0) kindOf(bucket).advance(bucket, limits, now, limitsSourceOf(op));
+    if (bucket.spent <= 0) kindOf(bucket.kind).advance(bucket, limits, now, limitsSourceOf(op));
     markDebt(bucket, limits, allowedBefore);
     pruneOverruns(bucket, limits, now);
   }

@@ -43,7 +43,7 @@ export class PendingChanges {
     }
     // The other copy may not have heard of the spending that led to it.
     if (op.type === 'lock') this.#last.lock = { ...op, need: Infinity };
-    const kind = kindOf(bucket);
+    const kind = kindOf(bucket.kind);
     const spent = amount + granted;
     const fromGrant = Math.max(0, Math.min(spent, amount - (isAllowance(bucket) ? bucket.spent : 0)));
     this.#granted += granted - fromGrant;
@@ -75,7 +75,7 @@ export class PendingChanges {
 
   #spend(amount: number, bucketTime: number, bucket: Bucket): void {
     const { limits } = this.#entry;
-    const length = Math.min(kindOf(limits).cycleMs(limits, maxOf(bucket, limits)), MAX_TIME);
+    const length = Math.min(kindOf(limits.kind).cycleMs(limits, maxOf(bucket, limits)), MAX_TIME);
     // A calendar's bucketTime is the start of its period already.
     const start = limits.calendar ? bucketTime : Math.floor(bucketTime / length) * length;
     const spending = this.#spending.get(start) ?? { bucketTime, staleAt: start + 2 * length, amount: 0 };

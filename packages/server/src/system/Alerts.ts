@@ -154,7 +154,7 @@ function sharesReached(step: Step, outcome: Outcome, index: number): Reached[] {
   const ranOut =
     refusal !== undefined && refusal.reason !== 'busy' && shortfall!.need <= max && !bucket.lockedUntil;
   const share = usedWithoutHolds(bucket, limits) / max;
-  const kind = kindOf(limits);
+  const kind = kindOf(limits.kind);
   const since = (bucket as Allowance).toppedOff?.at ?? 0;
   const periodStart = limits.calendar ? kind.timeOf(bucket) : 0;
 

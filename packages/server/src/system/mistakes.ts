@@ -176,7 +176,7 @@ export function checkSettlement(
 /** Stored time never goes back, so a bucket that a fast clock has written stands still until ours catches up. */
 export function checkClock(reporter: Reporter, { now }: Transaction, { effects }: Outcome): void {
   const { entry, bucket } = effects[0]!;
-  const ahead = kindOf(bucket).timeOf(bucket) - now;
+  const ahead = kindOf(bucket.kind).timeOf(bucket) - now;
   if (ahead < 60_000 || !isAllowance(bucket) || entry.limits.calendar) return;
   reporter.mistake(
     'clock',

@@ -142,7 +142,7 @@ async function change(
 function topOffMemory({ pool, limits }: Entry): number | undefined {
   if (pool.alertAt.length === 0) return limits.kind === 'token-bucket' && !pool.overflow ? undefined : 0;
   const limited = [limits, pool.limits, ...pool.tiers.values()].filter(({ max }) => max < Infinity);
-  const cycles = limited.map((each) => kindOf(each).cycleMs(each, each.max));
+  const cycles = limited.map((each) => kindOf(each.kind).cycleMs(each, each.max));
   return Math.ceil(Math.min(Math.max(limits.interval, ...cycles), LONGEST_QUIET_MS));
 }
 

@@ -26,7 +26,7 @@ const BY_LETTER = new Map(Object.values(KINDS).map((kind) => [kind.letter, kind]
 export function encodeValue(value: StoredValue): string {
   if (value.kind === 'record')
     return `4${RECORD_LETTER}:${value.version}:${value.expiresAt}:0:0::${value.text}`;
-  const { letter, toColumns } = kindOf(value);
+  const { letter, toColumns } = kindOf(value.kind);
   const [a, b, c, d] = toColumns(value);
   const override = value.blockedUntil ? { max: 0, until: value.blockedUntil } : value.override;
   const notes = encodeNotes(value);

@@ -41,7 +41,7 @@ export function endHold(
     return { credits, overrunId: 0 };
   }
   const { limits } = entry;
-  const { refillsGradually } = kindOf(bucket);
+  const { refillsGradually } = kindOf(bucket.kind);
   const balance = ownBalanceOf(effect);
   const past = pastTotalsOf(bucket, hold);
   const before = past ?? bucket.holdTotals!;
@@ -120,7 +120,7 @@ function updatePastPeriod(
   bucket.pastHoldTotals = unlessEmpty(
     bucket.pastHoldTotals!.flatMap((each) => (each === past ? updated : each)),
   );
-  const kind = kindOf(bucket);
+  const kind = kindOf(bucket.kind);
   if (grantReturned > 0) kind.grant(bucket, now, grantReturned, Infinity);
   // A sliding window still counts the period before. `bucketTime` alone names it, and a negative refund adds spending.
   if (windowTime > 0)

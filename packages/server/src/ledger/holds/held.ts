@@ -13,7 +13,7 @@ import { reservedIn } from './reserves.ts';
 /** What is held, and has not come back since by a recharge or a reset. */
 export function heldIn(bucket: Bucket, limits: Limits): number {
   const held = totalHeld(bucket);
-  const used = held > 0 && kindOf(bucket).refillsGradually ? usedOf(bucket, limits) : 0;
+  const used = held > 0 && kindOf(bucket.kind).refillsGradually ? usedOf(bucket, limits) : 0;
   return used > 0 ? Math.min(held, used) : held;
 }
 
@@ -23,13 +23,13 @@ export function usedWithoutHolds(bucket: Bucket, limits: Limits): number {
   // Those refunds would first repay the credits that other charges have paid meanwhile, which stays used.
   const overflowed =
     isAllowance(bucket) && !bucket.paidHolds ? totalOf(openOverrun(bucket, limits)?.credits) : 0;
-  return kindOf(bucket).used(bucket, limits) - Math.max(0, totalHeld(bucket) - overflowed);
+  return kindOf(bucket.kind).used(bucket, limits) - Math.max(0, totalHeld(bucket) - overflowed);
 }
 
 /** What an allowance has really paid, even above a lowered maximum. `bucket` is the effect's, as it stands now. */
 export function spentIn({ entry: { limits }, stored, isWritten }: Effect, bucket: Bucket): number {
   if (bucket.kind === 'balance') return 0;
-  let used = kindOf(bucket).used(bucket, limits);
+  let used = kindOf(bucket.kind).used(bucket, limits);
   // Under a lowered maximum, a token bucket's copy leaves out the spending above it. Add that back from the stored
   // value, unless the bucket has since filled or been written.
   if (stored?.kind === 'token-bucket' && bucket.kind === stored.kind && used > 0 && !isWritten)

@@ -43,7 +43,7 @@ export function lapseHolds(effects: readonly Effect[], now: number): void {
 function lapse(effect: Effect, hold: Hold): void {
   const { until } = hold;
   const { bucket, entry } = effect;
-  const { refillsGradually } = kindOf(bucket);
+  const { refillsGradually } = kindOf(bucket.kind);
   const holdLimits = isAllowance(bucket) ? bucket.holdLimits : undefined;
   if (holdLimits) {
     const { max, rechargeAmount, intervalMicros } = holdLimits;

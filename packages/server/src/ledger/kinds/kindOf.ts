@@ -3,7 +3,7 @@ import { calendar } from './calendar.ts';
 import type { Kind } from './Kind.ts';
 import { slidingLog } from './slidingLog.ts';
 import { slots } from './slots.ts';
-import type { KindName, OfKind } from './states.ts';
+import type { KindName } from './states.ts';
 import { tokenBucket } from './tokenBucket.ts';
 import { fixedWindow, slidingWindow } from './window.ts';
 
@@ -18,7 +18,7 @@ export const KINDS: Record<KindName, Kind> = {
   concurrency: slots,
 };
 
-export function kindOf({ kind }: OfKind): Kind {
+export function kindOf(kind: KindName): Kind {
   // A look-up by a name that varies is slow in V8, and a job makes a hundred of these.
   return kind === 'calendar'
     ? calendar

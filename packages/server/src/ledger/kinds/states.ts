@@ -116,7 +116,7 @@ export type KindName = Bucket['kind'];
 export type OfKind = { readonly kind: KindName };
 
 export function isAllowance(bucket: Bucket): bucket is Allowance {
-  return !isBalance(bucket) && !isSlots(bucket);
+  return bucket.kind !== 'balance' && bucket.kind !== 'concurrency';
 }
 
 export function isBalance(value: OfKind): value is Balance {

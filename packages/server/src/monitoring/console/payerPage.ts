@@ -84,7 +84,8 @@ function bucketCard(visit: Visit, forms: Forms, { entry, stored }: Effect, state
   const { pool, limits } = entry;
   // A meter stops at its maximum, so under the wrong tier a grant could seem to change nothing.
   const spent =
-    Math.max(0, kindOf(limits).used(bucketAt(stored, limits, visit.runtime.now(), 'charge'), limits)) / 1000;
+    Math.max(0, kindOf(limits.kind).used(bucketAt(stored, limits, visit.runtime.now(), 'charge'), limits)) /
+    1000;
   const hidesSpending = !isBalance(limits) && spent > state.max + (state.debt ?? 0);
   return html`<section class="card" aria-label="${pool.label}">
     <h2>${pool.label}</h2>

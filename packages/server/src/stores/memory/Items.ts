@@ -1,5 +1,5 @@
 import type { Address, Entry, StoredValue } from '../../ledger/types.ts';
-import { escapeKeyPart } from '../keys.ts';
+import { escapeKeyPart, unescapeKeyPart } from '../keys.ts';
 import type { Due } from './DueHeap.ts';
 
 /** A stored value. It is text if it came from an import or through a wrapper. `due` is never later than `expiresAt`. */
@@ -21,7 +21,7 @@ export class Items {
 
   get(address: Pick<Address, 'key'> | Entry): Item | undefined {
     if ('pool' in address && address.subject !== '')
-      return this.#tables.get(address.pool.keyPattern)?.get(escapeKeyPart(address.subject));
+      return this.#tables.get(address.pool.keyPattern)?.get(address.subject);
     const [pattern, part] = split(address.key);
     return this.#tables.get(pattern)?.get(part);
   }
@@ -38,12 +38,16 @@ export class Items {
     for (const [pattern, table] of this.#tables) {
       const at = pattern.lastIndexOf('{}') + 1;
       for (const [part, item] of table)
-        yield [pattern === '{}' ? part : pattern.slice(0, at) + part + pattern.slice(at), item];
+        yield [
+          pattern === '{}' ? part : pattern.slice(0, at) + escapeKeyPart(part) + pattern.slice(at),
+          item,
+        ];
     }
   }
 }
 
 function split(key: string): [pattern: string, part: string] {
   const [, before, subject, after] = BUCKET_KEY.exec(key) ?? [];
-  return subject ? [before! + after, subject] : ['{}', key];
+  const part = subject && unescapeKeyPart(subject);
+  return part && escapeKeyPart(part) === subject ? [before! + after, part] : ['{}', key];
 }

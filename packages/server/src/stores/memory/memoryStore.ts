@@ -58,15 +58,14 @@ function createStore(maxBuckets: number): ChargeStore {
   function run(step: Step): Outcome {
     const { keys, entries, now } = step;
     const found = step.addresses.map((address) => items.get(address));
-    const { outcome, writes } = step.text
-      ? runAlone(step, found.map(textOf))
-      : {
-          outcome: transact(
-            step,
-            found.map((item, i) => decoded(keys[i]!, item, entries[i])),
-          ),
-          writes: undefined,
-        };
+    const onText = step.text && runAlone(step, found.map(textOf));
+    const writes = onText?.writes;
+    const outcome =
+      onText?.outcome ??
+      transact(
+        step,
+        found.map((item, i) => decoded(keys[i]!, item, entries[i])),
+      );
     if (found.includes(undefined)) {
       // A bucket that does not exist is full already, so a top-off does not fail for want of room.
       if (step.kind === 'topOff' && step.records.length === 0 && heap.size >= maxBuckets) return outcome;
@@ -75,7 +74,8 @@ function createStore(maxBuckets: number): ChargeStore {
       const added = keys.filter((key, i) => !found[i] && isWritten(key, i)).length;
       if (added > 0 && makeRoom(added, found, now)) return run(step);
     }
-    for (const { key, value, expiresAt } of writes ?? []) put(key, items.get({ key }), value, expiresAt);
+    if (writes)
+      for (const { key, value, expiresAt } of writes) put(key, items.get({ key }), value, expiresAt);
     for (let i = 0; !writes && i < keys.length; i++) {
       const value = writtenAt(step, outcome, i);
       if (value) put(keys[i]!, found[i], value, expiryAfter(neededUntil(value, entries[i], now), now));

@@ -89,7 +89,7 @@ function hasSameTerm({ op, limits, overflow }: Entry, other: Entry, now: number)
 function entryTerm({ now, entries }: Transaction, entry: Entry): string {
   const { op, limits, overflow } = entry;
   const { max, rechargeAmount, interval, calendar, slowest } = limits;
-  let text = `${op.type} ${now} ${amountOf(op)} ${kindOf(limits).letter} ${finite(max)} ${rechargeAmount} ${interval}${fieldsOf(op, now)}`;
+  let text = `${op.type} ${now} ${amountOf(op)} ${kindOf(limits.kind).letter} ${finite(max)} ${rechargeAmount} ${interval}${fieldsOf(op, now)}`;
   if (calendar) {
     const { start, end, startDate, endDate } = calendar.periodAt(now);
     text += ` period=${start}/${end}/${startDate}/${endDate}/${calendar.days}`;

@@ -11,7 +11,7 @@ type Recorded = [letter: string, tier: string | null, limits: Partial<PoolLimits
 
 /** Stands for the pool's kind. Limits that were recorded when the pool was of another kind are ignored. */
 function letterOf({ limits }: Pool): string {
-  return kindOf(limits).letter + (limits.calendar?.period === 'lifetime' ? 'l' : '');
+  return kindOf(limits.kind).letter + (limits.calendar?.period === 'lifetime' ? 'l' : '');
 }
 
 /** The caller's tier and limits as part of a record's text. Undefined if neither applies to this pool. */

@@ -27,7 +27,7 @@ export function refusalOf(
 ): Exclude<ChargeError, { code: 'CHARGE_UNAVAILABLE' }> {
   const { entry, bucket } = effects[index]!;
   const { pool, limits } = entry;
-  const kind = kindOf(limits);
+  const kind = kindOf(limits.kind);
   const balance = entry.overflow && effects[balanceIndex(entries, entry)];
   const canDraw = balance !== undefined && !isBlocked(balance.bucket);
   const blocked = isBlocked(bucket);

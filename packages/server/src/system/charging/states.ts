@@ -53,7 +53,7 @@ export function untouched({ entries, now }: Transaction): Outcome {
 
 export function stateOf(effect: Effect, now: number): ChargeState {
   const { pool, limits, op } = effect.entry;
-  const kind = kindOf(limits);
+  const kind = kindOf(limits.kind);
   const present = limitsSourceOf(op) === 'caller' ? effect.bucket : bucketAt(effect.bucket, limits, now);
   const bucket = viewUnder(present, limits);
   const used = kind.used(bucket, limits);

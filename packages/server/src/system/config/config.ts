@@ -179,10 +179,10 @@ function toPool(given: Given, prefix: string, heading: string, reporter: Reporte
 function lastingFor(own: Limits, tiers: Limits[]): Limits {
   const msEach = ({ interval, rechargeAmount }: Limits) => interval / (rechargeAmount || 1);
   const { interval, rechargeAmount } = tiers.reduce((a, b) => (msEach(b) > msEach(a) ? b : a), own);
-  if (own.calendar) return { ...own, interval };
+  if (own.calendar) return Object.assign(own, { interval });
   return tiers.every((tier) => msEach(tier) === msEach(own))
     ? own
-    : { ...own, slowest: { interval, rechargeAmount } };
+    : Object.assign(own, { slowest: { interval, rechargeAmount } });
 }
 
 function linkOverflow(pools: Map<string, Pool>, id: string, balanceId: string): void {
@@ -194,6 +194,6 @@ function linkOverflow(pools: Map<string, Pool>, id: string, balanceId: string): 
     throw new TypeError(`${heading} does not apply to a balance or to concurrency.`);
   if (pool.dryRun || balance.dryRun) throw new TypeError(`${heading} cannot be used with dryRun.`);
   const hasSamePayer = pool.per === balance.per && pool.global === balance.global;
-  pools.set(id, { ...pool, overflow: { balanceId, hasSamePayer } });
-  if (hasSamePayer) pools.set(balanceId, { ...balance, debtorIds: [...balance.debtorIds, id] });
+  Object.assign(pool, { overflow: { balanceId, hasSamePayer } });
+  if (hasSamePayer) Object.assign(balance, { debtorIds: [...balance.debtorIds, id] });
 }

@@ -12,12 +12,15 @@ export function plainCharge(
   { now, entries, records }: Transaction,
   stored: StoredValue | undefined,
 ): Outcome | undefined {
-  if (entries.length !== 1 || records.length > 0 || stored?.kind !== 'token-bucket') return undefined;
+  if (entries.length !== 1 || records.length > 0 || (stored && stored.kind !== 'token-bucket'))
+    return undefined;
   const { limits, op } = entries[0]!;
-  if (op.type !== 'charge' || op.amount === 0 || op.hold || limits.kind !== stored.kind) return undefined;
-  const { spent, tickAt, tickFraction } = stored;
-  if (!hasOnlySpending(stored) || spent + op.amount > limits.max || limits.max === Infinity) return undefined;
-  const bucket: TokenBucket = { kind: stored.kind, spent, debtAbove: 0, tickAt, tickFraction };
+  if (op.type !== 'charge' || op.amount === 0 || op.hold || limits.kind !== 'token-bucket') return undefined;
+  const { spent = 0, tickAt = now, tickFraction = 0 } = stored ?? {};
+  if ((stored && !hasOnlySpending(stored)) || spent + op.amount > limits.max || limits.max === Infinity)
+    return undefined;
+  // With only these fields, it takes half the memory.
+  const bucket: TokenBucket = { kind: 'token-bucket', spent, debtAbove: 0, tickAt, tickFraction };
   recharge(bucket, limits, now);
   bucket.spent += op.amount;
   const effect = noEffect(entries[0]!, stored, bucket);

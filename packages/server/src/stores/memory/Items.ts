@@ -26,8 +26,12 @@ export class Items {
     return this.#tables.get(pattern)?.get(part);
   }
 
-  add(key: string, value: Item['value'], expiresAt: number): Item {
-    const [pattern, part] = split(key);
+  add(address: Pick<Address, 'key'> | Entry, value: Item['value'], expiresAt: number): Item {
+    // A part that is cut out of a key would keep the whole key in memory.
+    const [pattern, part] =
+      'pool' in address && address.subject !== ''
+        ? [address.pool.keyPattern, address.subject]
+        : split(address.key);
     const table = this.#tables.get(pattern) ?? new Map<string, Item>();
     const item = { table, part, value, expiresAt, due: expiresAt, position: 0 };
     this.#tables.set(pattern, table.set(part, item));

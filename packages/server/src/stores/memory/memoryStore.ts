@@ -4,7 +4,7 @@ import { tokenBucket } from '../../ledger/kinds/tokenBucket.ts';
 import { EXPIRY_MARGIN_MS, expiryAfter, neededUntil } from '../../ledger/lifetime.ts';
 import { plainCharge } from '../../ledger/plainCharge.ts';
 import { transact } from '../../ledger/transact.ts';
-import type { Entry, Outcome, StoredValue } from '../../ledger/types.ts';
+import type { Address, Entry, Outcome, StoredValue } from '../../ledger/types.ts';
 import { memoryStoreNamed } from '../../sharedSymbols.ts';
 import { checkOptions, TEXT, wholeNumberField } from '../../validate.ts';
 import type { ChargeStore } from '../contract.ts';
@@ -51,7 +51,7 @@ function createStore(maxBuckets: number): ChargeStore {
     // Storing the new object would cost a sixth of the charge. Only alerts, and steps in parts, look at the old one again.
     const own = (entry.pool.alertAt.length === 0 && !step.parent ? item.value : bucket) as TokenBucket;
     ({ spent: own.spent, tickAt: own.tickAt, tickFraction: own.tickFraction } = bucket as TokenBucket);
-    put(entry.key, item, own, expiryAfter(tokenBucket.keptUntil(own, entry.limits), step.now));
+    put(entry, item, own, expiryAfter(tokenBucket.keptUntil(own, entry.limits), step.now));
     return outcome;
   }
 
@@ -75,15 +75,21 @@ function createStore(maxBuckets: number): ChargeStore {
       if (added > 0 && makeRoom(added, found, now)) return run(step);
     }
     if (writes)
-      for (const { key, value, expiresAt } of writes) put(key, items.get({ key }), value, expiresAt);
+      for (const { key, value, expiresAt } of writes) put({ key }, items.get({ key }), value, expiresAt);
     for (let i = 0; !writes && i < keys.length; i++) {
       const value = writtenAt(step, outcome, i);
-      if (value) put(keys[i]!, found[i], value, expiryAfter(neededUntil(value, entries[i], now), now));
+      if (value)
+        put(step.addresses[i]!, found[i], value, expiryAfter(neededUntil(value, entries[i], now), now));
     }
     return outcome;
   }
 
-  function put(key: string, item: Item | undefined, value: Item['value'], time: number | null): void {
+  function put(
+    address: Pick<Address, 'key'>,
+    item: Item | undefined,
+    value: Item['value'],
+    time: number | null,
+  ): void {
     const expiresAt = time ?? Infinity;
     if (item) {
       item.value = value;
@@ -91,7 +97,7 @@ function createStore(maxBuckets: number): ChargeStore {
       // An item whose expiry is put off is moved only when it comes up in `makeRoom`.
       if (expiresAt < item.due) heap.move(item, expiresAt);
     } else {
-      heap.add(items.add(key, value, expiresAt));
+      heap.add(items.add(address, value, expiresAt));
     }
   }
 

@@ -50,7 +50,8 @@ export function currentPeriod(bucket: Allowance, limits: Limits): number {
 /** Adds credits that were `paid` in the allowance's place to the open overrun, or to a new one. Returns its id. */
 export function addToOverrun(bucket: Allowance, limits: Limits, now: number, paid: Lots): number {
   const open = openOverrun(bucket, limits) ?? beginOverrun(bucket, limits, now);
-  const max = Math.min(open.max, billedMaxOf(bucket, limits));
+  // An overrun that has been repaid in full no longer binds later credits to its maximum.
+  const max = Math.min(open.credits.length > 0 ? open.max : Infinity, billedMaxOf(bucket, limits));
   update(bucket, open, { max, credits: addLots(open.credits, paid).slice(-MAX_LOTS) });
   return open.id;
 }

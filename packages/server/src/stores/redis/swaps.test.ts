@@ -236,3 +236,32 @@ test.each([1, 3])(
     expect(await codes()).toEqual(Array(count).fill('CHARGE_UNAVAILABLE'));
   },
 );
+
+test.each([
+  ['memory', {}],
+  ['Redis', { redis: admin }],
+])(
+  'on %s, a refund under a higher tier repays credits, though an overrun under the lower one came first',
+  async (_, options) => {
+    vi.spyOn(ValueCache.prototype, 'trusts').mockReturnValue(false);
+    const plan = { ...pools[1], maxCharges: 500, tiers: { pro: { maxCharges: 1000 } } };
+    const charges = createChargeSystem({
+      ...options,
+      pools: [plan, pools[4]],
+      clock: manualClock(),
+      timeoutMs: 30_000,
+    });
+    await charges.grantCharge('credits', 100);
+    for (const [caller, actual] of [
+      [{}, 450],
+      [{ tier: 'pro' }, 400],
+    ]) {
+      const job = await charges.consumeCharge({ month: 500 }, caller);
+      await charges.consumeCharge({ month: 50 }, caller);
+      await job.settle(actual);
+    }
+    expect((await charges.getAllChargeStates({ tier: 'pro' })).map(({ current }) => current)).toEqual([
+      50, 100,
+    ]);
+  },
+);

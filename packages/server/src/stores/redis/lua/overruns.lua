@@ -34,7 +34,8 @@ end
 local function addToOverrun(bucket, term, now, maximum, paid)
   local open = openOverrun(bucket, term) or beginOverrun(bucket, term, now)
   local credits = addLots(open.credits, paid)
-  open.max, open.credits = min(open.max, maximum), { unpack(credits, max(1, #credits - MAX_LOTS + 1)) }
+  open.max = open.credits[1] and min(open.max, maximum) or maximum
+  open.credits = { unpack(credits, max(1, #credits - MAX_LOTS + 1)) }
   return open.id
 end
 
